@@ -1,0 +1,4 @@
+import { buildProject } from './setup/project.mjs';
+import { main } from './setup/run.mjs';
+
+await main(buildProject);

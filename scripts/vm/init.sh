@@ -1,0 +1,65 @@
+#!/busybox/busybox sh
+# The guest's first process. /job, written for each boot, calls the functions below.
+# Serial ports: 0 the kernel's log, 1 stdout or the terminal, 2 stderr, 3 the exit status.
+set -e
+/busybox/busybox --install -s /busybox
+export PATH=/busybox HOME=/root LANG=C.UTF-8
+
+mkdir -p /proc /sys /dev /run /root /etc /lib /mnt
+mkdir -m 1777 /tmp
+mount -t proc proc /proc
+mount -t sysfs sysfs /sys
+mount -t devtmpfs devtmpfs /dev
+mkdir /dev/pts
+mount -t devpts devpts /dev/pts
+ln -s /proc/self/fd /dev/fd
+ln -s fd/0 /dev/stdin
+ln -s fd/1 /dev/stdout
+ln -s fd/2 /dev/stderr
+ln -s /proc/self/mounts /etc/mtab
+printf 'root:x:0:0::/root:/bin/sh\nnobody:x:65534:65534::/:/bin/false\n' >/etc/passwd
+printf 'root:x:0:\nnogroup:x:65534:\n' >/etc/group
+# Only what a command asks for gets loaded.
+echo >/proc/sys/kernel/modprobe
+for module in /drivers/*; do insmod "$module"; done
+ip link set lo up
+
+share() {
+  mkdir -p "$2"
+  mount -t 9p -o ro,trans=virtio,version=9p2000.L,cache=loose,msize=512000 "$1" "$2"
+}
+
+# The host's programs, but the guest kernel's /lib/modules.
+link_system() {
+  ln -s usr/bin usr/sbin usr/lib64 /
+  ln -s /usr/lib/* /lib/
+  rm -f /lib/modules /lib/modprobe.d
+  mkdir /lib/modules
+  mount -o bind "$1/lib/modules" /lib/modules
+  ln -s "$1/boot" /boot
+}
+
+finish() {
+  stty -F /dev/ttyS3 raw
+  echo "$1" >/dev/ttyS3
+  /busybox/poweroff -f
+}
+
+run_shell() {
+  TERM=xterm /busybox/setsid -c /usr/bin/bash <>/dev/ttyS1 >&0 2>&0 && finish 0 || finish $?
+}
+
+# Through pipes, so that the command does not take a serial port for a terminal.
+run_command() {
+  mkfifo /run/1 /run/2
+  for port in 1 2; do
+    (stty raw <&1 && cat "/run/$port") >"/dev/ttyS$port" &
+  done
+  /usr/bin/env -- "$@" </input >/run/1 2>/run/2 && status=0 || status=$?
+  # A process left in the background may keep the pipes open.
+  (sleep 2 && finish $status) &
+  wait %1 %2
+  finish $status
+}
+
+. /job

@@ -1,0 +1,23 @@
+#include <linux/delay.h>
+#include <linux/module.h>
+
+MODULE_LICENSE("Dual MIT/GPL");
+MODULE_DESCRIPTION("A dummy for the tests of linux-delete-module");
+
+/* Init and exit functions that do nothing but `on_init`. */
+#define DUMMY_MODULE(on_init) \
+	static int __init dummy_init(void) { on_init; return 0; } \
+	static void __exit dummy_exit(void) {} \
+	module_init(dummy_init); \
+	module_exit(dummy_exit)
+
+/* A function that other modules call in order to depend on this one. */
+#define DUMMY_EXPORT(name) \
+	void name(void) {} \
+	EXPORT_SYMBOL(name)
+
+void dummy_base_use(void);
+void dummy_left_use(void);
+void dummy_right_use(void);
+void dummy_base_get(void);
+void dummy_base_put(void);

@@ -1,0 +1,5 @@
+/* Has a device to hold open or map. */
+#include "dummy.h"
+#include "device.h"
+
+DEVICE_MODULE();

@@ -1,0 +1,15 @@
+/* A holder of dummy_base that owns a spare reference to it. */
+#include "dummy.h"
+
+static int __init dummy_init(void)
+{
+	dummy_base_get();
+	return 0;
+}
+module_init(dummy_init);
+
+static void __exit dummy_exit(void)
+{
+	dummy_base_put();
+}
+module_exit(dummy_exit);

@@ -1,0 +1,4 @@
+/* Idle. */
+#include "dummy.h"
+
+DUMMY_MODULE();

@@ -1,0 +1,5 @@
+/* One side of the diamond. */
+#include "dummy.h"
+
+DUMMY_EXPORT(dummy_right_use);
+DUMMY_MODULE(dummy_base_use());

@@ -1,0 +1,16 @@
+/* A holder of dummy_base whose exit function blocks until released. */
+#include "dummy.h"
+#include "gate.h"
+
+static int __init dummy_init(void)
+{
+	dummy_base_use();
+	return 0;
+}
+module_init(dummy_init);
+
+static void __exit dummy_exit(void)
+{
+	pass_gate();
+}
+module_exit(dummy_exit);

@@ -1,0 +1,52 @@
+/*
+ * Holds something, prints "ready" and keeps it until stdin closes.
+ *   hold open PATH [COUNT]   descriptors
+ *   hold path PATH           an O_PATH descriptor, which does not open a device
+ *   hold map PATH            a mapping, with its descriptor closed
+ *   hold sctp                a socket
+ *   hold exec PATH           a close-on-exec descriptor; when stdin closes, it calls exec
+ */
+#define _GNU_SOURCE
+#include <err.h>
+#include <fcntl.h>
+#include <netinet/in.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+static int must(int result, const char *what)
+{
+	if (result < 0)
+		err(1, "%s", what);
+	return result;
+}
+
+int main(int argc, char **argv)
+{
+	const char *mode = argv[1], *path = argv[2];
+	if (!strcmp(mode, "sctp")) {
+		must(socket(AF_INET, SOCK_STREAM, IPPROTO_SCTP), "socket");
+	} else if (!strcmp(mode, "map")) {
+		int file = must(open(path, O_RDONLY), path);
+		/* At a low address, which /proc/PID/maps pads with zeros and map_files does not. */
+		if (mmap((void *)0x100000, 4096, PROT_READ, MAP_SHARED | MAP_FIXED, file, 0) == MAP_FAILED)
+			err(1, "mmap");
+		close(file);
+	} else {
+		int count = argc > 3 ? atoi(argv[3]) : 1;
+		struct rlimit limit = { count + 16, count + 16 };
+		must(setrlimit(RLIMIT_NOFILE, &limit), "setrlimit");
+		while (count--)
+			must(open(path, O_CLOEXEC | (strcmp(mode, "path") ? O_RDONLY : O_PATH)), path);
+	}
+	puts("ready");
+	fflush(stdout);
+	while (getchar() != EOF)
+		;
+	if (!strcmp(mode, "exec"))
+		execl("/busybox/true", "true", NULL);
+	return 0;
+}
