@@ -57,7 +57,8 @@ export async function boot(guest, { command, cwd = root, input = '', share = [],
   const status = join(work, 'status');
   for (const file of [log, status]) writeFileSync(file, '');
   const qemu = start('qemu-system-x86_64', [
-    '-accel', process.env.VM_ACCEL || 'tcg', '-cpu', 'max', '-smp', '2', '-m', '2048',
+    // With a host thread for each CPU, QEMU 7.2 can run code that the kernel has just patched, which panics it.
+    '-accel', process.env.VM_ACCEL || 'tcg,thread=single', '-cpu', 'max', '-smp', '2', '-m', '2048',
     '-nodefaults', '-nic', 'none', '-display', 'none', '-no-reboot',
     '-kernel', join(guest.folder, `boot/vmlinuz-${guest.release}`), '-initrd', initramfs,
     '-append', 'console=ttyS0 quiet panic=-1 mitigations=off linux-delete-module-guest=1',

@@ -1,0 +1,106 @@
+import { once } from 'node:events';
+import { buildProject } from './setup/project.mjs';
+import { Failure, main, progress, start } from './setup/run.mjs';
+import { boot } from './vm/boot.mjs';
+import { SERIES } from './vm/kernel.mjs';
+import { prepareGuests } from './vm/prepare.mjs';
+
+/**
+ * @typedef {object} Step
+ * @property {string} title
+ * @property {boolean} hasTests
+ * @property {(onOutput: (data: Buffer) => void) => Promise<number | null>} run Gives an exit status.
+ */
+
+const MOCHA = ['node_modules/mocha/bin/mocha.js', '--forbid-only', '--forbid-pending', '--fail-zero', '--no-color'];
+const PACKAGES = { strace: 'strace' };
+
+/**
+ * @param {string} title
+ * @param {string} program
+ * @param {string[]} args
+ * @returns {Step}
+ */
+function onHost(title, program, args) {
+  return {
+    title,
+    hasTests: args[0] === MOCHA[0],
+    async run(onOutput) {
+      const child = start(program, args, { stdio: ['ignore', 'pipe', 'pipe'] });
+      child.stdout?.on('data', onOutput);
+      child.stderr?.on('data', onOutput);
+      await once(child, 'close');
+      return child.exitCode;
+    },
+  };
+}
+
+/**
+ * @param {string} title
+ * @param {import('./vm/prepare.mjs').Guest} guest
+ * @param {string[]} specs
+ * @returns {Step}
+ */
+function inGuest(title, guest, specs) {
+  return {
+    title: `${title} on Linux ${guest.release}`,
+    hasTests: true,
+    run: (onOutput) => boot(guest, { command: ['node', ...MOCHA, ...specs], seconds: 1200, onOutput }),
+  };
+}
+
+const total = { passed: 0, failed: 0 };
+
+/**
+ * Runs a step and prints its output in one piece. A step that breaks without a failed test, or
+ * that runs no test, counts as one failure.
+ * @param {Step} step
+ */
+async function runStep({ title, hasTests, run }) {
+  progress(title);
+  const began = Date.now();
+  /** @type {Buffer[]} */
+  const chunks = [];
+  const status = await run((data) => chunks.push(data)).catch((/** @type {Error} */ error) => {
+    chunks.push(Buffer.from(`\n${error.message}\n`));
+    return null;
+  });
+  const output = Buffer.concat(chunks).toString();
+  /** @param {string} word */
+  const count = (word) => Number(new RegExp(`^ {2}(\\d+) ${word}`, 'm').exec(output)?.[1] ?? 0);
+  const broke = status !== 0 || (hasTests && count('passing') === 0);
+  total.passed += count('passing');
+  total.failed += Math.max(count('failing'), Number(broke));
+  console.log(`${output}${title}: ${broke ? 'FAILED' : 'ok'} (${Math.round((Date.now() - began) / 1000)} s)\n`);
+}
+
+/**
+ * Two at a time, in order.
+ * @param {Step[]} steps
+ */
+async function runSteps(steps) {
+  const queue = steps.values();
+  await Promise.all([1, 2].map(async () => {
+    for (const step of queue) await runStep(step);
+  }));
+}
+
+await main(async () => {
+  const [only] = process.argv.slice(2);
+  const unit = onHost('Unit tests', process.execPath, [...MOCHA, 'test/unit']);
+  if (only === 'unit') {
+    await buildProject();
+    await runSteps([unit]);
+  } else if (only === undefined) {
+    const guests = await prepareGuests(SERIES, PACKAGES);
+    await runSteps([onHost('Lint and types', 'npm', ['run', '--silent', 'lint']), unit]);
+    await runSteps([
+      ...guests.map((guest) => inGuest('Guest tests', guest, ['test/guest/core', 'test/guest'])),
+      ...guests.map((guest) => inGuest('Tests that spoil the kernel', guest, ['test/guest/last'])),
+    ]);
+  } else {
+    throw new Failure('usage: npm test | npm run test:unit');
+  }
+  console.log(`${total.passed} passed, ${total.failed} failed`);
+  return total.failed === 0 ? 0 : 1;
+});

@@ -1,0 +1,110 @@
+// Sets the kernel up and looks at it, without the code under test.
+import '../../../scripts/guest/guard.mjs';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { closeSync, existsSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { renamedCopy } from '../../../scripts/guest/fixtures.mjs';
+import { launch, until } from '../../support/common.mjs';
+
+export const DIAMOND = ['dummy_base', 'dummy_left', 'dummy_right', 'dummy_top'];
+
+export const run = (program, ...args) => execFileSync(program, args, { encoding: 'utf8' });
+
+const allLoaded = () => readFileSync('/proc/modules', 'utf8').match(/^\S+/gm);
+const baseline = new Set(allLoaded());
+
+/** What the tests have loaded, oldest first. */
+export const loaded = () => allLoaded().filter((name) => !baseline.has(name)).reverse();
+
+export function stateOf(name) {
+  return new RegExp(`^${name} .* (Live|Loading|Unloading) `, 'm').exec(readFileSync('/proc/modules', 'utf8'))?.[1];
+}
+
+export function load(...names) {
+  run('/busybox/sh', '-ec', 'for name; do insmod "/fixtures/$name.ko"; done', 'sh', ...names);
+}
+
+/** Loads an idle module under any name. */
+export function loadAs(name) {
+  run('/busybox/insmod', renamedCopy(name));
+}
+
+export const modprobe = (...names) => run('modprobe', '-a', ...names);
+
+const cleanups = [];
+
+/** Runs `action` after the test, unless the test calls the returned function first. */
+export function undo(action) {
+  let result;
+  const once = () => (result ??= Promise.resolve(action()));
+  cleanups.push(once);
+  return once;
+}
+
+/** Opens a device; the returned function closes it. */
+export function open(path) {
+  const descriptor = openSync(path, 'r');
+  return undo(() => closeSync(descriptor));
+}
+
+const gateOf = (name) => `/sys/module/${name}/parameters/hold`;
+
+/** Lets a slow init or exit function return. */
+export function release(name) {
+  writeFileSync(gateOf(name), '0');
+}
+
+/** Leaves dummy_slow_init in its init function. The returned function lets it finish. */
+export async function startLoading() {
+  const { done } = launch(['/busybox/insmod', '/fixtures/dummy_slow_init.ko']);
+  await until(() => existsSync('/sys/module/dummy_slow_init/refcnt'));
+  return undo(() => {
+    release('dummy_slow_init');
+    return done;
+  });
+}
+
+/** Has another process enter a module's slow exit function. The returned function lets it finish. */
+export async function startUnloading(name) {
+  const { done } = launch(['/busybox/rmmod', name]);
+  await until(() => stateOf(name) === 'Unloading');
+  return undo(() => {
+    release(name);
+    return done;
+  });
+}
+
+const taints = () => Number(readFileSync('/proc/sys/kernel/tainted', 'utf8'));
+export const taintedByForce = () => (taints() & (1 << 3)) !== 0;
+export const hasOopsed = () => (taints() & (1 << 7)) !== 0;
+
+let taintAddress;
+
+async function restore() {
+  while (cleanups.length > 0) await cleanups.pop()();
+  await until(() => {
+    const left = loaded().reverse();
+    for (const name of left) {
+      try {
+        release(name);
+      } catch {
+        // It has no gate, or has just gone.
+      }
+    }
+    if (left.length > 0) spawnSync('/busybox/rmmod', ['-f', ...left]);
+    return loaded().length === 0;
+  });
+  if (taintedByForce()) {
+    taintAddress ??= run('grep', '-m1', ' tainted_mask$', '/proc/kallsyms').split(' ')[0];
+    run('/busybox/insmod', '/fixtures/dummy_untaint.ko', `mask=0x${taintAddress}`);
+    run('/busybox/rmmod', 'dummy_untaint');
+  }
+  if (taintedByForce() || hasOopsed()) throw new Error(`The kernel is spoilt:\n${run('dmesg')}`);
+}
+
+/** A suite in which every test starts with no module loaded and no taint from force. */
+export function suite(title, body) {
+  describe(title, () => {
+    afterEach(restore);
+    body();
+  });
+}
