@@ -15,6 +15,10 @@ import { packInitramfs } from './initramfs.mjs';
  * @property {(data: Buffer) => void} [onOutput] Takes stdout and stderr in place of ours.
  */
 
+// With a host thread for each CPU, QEMU 7.2 can run stale code after the kernel has patched itself,
+// which panics it. An old CPU model, like `norandmaps` below, makes the emulation faster.
+const EMULATION = ['-accel', 'tcg,thread=single', '-cpu', 'Nehalem'];
+
 /**
  * Pairs of a host folder and where the guest mounts it, parents first.
  * @param {import('./prepare.mjs').Guest} guest
@@ -57,11 +61,10 @@ export async function boot(guest, { command, cwd = root, input = '', share = [],
   const status = join(work, 'status');
   for (const file of [log, status]) writeFileSync(file, '');
   const qemu = start('qemu-system-x86_64', [
-    // With a host thread for each CPU, QEMU 7.2 can run code that the kernel has just patched, which panics it.
-    '-accel', process.env.VM_ACCEL || 'tcg,thread=single', '-cpu', 'max', '-smp', '2', '-m', '2048',
-    '-nodefaults', '-nic', 'none', '-display', 'none', '-no-reboot',
+    ...process.env.VM_KVM === '1' ? ['-accel', 'kvm', '-cpu', 'host'] : EMULATION,
+    '-smp', '2', '-m', '2048', '-nodefaults', '-nic', 'none', '-display', 'none', '-no-reboot',
     '-kernel', join(guest.folder, `boot/vmlinuz-${guest.release}`), '-initrd', initramfs,
-    '-append', 'console=ttyS0 quiet panic=-1 mitigations=off linux-delete-module-guest=1',
+    '-append', 'console=ttyS0 quiet panic=-1 mitigations=off norandmaps linux-delete-module-guest=1',
     ...folders.flatMap(([path], index) => [
       '-virtfs', `local,path=${option(path)},mount_tag=share${index},security_model=none,readonly=on,multidevs=remap`,
     ]),

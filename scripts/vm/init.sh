@@ -7,6 +7,7 @@ export PATH=/busybox HOME=/root LANG=C.UTF-8
 
 mkdir -p /proc /sys /dev /run /root /etc /lib /mnt
 mkdir -m 1777 /tmp
+chmod 755 /root
 mount -t proc proc /proc
 mount -t sysfs sysfs /sys
 mount -t devtmpfs devtmpfs /dev
@@ -34,9 +35,9 @@ link_system() {
   ln -s usr/bin usr/sbin usr/lib64 /
   ln -s /usr/lib/* /lib/
   rm -f /lib/modules /lib/modprobe.d
-  mkdir /lib/modules
+  mkdir /lib/modules /boot
   mount -o bind "$1/lib/modules" /lib/modules
-  ln -s "$1/boot" /boot
+  mount -o bind "$1/boot" /boot
 }
 
 finish() {
