@@ -5,8 +5,9 @@ import {
   ModulePermissionError, UnsupportedError,
 } from './errors';
 import { describe, type Finding } from './messages';
+import { underscored } from './names';
 import { quietly } from './system/files';
-import { isBuiltin } from './system/kernel';
+import { isBuiltin, lacksModules } from './system/kernel';
 import { permissionObstacle } from './system/privilege';
 import { type ModuleInfo, readModules } from './system/proc-modules';
 import { quote } from './text';
@@ -28,7 +29,7 @@ function whyNotFound(name: string): Finding {
   if (loaded?.includes(name)) return UNKNOWN;
   if (builtin) return { reason: 'builtin' };
   if (!loaded) return UNKNOWN;
-  const fold = (text: string): string => text.toLowerCase().replaceAll('-', '_');
+  const fold = (text: string): string => underscored(text.toLowerCase());
   const folded = fold(name);
   return { reason: 'not-loaded', similar: loaded.find((other) => fold(other) === folded) };
 }
@@ -84,4 +85,13 @@ export function callerDied(who: string, name: string, flags: number): DeleteModu
     `ECHILD: cannot unload ${quote(name)}: ${who} died; the module's exit function may have crashed, see dmesg`,
     { code: 'ECHILD', errno: -constants.errno.ECHILD, module: name, flags, reason: 'unknown' },
   );
+}
+
+/** The error for a system without /proc/modules. It is about no module and no call. */
+export function unlistable(): UnsupportedError {
+  const finding = process.platform !== 'linux' || lacksModules() ? investigate('ENOSYS', '') : UNKNOWN;
+  const cause = finding === UNKNOWN ? 'there is no /proc/modules; mount /proc' : describe('ENOSYS', 0, finding);
+  return new UnsupportedError(`ENOSYS: cannot list modules: ${String(cause)}`, {
+    code: 'ENOSYS', errno: -constants.errno.ENOSYS, module: '', flags: 0, reason: finding.reason,
+  });
 }

@@ -29,6 +29,8 @@ export class DeleteModuleError extends Error {
   declare readonly flags: number;
   /** The cause, read from /proc and /sys after the call. */
   declare readonly reason: Reason;
+  /** Set when `unloadModule` rejects: the modules that are already gone. */
+  declare unloaded?: string[];
 
   constructor(message: string, details: ErrorDetails) {
     super(message);

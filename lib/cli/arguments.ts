@@ -1,0 +1,85 @@
+import { parseArgs } from 'node:util';
+import type { UnloadOptions } from '../index';
+import { quote } from '../text';
+
+export const HELP = `Usage: delete-module [OPTION]... NAME...
+       delete-module --list | --why NAME | --check  [--json]
+
+Unloads Linux kernel modules. NAME is a module's name or its .ko file.
+
+      --holders         first unload the modules that depend on it
+      --dependencies    afterwards unload what it depended on, if now unused
+  -w, --wait MS         keep trying while it is in use (MS may be Infinity)
+      --timeout MS      give up after MS, even if an exit function hangs
+  -f, --force           unload it even if in use; taints the kernel and can crash it
+      --ignore-missing  do not fail if it is not loaded
+  -n, --dry-run         print what would go, and change nothing
+  -v, --verbose         print each module as it goes
+      --json            print one JSON document, on failure too
+
+      --list            list the loaded modules
+      --why NAME        explain what keeps a module loaded
+      --check           say whether this process can unload modules
+  -h, --help
+  -V, --version
+
+Exit status: 0 if all went, 1 if any did not, 2 for bad usage.`;
+
+const OPTIONS = {
+  force: { type: 'boolean', short: 'f' },
+  holders: { type: 'boolean' },
+  dependencies: { type: 'boolean' },
+  wait: { type: 'string', short: 'w' },
+  timeout: { type: 'string' },
+  'ignore-missing': { type: 'boolean' },
+  'dry-run': { type: 'boolean', short: 'n' },
+  verbose: { type: 'boolean', short: 'v' },
+  json: { type: 'boolean' },
+  list: { type: 'boolean' },
+  why: { type: 'string' },
+  check: { type: 'boolean' },
+  help: { type: 'boolean', short: 'h' },
+  version: { type: 'boolean', short: 'V' },
+} as const;
+
+export interface UnloadCommand {
+  mode: 'unload';
+  names: string[];
+  options: UnloadOptions;
+  timeout: number | undefined;
+  verbose: boolean;
+}
+
+export type Command = UnloadCommand | { mode: 'help' | 'version' | 'list' | 'check' } | { mode: 'why'; name: string };
+
+function usageError(message: string): Error {
+  return Object.assign(new Error(message), { code: 'ERR_USAGE' });
+}
+
+/** Node's timers go no further. */
+const MAX_TIMEOUT = 2 ** 31 - 1;
+
+function milliseconds(option: string, text: string | undefined, most: number): number | undefined {
+  if (text === undefined) return undefined;
+  if (/^(\d+|Infinity)$/.test(text) && Number(text) <= most) return Number(text);
+  throw usageError(`${option} takes whole milliseconds from 0 to ${most}, not ${quote(text)}`);
+}
+
+export function parseCommand(args: string[]): Command {
+  const { values, positionals: names, tokens } = parseArgs({ args, options: OPTIONS, allowPositionals: true, tokens: true });
+  if (values.help) return { mode: 'help' };
+  if (values.version) return { mode: 'version' };
+
+  const query = (['list', 'why', 'check'] as const).find((mode) => values[mode] !== undefined);
+  if (query) {
+    const given = tokens.filter((token) => token.kind === 'option' && token.name !== 'json');
+    if (given.length + names.length > 1) throw usageError(`--${query} goes with no other name or option but --json`);
+    return query === 'why' ? { mode: query, name: values.why ?? '' } : { mode: query };
+  }
+
+  if (names.length === 0) throw usageError('name a module to unload');
+  const { force, holders, dependencies, 'ignore-missing': ignoreMissing, 'dry-run': dryRun, verbose = false } = values;
+  const wait = milliseconds('--wait', values.wait, Infinity);
+  const timeout = milliseconds('--timeout', values.timeout, MAX_TIMEOUT);
+  return { mode: 'unload', names, options: { force, holders, dependencies, ignoreMissing, dryRun, wait }, timeout, verbose };
+}

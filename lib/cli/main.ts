@@ -1,0 +1,48 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { codeOf } from '../system/files';
+import { type Command, HELP, parseCommand } from './arguments';
+import { check, list } from './inspect';
+import { complain, errorToJson, print, printJson } from './output';
+import { unload } from './unload';
+import { why } from './why';
+
+async function execute(command: Command, json: boolean): Promise<number> {
+  switch (command.mode) {
+    case 'unload': return unload(command, json);
+    case 'why': return why(command.name, json);
+    case 'list': return list(json);
+    case 'check': return check(json);
+    case 'help':
+      HELP.split('\n').forEach(print);
+      return 0;
+    case 'version':
+      print((JSON.parse(readFileSync(join(__dirname, '../../package.json'), 'utf8')) as { version: string }).version);
+      return 0;
+  }
+}
+
+async function main(args: string[]): Promise<number> {
+  // Found by hand, since it also applies when the rest cannot be parsed.
+  const json = args.slice(0, args.includes('--') ? args.indexOf('--') : undefined).includes('--json');
+  try {
+    return await execute(parseCommand(args), json);
+  } catch (thrown) {
+    const error = thrown as Error;
+    const badUsage = /^ERR_(USAGE|PARSE_ARGS_|INVALID_ARG_)/.test(codeOf(error) ?? '');
+    if (json) printJson({ unloaded: [], missing: [], errors: [errorToJson(error)] });
+    else complain(badUsage ? `${error.message.replaceAll('\n', ' ')} (see --help)` : error.message);
+    return badUsage ? 2 : 1;
+  }
+}
+
+// Output that cannot be written must not stop a job halfway. A reader that has left is no failure.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error) => {
+    if (codeOf(error) !== 'EPIPE') process.exitCode = 1;
+  });
+}
+void main(process.argv.slice(2)).then((status) => {
+  if (status !== 0) process.exitCode = status;
+});

@@ -1,0 +1,93 @@
+import {
+  findUsers, ModuleInUseError, type ModuleUsers, type UnloadFailure, unloadModules, type UnloadProgress, type UnloadResult,
+} from '../index';
+import { quote } from '../text';
+import type { UnloadCommand } from './arguments';
+import { complain, describeUsers, errorToJson, print, printJson, showStatus, warn } from './output';
+
+type Outcome = UnloadResult | UnloadFailure;
+
+/** Runs the job under the time limit and Ctrl-C, and shows its progress. */
+async function run({ names, options, timeout, verbose }: UnloadCommand, json: boolean): Promise<Outcome> {
+  const controller = new AbortController();
+  const interrupt = (): void => { controller.abort('interrupted'); };
+  const timer = timeout === undefined ? undefined : setTimeout(() => { controller.abort(`timed out after ${timeout} ms`); }, timeout);
+  process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
+
+  let ticker: NodeJS.Timeout | undefined;
+  let waitingFor: string | undefined;
+  const endStatus = (): void => {
+    if (ticker) showStatus();
+    clearInterval(ticker);
+    ticker = undefined;
+  };
+  const onProgress = ({ type, module }: UnloadProgress): void => {
+    endStatus();
+    waitingFor = type === 'waiting' ? module : undefined;
+    if (type === 'unloaded' && verbose && !json) print(`unloaded ${module}`);
+    if (type !== 'waiting' || !process.stderr.isTTY) return;
+    let seconds = 0;
+    const show = (): void => { showStatus(`waiting for ${module} (${seconds++} s)`); };
+    show();
+    ticker = setInterval(show, 1000);
+  };
+
+  try {
+    return await unloadModules(names, { ...options, isolate: timeout !== undefined, signal: controller.signal, onProgress });
+  } catch (error) {
+    if (!(error instanceof Error && 'unloaded' in error)) throw error;
+    const failure = error as UnloadFailure;
+    if (failure.name === 'AbortError') failure.message = describeAbort(failure, waitingFor);
+    return failure;
+  } finally {
+    endStatus();
+    clearTimeout(timer);
+    process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
+  }
+}
+
+function describeAbort({ cause, inFlight }: UnloadFailure, waitingFor: string | undefined): string {
+  if (inFlight !== undefined) return `${String(cause)}; the call for ${quote(inFlight)} is still in the kernel, and it may yet go`;
+  return waitingFor === undefined ? String(cause) : `${String(cause)} while waiting for ${quote(waitingFor)}`;
+}
+
+function errorsOf(outcome: Outcome): Error[] {
+  if (!(outcome instanceof Error)) return [];
+  const refusals = outcome.errors ?? [];
+  return outcome instanceof AggregateError ? refusals : [...refusals, outcome];
+}
+
+/** A scan that fails must not hide the refusal. */
+async function usersBehind(error: Error): Promise<ModuleUsers | undefined> {
+  if (!(error instanceof ModuleInUseError) || error.reason !== 'references') return undefined;
+  return findUsers(error.module).catch(() => ({ users: [], complete: false }));
+}
+
+export async function unload(command: UnloadCommand, json: boolean): Promise<number> {
+  const outcome = await run(command, json);
+  const { unloaded, missing, inFlight } = outcome as UnloadFailure;
+  const errors = errorsOf(outcome);
+  const { dryRun } = command.options;
+  // Whoever interrupted us or set a time limit wants no further delay.
+  const stopped = outcome instanceof Error && !(outcome instanceof AggregateError);
+
+  if (json) {
+    const entries = [];
+    for (const error of errors) {
+      entries.push({ ...errorToJson(error), ...(error === outcome && { inFlight }), ...(!stopped && await usersBehind(error)) });
+    }
+    printJson({ unloaded, missing, errors: entries });
+  } else {
+    if (dryRun) for (const name of unloaded) print(`would unload ${name}`);
+    if (dryRun ?? command.verbose) for (const name of missing) print(`not loaded: ${name}`);
+    for (const error of errors) {
+      complain(error.message);
+      const users = stopped ? undefined : await usersBehind(error);
+      if (users) for (const line of describeUsers(users)) warn(`  ${line}`);
+    }
+    if (!dryRun && (stopped || (errors.length > 0 && unloaded.length > 0))) {
+      complain(`already unloaded: ${unloaded.join(', ') || 'nothing'}`);
+    }
+  }
+  return errors.length > 0 ? 1 : 0;
+}

@@ -1,0 +1,58 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { join } from 'node:path';
+import { callerDied, diagnose } from '../diagnose';
+
+export interface Request { name: string; flags: number }
+/** The child sends one when it is ready, and one for each request. */
+export type Reply = { errno: number } | { message: string; code: string | undefined };
+
+/** A child process that makes calls, one at a time. It shares no descriptor, terminal or session with us. */
+export class Isolate {
+  readonly #child: ChildProcess;
+  /** Settles once the child takes requests or has ended. Rejects if it could not be spawned. */
+  readonly ready: Promise<unknown>;
+  /** How the child ended, once it has. */
+  #ending: string | undefined;
+  #onReply: (reply?: Reply) => void = () => undefined;
+
+  constructor() {
+    const env = Object.fromEntries(Object.entries(process.env).filter(([key]) => !key.startsWith('NODE_')));
+    this.#child = spawn(process.execPath, [join(__dirname, 'child.js')], {
+      cwd: '/',
+      detached: true,
+      env: { ...env, ELECTRON_RUN_AS_NODE: '1' },
+      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    });
+    this.ready = new Promise((resolve, reject) => {
+      this.#onReply = resolve;
+      // A later error is a write to a dead child, which 'close' reports.
+      this.#child.on('error', reject);
+    });
+    this.#child.on('message', (reply: Reply) => { this.#onReply(reply); });
+    this.#child.on('close', (status, signal) => {
+      this.#ending = signal ?? `exit status ${String(status)}`;
+      this.#onReply();
+    });
+  }
+
+  get dead(): boolean {
+    return this.#ending !== undefined;
+  }
+
+  /** As the public `deleteModule`. */
+  async deleteModule(name: string, flags: number): Promise<void> {
+    const reply = this.dead ? undefined : await new Promise<Reply | undefined>((resolve) => {
+      this.#onReply = resolve;
+      this.#child.send({ name, flags } satisfies Request);
+    });
+    if (!reply) throw callerDied(`the child process making the call (${String(this.#ending)})`, name, flags);
+    if ('message' in reply) throw Object.assign(new Error(reply.message), { code: reply.code });
+    if (reply.errno !== 0) throw diagnose(reply.errno, name, flags);
+  }
+
+  /** Lets the child go. It exits when its call returns; a signal could cut an exit function short. */
+  close(): void {
+    if (this.#child.connected) this.#child.disconnect();
+    this.#child.unref();
+  }
+}

@@ -1,0 +1,61 @@
+import { invalidType } from '../arguments';
+import { type DeleteModuleError, withStackOf } from '../errors';
+import { kernelName } from '../names';
+import { Job } from './job';
+import { checkOptions, type UnloadOptions } from './options';
+
+export interface UnloadResult {
+  /** The modules that this call unloaded, in the order done. */
+  unloaded: string[];
+  /** The named modules that were not loaded, with `ignoreMissing`. */
+  missing: string[];
+}
+
+/** What every rejection carries once the arguments have been accepted: an unload cannot be undone. */
+export interface UnloadFailure extends Error, UnloadResult {
+  /** From `unloadModules`: the refusals so far, also after an abort. */
+  errors?: DeleteModuleError[];
+  /** After an abort: the module whose call was already in the kernel, and may yet go. */
+  inFlight?: string;
+}
+
+async function run(names: string[], options: unknown, many: boolean): Promise<UnloadResult> {
+  const job = new Job(names, checkOptions(options));
+  const running = job.run();
+  const origin = new Error();
+  const { errors, missing } = job;
+  let failure: Error;
+  try {
+    await running;
+    const [first] = errors.map((error) => withStackOf(origin, error));
+    if (!first) return { unloaded: [...job.unloaded], missing };
+    failure = many ? withStackOf(origin, new AggregateError(errors, errors.map((error) => error.message).join('\n'))) : first;
+  } catch (thrown) {
+    const canCarry = thrown instanceof Error && Object.isExtensible(thrown);
+    failure = canCarry ? thrown : new Error('The job was stopped by what is in `cause`', { cause: thrown });
+  }
+  throw Object.assign(failure, { unloaded: [...job.unloaded], missing }, many && !('errors' in failure) && { errors });
+}
+
+/**
+ * Unloads a module and, on request, its holders and dependencies. Can wait, force, or only foretell.
+ *
+ * @param name A module's name or file, such as `snd-hda-intel` or `./build/foo.ko.xz`.
+ * @returns Rejects with a `DeleteModuleError` or an `AbortError`, whose `unloaded` lists what is already gone.
+ * @example const { unloaded } = await unloadModule('nvidia', { holders: true, wait: 5000 });
+ */
+export async function unloadModule(name: string, options?: UnloadOptions): Promise<UnloadResult> {
+  return run([kernelName(name)], options, false);
+}
+
+/**
+ * {@link unloadModule} for several names. Drops repeats, puts holders before what they hold, and
+ * tries every name.
+ *
+ * @returns Rejects with an `AggregateError` of the typed errors, or an `AbortError`. Both have `unloaded`.
+ * @example await unloadModules(['kvm', 'kvm_intel', 'kvm_amd'], { ignoreMissing: true });
+ */
+export async function unloadModules(names: readonly string[], options?: UnloadOptions): Promise<UnloadResult> {
+  if (!Array.isArray(names)) throw invalidType('names', 'be an array', names);
+  return run(Array.from(names, (name, index) => kernelName(name, `names[${index}]`)), options, true);
+}
