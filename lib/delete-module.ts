@@ -1,8 +1,18 @@
 import { checkFlags, checkName } from './arguments';
 import { call, callSync, THREAD_DIED } from './binding';
 import { callerDied, diagnose } from './diagnose';
-import { withStackOf } from './errors';
+import { type DeleteModuleError, withStackOf } from './errors';
 import { O_NONBLOCK } from './flags';
+
+/** The outcome of a try: the kernel's refusal, if there is one. */
+export type Refusal = DeleteModuleError | undefined;
+
+/** `deleteModule` for a caller that has checked the arguments and has a stack of its own to keep. */
+export async function tryDeleteModule(name: string, flags: number): Promise<Refusal> {
+  const errno = await call(name, flags);
+  if (errno === THREAD_DIED) return callerDied('the thread making the call', name, flags);
+  return errno === 0 ? undefined : diagnose(errno, name, flags);
+}
 
 /**
  * Unloads one module with a single `delete_module` call. The call runs on a thread of its own, so
@@ -17,11 +27,10 @@ import { O_NONBLOCK } from './flags';
 export async function deleteModule(name: string, flags: number = O_NONBLOCK): Promise<void> {
   checkName(name);
   checkFlags(flags);
-  const pending = call(name, flags);
+  const pending = tryDeleteModule(name, flags);
   const origin = new Error();
-  const errno = await pending;
-  if (errno === THREAD_DIED) throw withStackOf(origin, callerDied('the thread making the call', name, flags));
-  if (errno !== 0) throw withStackOf(origin, diagnose(errno, name, flags));
+  const refusal = await pending;
+  if (refusal) throw withStackOf(origin, refusal);
 }
 
 /**

@@ -1,5 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { join } from 'node:path';
+import type { Refusal } from '../delete-module';
 import { callerDied, diagnose } from '../diagnose';
 
 export interface Request { name: string; flags: number }
@@ -39,15 +40,14 @@ export class Isolate {
     return this.#ending !== undefined;
   }
 
-  /** As the public `deleteModule`. */
-  async deleteModule(name: string, flags: number): Promise<void> {
+  async tryDeleteModule(name: string, flags: number): Promise<Refusal> {
     const reply = this.dead ? undefined : await new Promise<Reply | undefined>((resolve) => {
       this.#onReply = resolve;
       this.#child.send({ name, flags } satisfies Request);
     });
-    if (!reply) throw callerDied(`the child process making the call (${String(this.#ending)})`, name, flags);
+    if (!reply) return callerDied(`the child process making the call (${String(this.#ending)})`, name, flags);
     if ('message' in reply) throw Object.assign(new Error(reply.message), { code: reply.code });
-    if (reply.errno !== 0) throw diagnose(reply.errno, name, flags);
+    return reply.errno === 0 ? undefined : diagnose(reply.errno, name, flags);
   }
 
   /** Lets the child go. It exits when its call returns; a signal could cut an exit function short. */

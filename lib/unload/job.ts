@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { deleteModule } from '../delete-module';
+import { type Refusal, tryDeleteModule } from '../delete-module';
 import { diagnose } from '../diagnose';
 import { DeleteModuleError } from '../errors';
 import { O_NONBLOCK, O_TRUNC } from '../flags';
@@ -17,15 +17,15 @@ import { isInterference, mayPass, now, POLL_MS, untilWorthTrying } from './waiti
 /** How long, even without `wait`, others get to finish adding or removing a holder. */
 const INTERFERENCE_MS = 1000;
 
-/** A refusal is returned, and ends the work on one name. What is thrown ends the job. */
-type Refusal = DeleteModuleError | undefined;
-
 function asRefusal(error: unknown): DeleteModuleError {
   if (error instanceof DeleteModuleError) return error;
   throw error;
 }
 
-/** One call of `unloadModule` or `unloadModules`: carries out the plans and keeps the record. */
+/**
+ * One call of `unloadModule` or `unloadModules`: carries out the plans and keeps the record.
+ * A refusal is returned, and ends the work on one name. What is thrown ends the job.
+ */
 export class Job {
   readonly unloaded = new Set<string>();
   readonly missing: string[] = [];
@@ -99,7 +99,7 @@ export class Job {
     let forceEarly = false;
     let patience: number | undefined;
     for (;;) {
-      const expired = now() >= this.#deadline;
+      const expired = this.#deadline === 0 || now() >= this.#deadline;
       const refusal = await this.#attempt(name, expired || forceEarly, dependencies);
       if (!refusal) break;
       // No wait gives a module an exit function, so force waits only for its references.
@@ -117,10 +117,11 @@ export class Job {
         return refusal;
       }
       this.#report('waiting', refusal.module);
+      throwIfAborted(signal);
       await untilWorthTrying(refusal.module, until, signal);
       throwIfAborted(signal);
     }
-    return this.#sweep(dependencies);
+    return dependencies.size > 0 ? this.#sweep(dependencies) : undefined;
   }
 
   /** Plans from the present state and goes as far as it can. Adds to `dependencies`. */
@@ -164,11 +165,8 @@ export class Job {
     const { isolate, signal } = this.#options;
     const child = isolate ? await abortable(signal, () => this.#readyIsolate()) : undefined;
     this.#report('unloading', name);
-    try {
-      await abortable(signal, () => child ? child.deleteModule(name, flags) : deleteModule(name, flags), name);
-    } catch (error) {
-      return asRefusal(error);
-    }
+    const refusal = await abortable(signal, () => child ? child.tryDeleteModule(name, flags) : tryDeleteModule(name, flags), name);
+    if (refusal) return refusal;
     this.unloaded.add(name);
     this.#report('unloaded', name);
     return undefined;
