@@ -2,8 +2,13 @@
 #include <linux/fs.h>
 #include <linux/miscdevice.h>
 
+#ifndef ON_MMAP
+#define ON_MMAP
+#endif
+
 static int dummy_mmap(struct file *file, struct vm_area_struct *area)
 {
+	ON_MMAP;
 	return 0;
 }
 

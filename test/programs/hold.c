@@ -4,7 +4,6 @@
  *   hold path PATH           an O_PATH descriptor, which does not open a device
  *   hold map PATH            a mapping, with its descriptor closed
  *   hold sctp                a socket
- *   hold exec PATH           a close-on-exec descriptor; when stdin closes, it calls exec
  */
 #define _GNU_SOURCE
 #include <err.h>
@@ -40,13 +39,11 @@ int main(int argc, char **argv)
 		struct rlimit limit = { count + 16, count + 16 };
 		must(setrlimit(RLIMIT_NOFILE, &limit), "setrlimit");
 		while (count--)
-			must(open(path, O_CLOEXEC | (strcmp(mode, "path") ? O_RDONLY : O_PATH)), path);
+			must(open(path, strcmp(mode, "path") ? O_RDONLY : O_PATH), path);
 	}
 	puts("ready");
 	fflush(stdout);
 	while (getchar() != EOF)
 		;
-	if (!strcmp(mode, "exec"))
-		execl("/busybox/true", "true", NULL);
 	return 0;
 }

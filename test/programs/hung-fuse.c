@@ -1,7 +1,8 @@
 /*
  * hung-fuse DIR: mounts a FUSE file system in which every name is a file, and
  * prints "ready". After a byte on stdin it prints "hung" and answers no more
- * requests. It exits when stdin closes, which frees whoever waits on it.
+ * requests; at the first of those it prints "asked". It exits when stdin
+ * closes, which frees whoever waits on it.
  */
 #include <err.h>
 #include <errno.h>
@@ -56,6 +57,9 @@ int main(int argc, char **argv)
 	while (poll(inputs, 2, -1) > 0 && !inputs[0].revents && read(fuse, buffer, sizeof buffer) > 0)
 		answer((struct fuse_in_header *)buffer);
 	puts("hung");
+	getchar();
+	if (poll(inputs, 2, -1) > 0 && inputs[1].revents)
+		puts("asked");
 	while (getchar() != EOF)
 		;
 	return 0;

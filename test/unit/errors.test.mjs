@@ -3,6 +3,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import * as library from 'linux-delete-module';
 import { diagnose } from '../../dist/diagnose.js';
+import * as classes from '../../dist/errors.js';
 import { failureOf } from '../support/common.mjs';
 import { forAll } from '../support/property.mjs';
 
@@ -21,8 +22,8 @@ describe('errors', () => {
       [4000, 'UNKNOWN', 'DeleteModuleError'],
     ]) {
       const error = diagnose(errno, 'not a module', 0);
-      expect(error.constructor).to.equal(library[name]);
-      expect(error).to.be.instanceOf(library.DeleteModuleError).and.include({ name, code, errno: -errno });
+      expect(error.constructor).to.equal(classes[name]);
+      expect(error).to.be.instanceOf(classes.DeleteModuleError).and.include({ name, code, errno: -errno });
       expect(error.stack).to.match(new RegExp(`^${name}: ${code}: `));
     }
   });

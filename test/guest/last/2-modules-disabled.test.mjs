@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { deleteModule, deleteModuleSync, ModulePermissionError } from 'linux-delete-module';
+import { checkSupport, deleteModule, deleteModuleSync, ModulePermissionError } from 'linux-delete-module';
 import { failureOf } from '../../support/common.mjs';
 import { load, loaded } from '../support/kernel.mjs';
 
@@ -17,4 +17,8 @@ describe('with kernel.modules_disabled set', () => {
       expect(loaded()).to.include('dummy_plain');
     });
   }
+
+  it('checkSupport says so', () => {
+    expect(checkSupport()).to.include({ canUnload: false, reason: 'modules-disabled' });
+  });
 });

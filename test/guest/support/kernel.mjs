@@ -19,14 +19,12 @@ export function stateOf(name) {
   return new RegExp(`^${name} .* (Live|Loading|Unloading) `, 'm').exec(readFileSync('/proc/modules', 'utf8'))?.[1];
 }
 
-export function load(...names) {
-  run('/busybox/sh', '-ec', 'for name; do insmod "/fixtures/$name.ko"; done', 'sh', ...names);
-}
+const insmod = (files) => run('/busybox/sh', '-ec', 'for file; do insmod "$file"; done', 'sh', ...files);
 
-/** Loads an idle module under any name. */
-export function loadAs(name) {
-  run('/busybox/insmod', renamedCopy(name));
-}
+export const load = (...names) => insmod(names.map((name) => `/fixtures/${name}.ko`));
+
+/** Loads idle modules under any names. */
+export const loadAs = (...names) => insmod(names.map(renamedCopy));
 
 export const modprobe = (...names) => run('modprobe', '-a', ...names);
 
@@ -40,11 +38,30 @@ export function undo(action) {
   return once;
 }
 
+export async function undoAll() {
+  while (cleanups.length > 0) await cleanups.pop()();
+}
+
 /** Opens a device; the returned function closes it. */
 export function open(path) {
   const descriptor = openSync(path, 'r');
   return undo(() => closeSync(descriptor));
 }
+
+/** Starts a helper program and waits until it is ready. `stop()` closes its input, and waits for it to end. */
+export async function startHelper(...command) {
+  const { child, output, done } = launch(command);
+  const stop = undo(() => {
+    child.stdin.end();
+    return done;
+  });
+  await until(() => output.stdout !== '' || child.exitCode !== null);
+  if (output.stdout !== 'ready\n') throw new Error(`${command.join(' ')}: ${(await done).stderr}`);
+  return { child, output, pid: child.pid, stop };
+}
+
+/** Has another process hold something: see programs/hold.c. */
+export const hold = (...args) => startHelper('/fixtures/hold', ...args);
 
 const gateOf = (name) => `/sys/module/${name}/parameters/hold`;
 
@@ -80,7 +97,7 @@ export const hasOopsed = () => (taints() & (1 << 7)) !== 0;
 let taintAddress;
 
 async function restore() {
-  while (cleanups.length > 0) await cleanups.pop()();
+  await undoAll();
   await until(() => {
     const left = loaded().reverse();
     for (const name of left) {

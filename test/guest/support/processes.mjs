@@ -10,6 +10,8 @@ for (const part of ['package.json', 'dist', 'build/Release/delete_module.node'])
 }
 run('chmod', '-R', 'a+rX', PACKAGE);
 
+export const COMMAND = [process.execPath, `${PACKAGE}/dist/cli/main.js`];
+
 export const AS_NOBODY = ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups'];
 
 /** A prefix that covers folders with empty ones. */
@@ -56,4 +58,9 @@ export function bothForms(prefix, ...calls) {
     }
     return results;
   }, calls);
+}
+
+/** The process ids of a process's children. */
+export function childrenOf(pid) {
+  return readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean).map(Number);
 }
