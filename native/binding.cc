@@ -98,7 +98,7 @@ int StartThread(pthread_t* thread, void* (*run)(void*), void* argument) {
 // (name, flags, callback) => 0, or the errno of a thread that could not start.
 Napi::Value Start(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
-  const auto call = std::make_shared<Call>();
+  const SharedCall call(new Call);  // make_shared would need the libstdc++ of GCC 9.
   call->name = info[0].As<Napi::String>();
   call->flags = info[1].As<Napi::Number>();
   if (env.IsExceptionPending()) return {};

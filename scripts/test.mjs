@@ -1,8 +1,9 @@
 import { once } from 'node:events';
+import { dirname } from 'node:path';
+import { prepareNode } from './setup/nodes.mjs';
 import { buildProject } from './setup/project.mjs';
 import { Failure, main, progress, start } from './setup/run.mjs';
 import { boot } from './vm/boot.mjs';
-import { SERIES } from './vm/kernel.mjs';
 import { prepareGuests } from './vm/prepare.mjs';
 
 /**
@@ -13,7 +14,7 @@ import { prepareGuests } from './vm/prepare.mjs';
  */
 
 const MOCHA = ['node_modules/mocha/bin/mocha.js', '--forbid-only', '--forbid-pending', '--fail-zero', '--no-color'];
-const PACKAGES = { strace: 'strace' };
+const PACKAGES = { strace: 'strace', git: 'git', 'qemu-user': 'qemu-aarch64', 'g++-aarch64-linux-gnu': 'aarch64-linux-gnu-g++' };
 
 /**
  * @param {string} title
@@ -39,13 +40,14 @@ function onHost(title, program, args) {
  * @param {string} title
  * @param {import('./vm/prepare.mjs').Guest} guest
  * @param {string[]} specs
+ * @param {string} [node]
  * @returns {Step}
  */
-function inGuest(title, guest, specs) {
+function inGuest(title, guest, specs, node = process.execPath) {
   return {
     title: `${title} on Linux ${guest.release}`,
     hasTests: true,
-    run: (onOutput) => boot(guest, { command: ['node', ...MOCHA, ...specs], seconds: 1200, onOutput }),
+    run: (onOutput) => boot(guest, { command: [node, ...MOCHA, ...specs], share: [dirname(node)], seconds: 1200, onOutput }),
   };
 }
 
@@ -92,10 +94,14 @@ await main(async () => {
     await buildProject();
     await runSteps([unit]);
   } else if (only === undefined) {
-    const guests = await prepareGuests(SERIES, PACKAGES);
+    const guests = await prepareGuests(['6.1', '6.12'], PACKAGES);
+    const [node22, node24] = await Promise.all([prepareNode('x64', 22), prepareNode('x64', 24), prepareNode('arm64', 22)]);
     await runSteps([onHost('Lint and types', 'npm', ['run', '--silent', 'lint']), unit]);
     await runSteps([
       ...guests.map((guest) => inGuest('Guest tests', guest, ['test/guest/core', 'test/guest'])),
+      onHost('Package tests', process.execPath, [...MOCHA, 'test/package']),
+      inGuest('Core tests with Node 22', guests[0], ['test/guest/core'], node22),
+      inGuest('Core tests with Node 24', guests[1], ['test/guest/core'], node24),
       ...guests.map((guest) => inGuest('Tests that spoil the kernel', guest, ['test/guest/last'])),
     ]);
   } else {

@@ -22,11 +22,12 @@ export async function installDependencies() {
   });
 }
 
-export async function compileTypeScript() {
-  await unlessCurrent(join(root, 'dist'), inRoot('lib', 'tsconfig.json'), async () => {
+async function compileTypeScript() {
+  await unlessCurrent(join(root, 'dist'), inRoot('lib', 'tsconfig.json', 'scripts/link.mjs'), async () => {
     progress('Compiling lib/');
     rmSync(join(root, 'dist'), { recursive: true, force: true });
     await run('tsc', []);
+    await run(process.execPath, ['scripts/link.mjs']);
   });
 }
 

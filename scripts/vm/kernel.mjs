@@ -18,8 +18,6 @@ import { unlessCurrent } from '../setup/stamp.mjs';
  */
 const META_PACKAGES = { '6.1': 'amd64', '6.12': '6.12-amd64' };
 
-export const SERIES = Object.keys(META_PACKAGES);
-
 /** @param {string} folder */
 function releaseIn(folder) {
   const [release] = readdirSync(join(folder, 'lib/modules'));
@@ -61,7 +59,7 @@ async function unpackKernel(suffix, folder) {
  */
 export async function prepareKernel(series) {
   const suffix = META_PACKAGES[series];
-  if (typeof suffix !== 'string') throw new Failure(`No kernel ${series}: choose ${SERIES.join(' or ')}`);
+  if (typeof suffix !== 'string') throw new Failure(`No kernel ${series}: choose ${Object.keys(META_PACKAGES).join(' or ')}`);
   const folder = join(cache, `linux-${series}`);
   await unlessCurrent(folder, [], async () => {
     progress(`Downloading and unpacking Debian's Linux ${series}`);
