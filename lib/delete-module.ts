@@ -10,7 +10,7 @@ export type Refusal = DeleteModuleError | undefined;
 /** `deleteModule` for a caller that has checked the arguments and has a stack of its own to keep. */
 export async function tryDeleteModule(name: string, flags: number): Promise<Refusal> {
   const errno = await call(name, flags);
-  if (errno === THREAD_DIED) return callerDied('the thread making the call', name, flags);
+  if (errno === THREAD_DIED) return callerDied('the calling thread', name, flags);
   return errno === 0 ? undefined : diagnose(errno, name, flags);
 }
 

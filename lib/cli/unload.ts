@@ -69,7 +69,7 @@ export async function unload(command: UnloadCommand, json: boolean): Promise<num
   const errors = errorsOf(outcome);
   const { dryRun } = command.options;
   // Whoever interrupted us or set a time limit wants no further delay.
-  const stopped = outcome instanceof Error && !(outcome instanceof AggregateError);
+  const stopped = outcome instanceof Error && outcome.name === 'AbortError';
 
   if (json) {
     const entries = [];

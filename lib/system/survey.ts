@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { codeOf } from './files';
 
 /** What was looked for does not exist, or its process has exited. The last is mountinfo's way to say that. */
@@ -34,6 +34,13 @@ export class Survey {
 
   list(path: string): string[] | undefined {
     return this.attempt(() => readdirSync(path));
+  }
+
+  /** Runs the reads about one process. One that exits can also answer EACCES, and leaves no gap. */
+  ofProcess(pid: number, read: () => void): void {
+    const wasComplete = this.complete;
+    read();
+    if (wasComplete && !this.complete && !existsSync(`/proc/${pid}`)) this.complete = true;
   }
 
   /** For evidence that ought to exist. */

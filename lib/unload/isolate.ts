@@ -41,11 +41,12 @@ export class Isolate {
   }
 
   async tryDeleteModule(name: string, flags: number): Promise<Refusal> {
-    const reply = this.dead ? undefined : await new Promise<Reply | undefined>((resolve) => {
+    const started = !this.dead;
+    const reply = started && await new Promise<Reply | undefined>((resolve) => {
       this.#onReply = resolve;
       this.#child.send({ name, flags } satisfies Request);
     });
-    if (!reply) return callerDied(`the child process making the call (${String(this.#ending)})`, name, flags);
+    if (!reply) return callerDied(`the child process (${String(this.#ending)})`, name, flags, started);
     if ('message' in reply) throw Object.assign(new Error(reply.message), { code: reply.code });
     return reply.errno === 0 ? undefined : diagnose(reply.errno, name, flags);
   }

@@ -14,7 +14,7 @@ export interface Rules {
 
 /** A module that the kernel would refuse, and how. */
 export interface Obstacle {
-  code: 'ENOENT' | 'EAGAIN' | 'EBUSY';
+  code: 'ENOSYS' | 'ENOENT' | 'EAGAIN' | 'EBUSY';
   name: string;
   module?: ModuleInfo;
 }
@@ -71,6 +71,8 @@ export function orderNames(modules: readonly ModuleInfo[], named: ReadonlySet<st
 /** Why a module would stay once its holders are gone. Those may own its spare references. */
 function ownObstacle(module: ModuleInfo, force: boolean): Obstacle | undefined {
   const { name, state, permanent, refCount, holders } = module;
+  // Only a kernel that cannot unload keeps no count.
+  if (refCount === null) return { code: 'ENOSYS', name, module };
   if (state !== 'live' || (permanent && !force)) return { code: 'EBUSY', name, module };
   if (refCount && holders.length === 0 && !force) return { code: 'EAGAIN', name, module };
   return undefined;

@@ -10,7 +10,7 @@ const survey = new Survey(() => Atomics.add(steps, 0, 1));
 const users = scan(target, loaded, survey, (pid, visit) => {
   if (skip.includes(pid)) return;
   Atomics.store(currentPid, 0, pid);
-  visit();
+  survey.ofProcess(pid, visit);
   Atomics.store(currentPid, 0, 0);
 });
 parentPort?.postMessage({ users, complete: survey.complete && skip.length === 0 } satisfies ModuleUsers);

@@ -62,6 +62,14 @@ suite('isolate', () => {
     await noChildLeft();
   });
 
+  it('does not blame the module for a child that dies while it starts', async () => {
+    load('dummy_plain');
+    const job = unloadModule('dummy_plain', { isolate: true });
+    process.kill(childrenOf(process.pid)[0], 'SIGKILL');
+    expect((await failureOf(job)).message).to.match(/^ECHILD.*died before the call$/);
+    expect(loaded()).to.eql(['dummy_plain']);
+  });
+
   it("keeps the caller's preloads and inspector flags from the child, and preloads from the scan for users", async () => {
     load('dummy_plain');
     writeFileSync('/tmp/preload.cjs', 'require("fs").appendFileSync("/tmp/preloaded", "x")');

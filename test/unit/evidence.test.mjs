@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { parseLocalTypes, parseMountinfo } from '../../dist/system/mounts.js';
 import { deviceNumber, parseMaps } from '../../dist/system/processes.js';
+import { Survey } from '../../dist/system/survey.js';
 import { deviceOwners, fileSystemOwner } from '../../dist/users/ownership.js';
 import { forAll } from '../support/property.mjs';
 
@@ -29,6 +30,16 @@ describe('evidence of users', () => {
       '7f0000002000-7f0000003000 rw-p 00000000 00:00 0 ',
       '7ffc00000000-7ffc00021000 rw-p 00000000 00:00 0     [stack]',
     ].join('\n')).values()]).to.eql(['100000-101000', '7f0000001000-7f0000002000']);
+  });
+
+  it('is incomplete after a denied read, unless that process has exited', () => {
+    const afterDenial = (pid) => {
+      const survey = new Survey(() => {});
+      survey.ofProcess(pid, () => survey.attempt(() => { throw Object.assign(new Error('denied'), { code: 'EACCES' }); }));
+      return survey.complete;
+    };
+    expect(afterDenial(process.pid)).to.equal(false);
+    expect(afterDenial(2 ** 30)).to.equal(true);
   });
 
   it('trusts no file system that has a server', () => {

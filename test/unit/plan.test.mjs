@@ -68,6 +68,11 @@ describe('planning', () => {
     });
   });
 
+  it('foretells ENOSYS on a kernel that keeps no counts', () => {
+    const [{ obstacle }] = plan([module('m0', [], { refCount: null })], new Set(['m0']), {});
+    expect(obstacle.code).to.equal('ENOSYS');
+  });
+
   it('foretells what a run does that plans anew for each name', () => {
     forAll(idleGraphs, nameSets, fc.boolean(), (modules, named, dependencies) => {
       const done = [];
