@@ -22,10 +22,14 @@ export const invalidType = argumentError(TypeError, 'ERR_INVALID_ARG_TYPE');
 export const invalidValue = argumentError(TypeError, 'ERR_INVALID_ARG_VALUE');
 export const outOfRange = argumentError(RangeError, 'ERR_OUT_OF_RANGE');
 
+export function checkText(text: unknown, what: string): asserts text is string {
+  if (typeof text !== 'string') throw invalidType(what, 'be a string', text);
+  if (text.includes('\0')) throw invalidValue(what, 'not hold a NUL', text);
+}
+
 export function checkName(name: unknown, what = 'name'): asserts name is string {
-  if (typeof name !== 'string') throw invalidType(what, 'be a string', name);
+  checkText(name, what);
   if (name === '') throw invalidValue(what, 'not be empty', name);
-  if (name.includes('\0')) throw invalidValue(what, 'not hold a NUL', name);
   if (!name.isWellFormed()) throw invalidValue(what, 'not hold a lone surrogate', name);
   if (Buffer.byteLength(name) > MAX_NAME_BYTES) {
     throw invalidValue(what, `be at most ${MAX_NAME_BYTES} bytes in UTF-8`, name);

@@ -90,7 +90,7 @@ export function callerDied(who: string, name: string, flags: number, started = t
 
 /** The error for a system without /proc/modules. It is about no module and no call. */
 export function unlistable(): UnsupportedError {
-  const finding = process.platform !== 'linux' || lacksModules() ? investigate('ENOSYS', '') : UNKNOWN;
+  const finding = lacksModules() ? investigate('ENOSYS', '') : UNKNOWN;
   const cause = finding === UNKNOWN ? 'there is no /proc/modules; mount /proc' : describe('ENOSYS', 0, finding);
   return new UnsupportedError(`ENOSYS: cannot list modules: ${String(cause)}`, {
     code: 'ENOSYS', errno: -constants.errno.ENOSYS, module: '', flags: 0, reason: finding.reason,

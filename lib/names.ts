@@ -1,4 +1,4 @@
-import { checkName, invalidType, invalidValue } from './arguments';
+import { checkName, checkText } from './arguments';
 
 const MODULE_FILE = /(?:^|\/)([^/]*)\.ko(?:\.(?:gz|xz|zst))?$/;
 
@@ -9,8 +9,7 @@ export function underscored(text: string): string {
 
 /** The kernel's name for a module as someone typed it: by name or by file, with dashes or not. */
 export function kernelName(typed: unknown, what = 'name'): string {
-  if (typeof typed !== 'string') throw invalidType(what, 'be a string', typed);
-  if (typed.includes('\0')) throw invalidValue(what, 'not hold a NUL', typed);
+  checkText(typed, what);
   const text = typed.trim();
   const name = underscored(MODULE_FILE.exec(text)?.[1] ?? text);
   checkName(name, what);

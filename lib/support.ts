@@ -18,7 +18,7 @@ export interface Support {
 export function blanketErrno(): number {
   const { ENOENT, ENOSYS, EPERM } = constants.errno;
   // Look first: a seccomp filter may kill the process for asking.
-  if (process.platform !== 'linux' || lacksModules()) return ENOSYS;
+  if (lacksModules()) return ENOSYS;
   if ((permissionObstacle() ?? 'unknown') !== 'unknown') return EPERM;
   // No module has the empty name.
   const errno = callSync('', 0);

@@ -30,8 +30,9 @@ export function readRefCount(name: string): number | undefined {
   return text ? Number(text) : undefined;
 }
 
-/** Whether the kernel visibly has no module support, as opposed to /proc being hidden. */
+/** Whether this system visibly has no module support, as opposed to /proc being hidden. */
 export function lacksModules(): boolean {
+  if (process.platform !== 'linux') return true;
   return quietly(() => !existsSync('/proc/modules') && existsSync('/proc/version')) ?? false;
 }
 

@@ -1,7 +1,7 @@
 import type { Survey } from './survey';
 
 /** The rows of /proc/net/protocols that belong to a module, as `[protocol, sockets]`. */
-export function parseProtocols(text: string, module: string): [string, number][] {
+function parseProtocols(text: string, module: string): [string, number][] {
   return text.split('\n').slice(1).flatMap((line) => {
     const [protocol = '', , sockets, , , , , owner] = line.split(/ +/);
     return owner === module ? [[protocol, Number(sockets)]] : [];

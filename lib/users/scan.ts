@@ -9,7 +9,7 @@ import { deviceOwners, fileSystemOwner } from './ownership';
 import type { ModuleUser } from './types';
 
 /** Runs `visit` for a process, unless that process is to be left alone. */
-export type Visitor = (pid: number, visit: () => void) => void;
+type Visitor = (pid: number, visit: () => void) => void;
 
 /** Gathers the likely users of a module. Every read in here may block. */
 export function scan(module: ModuleInfo, loaded: ModuleInfo[], survey: Survey, withProcess: Visitor): ModuleUser[] {

@@ -4,12 +4,13 @@ import { readFileSync, writeFileSync } from 'node:fs';
 const TEMPLATE = 'dummy_template_whose_name_has_the_most_bytes_allowed_55';
 
 /**
- * Writes an idle module with the given name, and returns its path.
+ * Writes a copy of a dummy module, by default an idle one, under a name of at most the same length. Returns its path.
  * @param {string} name
+ * @param {string} [original]
  */
-export function renamedCopy(name) {
-  const image = readFileSync(`/fixtures/${TEMPLATE}.ko`, 'latin1');
+export function renamedCopy(name, original = TEMPLATE) {
+  const image = readFileSync(`/fixtures/${original}.ko`, 'latin1');
   const path = `/tmp/${name}.ko`;
-  writeFileSync(path, image.replaceAll(TEMPLATE, name.padEnd(TEMPLATE.length, '\0')), 'latin1');
+  writeFileSync(path, image.replaceAll(original, name.padEnd(original.length, '\0')), 'latin1');
   return path;
 }

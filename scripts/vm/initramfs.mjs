@@ -7,7 +7,7 @@ import { run } from '../setup/run.mjs';
  * One line of shell in which every word stays text.
  * @param {string[]} words
  */
-export function shellLine(words) {
+function shellLine(words) {
   return words.map((word) => `'${word.replaceAll("'", "'\\''")}'`).join(' ');
 }
 

@@ -1,11 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
 import { expect } from 'chai';
 
-export const root = resolve(fileURLToPath(import.meta.url), '../../..');
+export { root } from '../../scripts/setup/paths.mjs';
 
 /** The error that `action` throws or rejects with. */
 export async function failureOf(action) {

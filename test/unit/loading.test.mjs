@@ -1,16 +1,15 @@
-import { cpSync, mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
+import { scratch } from '../../scripts/setup/paths.mjs';
 import { launch, nodeCommand, outputOf, root } from '../support/common.mjs';
 
 describe('without an addon', () => {
   let copy;
   before(() => {
-    copy = mkdtempSync(join(tmpdir(), 'no-addon-'));
+    copy = scratch('no-addon');
     for (const part of ['dist', 'package.json']) cpSync(join(root, part), join(copy, part), { recursive: true });
   });
-  after(() => rmSync(copy, { recursive: true }));
 
   const failuresOn = async (platform) => JSON.parse(await outputOf(nodeCommand(copy, async (library, platform) => {
     Object.defineProperty(process, 'platform', { value: platform });

@@ -1,5 +1,6 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
+import { renamedCopy } from '../../../scripts/guest/fixtures.mjs';
 import { launch, nodeCommand, until } from '../../support/common.mjs';
 import { hasOopsed, run, stateOf } from '../support/kernel.mjs';
 import { inNode, PACKAGE } from '../support/processes.mjs';
@@ -7,8 +8,7 @@ import { inNode, PACKAGE } from '../support/processes.mjs';
 /** A module that has crashed stays for good, so each test needs its own. */
 function loadCrasher(letter) {
   const name = `dummy_oop${letter}`;
-  writeFileSync(`/tmp/${name}.ko`, readFileSync('/fixtures/dummy_oops.ko', 'latin1').replaceAll('dummy_oops', name), 'latin1');
-  run('/busybox/insmod', `/tmp/${name}.ko`);
+  run('/busybox/insmod', renamedCopy(name, 'dummy_oops'));
   return name;
 }
 

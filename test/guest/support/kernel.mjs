@@ -24,7 +24,7 @@ const insmod = (files) => run('/busybox/sh', '-ec', 'for file; do insmod "$file"
 export const load = (...names) => insmod(names.map((name) => `/fixtures/${name}.ko`));
 
 /** Loads idle modules under any names. */
-export const loadAs = (...names) => insmod(names.map(renamedCopy));
+export const loadAs = (...names) => insmod(names.map((name) => renamedCopy(name)));
 
 export const modprobe = (...names) => run('modprobe', '-a', ...names);
 
