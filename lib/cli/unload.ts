@@ -1,17 +1,18 @@
 import {
-  findUsers, ModuleInUseError, type ModuleUsers, type UnloadFailure, unloadModules, type UnloadProgress, type UnloadResult,
+  ModuleInUseError, type ModuleUsers, type UnloadFailure, unloadModules, type UnloadProgress, type UnloadResult,
 } from '../index';
 import { quote } from '../text';
 import type { UnloadCommand } from './arguments';
 import { complain, describeUsers, errorToJson, print, printJson, showStatus, warn } from './output';
+import { lookForUsers } from './users';
 
 type Outcome = UnloadResult | UnloadFailure;
 
 /** Runs the job under the time limit and Ctrl-C, and shows its progress. */
-async function run({ names, options, timeout, verbose }: UnloadCommand, json: boolean): Promise<Outcome> {
+async function run({ names, options, timeout, verbose }: UnloadCommand, json: boolean, limit?: AbortSignal): Promise<Outcome> {
   const controller = new AbortController();
   const interrupt = (): void => { controller.abort('interrupted'); };
-  const timer = timeout === undefined ? undefined : setTimeout(() => { controller.abort(`timed out after ${timeout} ms`); }, timeout);
+  limit?.addEventListener('abort', () => { controller.abort(`timed out after ${String(timeout)} ms`); });
   process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
 
   let ticker: NodeJS.Timeout | undefined;
@@ -41,7 +42,6 @@ async function run({ names, options, timeout, verbose }: UnloadCommand, json: bo
     return failure;
   } finally {
     endStatus();
-    clearTimeout(timer);
     process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
   }
 }
@@ -57,14 +57,14 @@ function errorsOf(outcome: Outcome): Error[] {
   return outcome instanceof AggregateError ? refusals : [...refusals, outcome];
 }
 
-/** A scan that fails must not hide the refusal. */
-async function usersBehind(error: Error): Promise<ModuleUsers | undefined> {
+async function usersBehind(error: Error, limit?: AbortSignal): Promise<ModuleUsers | undefined> {
   if (!(error instanceof ModuleInUseError) || error.reason !== 'references') return undefined;
-  return findUsers(error.module).catch(() => ({ users: [], complete: false }));
+  return lookForUsers(error.module, limit);
 }
 
 export async function unload(command: UnloadCommand, json: boolean): Promise<number> {
-  const outcome = await run(command, json);
+  const limit = command.timeout === undefined ? undefined : AbortSignal.timeout(command.timeout);
+  const outcome = await run(command, json, limit);
   const { unloaded, missing, inFlight } = outcome as UnloadFailure;
   const errors = errorsOf(outcome);
   const { dryRun } = command.options;
@@ -74,7 +74,7 @@ export async function unload(command: UnloadCommand, json: boolean): Promise<num
   if (json) {
     const entries = [];
     for (const error of errors) {
-      entries.push({ ...errorToJson(error), ...(error === outcome && { inFlight }), ...(!stopped && await usersBehind(error)) });
+      entries.push({ ...errorToJson(error), ...(error === outcome && { inFlight }), ...(!stopped && await usersBehind(error, limit)) });
     }
     printJson({ unloaded, missing, errors: entries });
   } else {
@@ -82,7 +82,7 @@ export async function unload(command: UnloadCommand, json: boolean): Promise<num
     if (dryRun ?? command.verbose) for (const name of missing) print(`not loaded: ${name}`);
     for (const error of errors) {
       complain(error.message);
-      const users = stopped ? undefined : await usersBehind(error);
+      const users = stopped ? undefined : await usersBehind(error, limit);
       if (users) for (const line of describeUsers(users)) warn(`  ${line}`);
     }
     if (!dryRun && (stopped || (errors.length > 0 && unloaded.length > 0))) {

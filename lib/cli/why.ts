@@ -1,5 +1,6 @@
-import { findUsers, getModule, listModules, type ModuleInfo, type ModuleUsers, unloadModule } from '../index';
+import { getModule, listModules, type ModuleInfo, type ModuleUsers, unloadModule } from '../index';
 import { describeUsers, print, printJson } from './output';
+import { lookForUsers } from './users';
 
 function describeModule({ name, state, permanent, holders, refCount }: ModuleInfo): string {
   const facts = [
@@ -31,7 +32,7 @@ export async function why(name: string, json: boolean): Promise<number> {
       continue;
     }
     const spare = module.state === 'live' && (module.refCount ?? 0) > module.holders.length;
-    const users = spare ? await findUsers(module.name) : { users: [], complete: true };
+    const users = spare ? await lookForUsers(module.name) : { users: [], complete: true };
     explained.set(module.name, { ...module, ...users });
     lines.push(indent + describeModule(module), ...(spare ? describeUsers(users) : []).map((line) => `${indent}  - ${line}`));
     for (const holder of module.holders.toReversed()) {

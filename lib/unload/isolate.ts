@@ -1,13 +1,14 @@
-import { type ChildProcess, spawn } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { join } from 'node:path';
 import type { Refusal } from '../delete-module';
 import { callerDied, diagnose } from '../diagnose';
+import { leave, spawnNode } from '../spawn-node';
 
 export interface Request { name: string; flags: number }
 /** The child sends one when it is ready, and one for each request. */
 export type Reply = { errno: number } | { message: string; code: string | undefined };
 
-/** A child process that makes calls, one at a time. It shares no descriptor, terminal or session with us. */
+/** A child process that makes calls, one at a time. */
 export class Isolate {
   readonly #child: ChildProcess;
   /** Settles once the child takes requests or has ended. Rejects if it could not be spawned. */
@@ -17,13 +18,7 @@ export class Isolate {
   #onReply: (reply?: Reply) => void = () => undefined;
 
   constructor() {
-    const env = Object.fromEntries(Object.entries(process.env).filter(([key]) => !key.startsWith('NODE_')));
-    this.#child = spawn(process.execPath, [join(__dirname, 'child.js')], {
-      cwd: '/',
-      detached: true,
-      env: { ...env, ELECTRON_RUN_AS_NODE: '1' },
-      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
-    });
+    this.#child = spawnNode(join(__dirname, 'child.js'));
     this.ready = new Promise((resolve, reject) => {
       this.#onReply = resolve;
       // A later error is a write to a dead child, which 'close' reports.
@@ -53,7 +48,6 @@ export class Isolate {
 
   /** Lets the child go. It exits when its call returns; a signal could cut an exit function short. */
   close(): void {
-    if (this.#child.connected) this.#child.disconnect();
-    this.#child.unref();
+    leave(this.#child);
   }
 }

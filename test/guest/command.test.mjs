@@ -1,6 +1,8 @@
 import { expect } from 'chai';
 import { launch, until } from '../support/common.mjs';
-import { DIAMOND, hold, load, loaded, release, run, startHelper, stateOf, suite, taintedByForce } from './support/kernel.mjs';
+import {
+  DIAMOND, hold, load, loaded, release, run, startHelper, stateOf, stickInDriver, suite, taintedByForce,
+} from './support/kernel.mjs';
 import { AS_NOBODY, COMMAND } from './support/processes.mjs';
 
 const command = (...args) => launch([...COMMAND, ...args]).done;
@@ -73,6 +75,13 @@ suite('the command', () => {
     expect(JSON.parse(document).errors[0]).to.include({ name: 'AbortError', inFlight: 'dummy_slow_exit' });
     expect(stateOf('dummy_slow_exit')).to.equal('Unloading');
     release('dummy_slow_exit');
+  });
+
+  it('exits although its scan for users gets stuck on a hung driver', async () => {
+    await stickInDriver();
+    const { status, stderr } = await command('dummy_slow_map');
+    expect(status).to.equal(1);
+    expect(stderr).to.include('EAGAIN').and.include('some evidence could not be read');
   });
 
   it('does not sit out a --timeout that it does not need', async () => {

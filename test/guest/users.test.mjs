@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync } from 'n
 import { expect } from 'chai';
 import { findUsers, getModule } from 'linux-delete-module';
 import { launch, until } from '../support/common.mjs';
-import { hold, load, loadAs, loaded, modprobe, release, run, startHelper, suite, undo } from './support/kernel.mjs';
+import { hold, load, loadAs, loaded, modprobe, run, startHelper, stickInDriver, suite, undo } from './support/kernel.mjs';
 import { AS_NOBODY, hiding, inNode } from './support/processes.mjs';
 
 const asUser = ({ pid }, path) => ({ type: 'process', pid, command: 'hold', path });
@@ -162,14 +162,8 @@ suite('findUsers', () => {
   });
 
   it('passes over a process that a driver holds with its memory locked', async () => {
-    load('dummy_device', 'dummy_slow_map');
-    const victim = launch(['/fixtures/hold', 'map', '/dev/dummy_slow_map']);
-    undo(() => {
-      release('dummy_slow_map');
-      victim.child.stdin.end();
-      return victim.done;
-    });
-    await until(() => getModule('dummy_slow_map').refCount === 1 && /^State:\tD/m.test(readFileSync(`/proc/${victim.child.pid}/status`, 'utf8')));
+    load('dummy_device');
+    await stickInDriver();
     const user = await hold('open', '/dev/dummy_device');
     expect(await findUsers('dummy_device')).to.eql({ users: [asUser(user, '/dev/dummy_device')], complete: false });
   });

@@ -90,6 +90,19 @@ export async function startUnloading(name) {
   });
 }
 
+/** Leaves a process inside the driver of dummy_slow_map, with its memory locked, until the test ends. */
+export async function stickInDriver() {
+  load('dummy_slow_map');
+  const { child, done } = launch(['/fixtures/hold', 'map', '/dev/dummy_slow_map']);
+  undo(() => {
+    release('dummy_slow_map');
+    child.stdin.end();
+    return done;
+  });
+  await until(() => readFileSync('/sys/module/dummy_slow_map/refcnt', 'utf8') === '1\n' &&
+    /^State:\tD/m.test(readFileSync(`/proc/${child.pid}/status`, 'utf8')));
+}
+
 const taints = () => Number(readFileSync('/proc/sys/kernel/tainted', 'utf8'));
 export const taintedByForce = () => (taints() & (1 << 3)) !== 0;
 export const hasOopsed = () => (taints() & (1 << 7)) !== 0;
