@@ -1,13 +1,19 @@
-export { deleteModule, deleteModuleSync } from './delete-module';
+export { deleteModule, deleteModuleSync } from './syscall/delete-module';
 export {
-  BadAddressError, DeleteModuleError, ModuleBusyError, ModuleInUseError, ModuleNotFoundError,
-  ModulePermissionError, type Reason, UnsupportedError,
-} from './errors';
-export { O_NONBLOCK, O_TRUNC } from './flags';
-export { getModule, listModules } from './modules';
-export { checkSupport, type Support } from './support';
-export type { ModuleInfo } from './system/proc-modules';
+  BadAddressError,
+  DeleteModuleError,
+  ModuleBusyError,
+  ModuleInUseError,
+  ModuleNotFoundError,
+  ModulePermissionError,
+  type Reason,
+  UnsupportedError,
+} from './syscall/errors';
+export { O_NONBLOCK, O_TRUNC } from './syscall/flags';
+export { getModule, listModules } from './modules/list';
+export { checkSupport, type Support } from './unload/support';
+export type { ModuleInfo } from './kernel/proc-modules';
 export type { UnloadOptions, UnloadProgress } from './unload/options';
 export { type UnloadFailure, unloadModule, unloadModules, type UnloadResult } from './unload/unload-modules';
-export { findUsers } from './users/find-users';
-export type { ModuleUser, ModuleUsers } from './users/types';
+export { findUsers } from './explain/find-users';
+export type { ModuleUser, ModuleUsers } from './explain/types';

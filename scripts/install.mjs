@@ -7,7 +7,7 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 
 function prebuildServes() {
   // musl may load a library that was built for glibc, but makes no promise that it works.
-  const { header } = /** @type {{ header: { glibcVersionRuntime?: string } }} */ (process.report.getReport());
+  const { header } = process.report.getReport();
   if (header.glibcVersionRuntime === undefined) return false;
   try {
     process.dlopen({ exports: {} }, join(root, `prebuilds/linux-${process.arch}/delete_module.node`));
@@ -23,8 +23,10 @@ if (process.platform === 'linux' && (fromSource || !prebuildServes())) {
   // Package managers put their own node-gyp on the PATH.
   const { status, error } = spawnSync('node-gyp', ['rebuild'], { cwd: root, stdio: 'inherit' });
   if (status !== 0) {
-    console.error(`linux-delete-module could not build its addon${error ? ` (${error.message})` : ''}. ` +
-      `Install g++, make and python3, then run "npm run install" in ${root}`);
+    console.error(
+      `linux-delete-module could not build its addon${error ? ` (${error.message})` : ''}. ` +
+        `Install g++, make and python3, then run "npm run install" in ${root}`,
+    );
     // A dependent that never unloads a module must still install. A call will repeat this advice.
     process.exitCode = fromSource ? 1 : 0;
   }

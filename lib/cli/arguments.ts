@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import type { UnloadOptions } from '../index';
-import { quote } from '../text';
+import { quote } from '../base/text';
 
 export const HELP = `Usage: delete-module [OPTION]... NAME...
        delete-module --list | --why NAME | --check  [--json]
@@ -66,7 +66,11 @@ function milliseconds(option: string, text: string | undefined, most: number): n
 }
 
 export function parseCommand(args: string[]): Command {
-  const { values, positionals: names, tokens } = parseArgs({ args, options: OPTIONS, allowPositionals: true, tokens: true });
+  const {
+    values,
+    positionals: names,
+    tokens,
+  } = parseArgs({ args, options: OPTIONS, allowPositionals: true, tokens: true });
   if (values.help) return { mode: 'help' };
   if (values.version) return { mode: 'version' };
 
@@ -81,5 +85,11 @@ export function parseCommand(args: string[]): Command {
   const { force, holders, dependencies, 'ignore-missing': ignoreMissing, 'dry-run': dryRun, verbose = false } = values;
   const wait = milliseconds('--wait', values.wait, Infinity);
   const timeout = milliseconds('--timeout', values.timeout, MAX_TIMEOUT);
-  return { mode: 'unload', names, options: { force, holders, dependencies, ignoreMissing, dryRun, wait }, timeout, verbose };
+  return {
+    mode: 'unload',
+    names,
+    options: { force, holders, dependencies, ignoreMissing, dryRun, wait },
+    timeout,
+    verbose,
+  };
 }

@@ -13,7 +13,8 @@ export function list(json: boolean): number {
   };
   row('MODULE', 'SIZE', 'REFS', 'STATE', 'HOLDERS');
   for (const { name, size, refCount, state, permanent, holders } of modules) {
-    row(name, String(size), String(refCount ?? '-'), permanent && state === 'live' ? 'permanent' : state, holders.join(','));
+    const shownState = permanent && state === 'live' ? 'permanent' : state;
+    row(name, String(size), String(refCount ?? '-'), shownState, holders.join(','));
   }
   return 0;
 }

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { codeOf } from '../system/files';
+import { inPackage } from '../base/paths';
+import { codeOf } from '../base/files';
 import { type Command, HELP, parseCommand } from './arguments';
 import { check, list } from './inspect';
 import { complain, errorToJson, print, printJson } from './output';
@@ -10,15 +10,19 @@ import { why } from './why';
 
 async function execute(command: Command, json: boolean): Promise<number> {
   switch (command.mode) {
-    case 'unload': return unload(command, json);
-    case 'why': return why(command.name, json);
-    case 'list': return list(json);
-    case 'check': return check(json);
+    case 'unload':
+      return unload(command, json);
+    case 'why':
+      return why(command.name, json);
+    case 'list':
+      return list(json);
+    case 'check':
+      return check(json);
     case 'help':
       HELP.split('\n').forEach(print);
       return 0;
     case 'version':
-      print((JSON.parse(readFileSync(join(__dirname, '../../package.json'), 'utf8')) as { version: string }).version);
+      print((JSON.parse(readFileSync(inPackage('package.json'), 'utf8')) as { version: string }).version);
       return 0;
   }
 }

@@ -1,7 +1,7 @@
 // All that the command prints goes through here, escaped.
 import { DeleteModuleError, type ModuleUser, type ModuleUsers } from '../index';
-import { codeOf } from '../system/files';
-import { printable } from '../text';
+import { codeOf } from '../base/files';
+import { printable } from '../base/text';
 
 export function print(line: string): void {
   process.stdout.write(`${printable(line)}\n`);
@@ -25,7 +25,9 @@ export function showStatus(text = ''): void {
 }
 
 export function errorToJson(error: Error): Record<string, unknown> {
-  return error instanceof DeleteModuleError ? error.toJSON() : { name: error.name, message: error.message, code: codeOf(error) };
+  return error instanceof DeleteModuleError
+    ? error.toJSON()
+    : { name: error.name, message: error.message, code: codeOf(error) };
 }
 
 function describeUser(user: ModuleUser): string {

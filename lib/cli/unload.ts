@@ -1,7 +1,12 @@
 import {
-  ModuleInUseError, type ModuleUsers, type UnloadFailure, unloadModules, type UnloadProgress, type UnloadResult,
+  ModuleInUseError,
+  type ModuleUsers,
+  type UnloadFailure,
+  unloadModules,
+  type UnloadProgress,
+  type UnloadResult,
 } from '../index';
-import { quote } from '../text';
+import { quote } from '../base/text';
 import type { UnloadCommand } from './arguments';
 import { complain, describeUsers, errorToJson, print, printJson, showStatus, warn } from './output';
 import { lookForUsers } from './users';
@@ -9,10 +14,18 @@ import { lookForUsers } from './users';
 type Outcome = UnloadResult | UnloadFailure;
 
 /** Runs the job under the time limit and Ctrl-C, and shows its progress. */
-async function run({ names, options, timeout, verbose }: UnloadCommand, json: boolean, limit?: AbortSignal): Promise<Outcome> {
+async function run(
+  { names, options, timeout, verbose }: UnloadCommand,
+  json: boolean,
+  limit?: AbortSignal,
+): Promise<Outcome> {
   const controller = new AbortController();
-  const interrupt = (): void => { controller.abort('interrupted'); };
-  limit?.addEventListener('abort', () => { controller.abort(`timed out after ${String(timeout)} ms`); });
+  const interrupt = (): void => {
+    controller.abort('interrupted');
+  };
+  limit?.addEventListener('abort', () => {
+    controller.abort(`timed out after ${String(timeout)} ms`);
+  });
   process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
 
   let ticker: NodeJS.Timeout | undefined;
@@ -28,13 +41,20 @@ async function run({ names, options, timeout, verbose }: UnloadCommand, json: bo
     if (type === 'unloaded' && verbose && !json) print(`unloaded ${module}`);
     if (type !== 'waiting' || !process.stderr.isTTY) return;
     let seconds = 0;
-    const show = (): void => { showStatus(`waiting for ${module} (${seconds++} s)`); };
+    const show = (): void => {
+      showStatus(`waiting for ${module} (${seconds++} s)`);
+    };
     show();
     ticker = setInterval(show, 1000);
   };
 
   try {
-    return await unloadModules(names, { ...options, isolate: timeout !== undefined, signal: controller.signal, onProgress });
+    return await unloadModules(names, {
+      ...options,
+      isolate: timeout !== undefined,
+      signal: controller.signal,
+      onProgress,
+    });
   } catch (error) {
     if (!(error instanceof Error && 'unloaded' in error)) throw error;
     const failure = error as UnloadFailure;
@@ -47,7 +67,8 @@ async function run({ names, options, timeout, verbose }: UnloadCommand, json: bo
 }
 
 function describeAbort({ cause, inFlight }: UnloadFailure, waitingFor: string | undefined): string {
-  if (inFlight !== undefined) return `${String(cause)}; the call for ${quote(inFlight)} is still in the kernel, and it may yet go`;
+  if (inFlight !== undefined)
+    return `${String(cause)}; the call for ${quote(inFlight)} is still in the kernel, and it may yet go`;
   return waitingFor === undefined ? String(cause) : `${String(cause)} while waiting for ${quote(waitingFor)}`;
 }
 
@@ -74,7 +95,11 @@ export async function unload(command: UnloadCommand, json: boolean): Promise<num
   if (json) {
     const entries = [];
     for (const error of errors) {
-      entries.push({ ...errorToJson(error), ...(error === outcome && { inFlight }), ...(!stopped && await usersBehind(error, limit)) });
+      entries.push({
+        ...errorToJson(error),
+        ...(error === outcome && { inFlight }),
+        ...(!stopped && (await usersBehind(error, limit))),
+      });
     }
     printJson({ unloaded, missing, errors: entries });
   } else {

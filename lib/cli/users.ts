@@ -1,6 +1,6 @@
-import { join } from 'node:path';
+import { inPackage } from '../base/paths';
 import type { ModuleUsers } from '../index';
-import { leave, spawnNode } from '../spawn-node';
+import { leave, spawnNode } from '../isolate/spawn-node';
 
 /**
  * `findUsers` in a child process: a scan can leave a thread stuck on a hung driver, and that would
@@ -9,9 +9,11 @@ import { leave, spawnNode } from '../spawn-node';
 export async function lookForUsers(name: string, limit?: AbortSignal): Promise<ModuleUsers> {
   const nothing: ModuleUsers = { users: [], complete: false };
   if (limit?.aborted) return nothing;
-  const child = spawnNode(join(__dirname, 'users-child.js'), name);
+  const child = spawnNode(inPackage('dist/cli/users-child.js'), name);
   const found = await new Promise<ModuleUsers>((resolve) => {
-    const giveUp = (): void => { resolve(nothing); };
+    const giveUp = (): void => {
+      resolve(nothing);
+    };
     child.on('message', resolve).on('error', giveUp).on('close', giveUp);
     if (limit) limit.onabort = giveUp;
   });

@@ -34,7 +34,10 @@ export async function why(name: string, json: boolean): Promise<number> {
     const spare = module.state === 'live' && (module.refCount ?? 0) > module.holders.length;
     const users = spare ? await lookForUsers(module.name) : { users: [], complete: true };
     explained.set(module.name, { ...module, ...users });
-    lines.push(indent + describeModule(module), ...(spare ? describeUsers(users) : []).map((line) => `${indent}  - ${line}`));
+    lines.push(
+      indent + describeModule(module),
+      ...(spare ? describeUsers(users) : []).map((line) => `${indent}  - ${line}`),
+    );
     for (const holder of module.holders.toReversed()) {
       const next = loaded.get(holder);
       if (next) stack.push({ module: next, indent: `${indent}  ` });

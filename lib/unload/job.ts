@@ -1,21 +1,20 @@
 import { constants } from 'node:os';
-import { type Refusal, tryDeleteModule } from '../delete-module';
-import { diagnose } from '../diagnose';
-import { DeleteModuleError } from '../errors';
-import { O_NONBLOCK, O_TRUNC } from '../flags';
-import { listModules } from '../modules';
-import { blanketErrno } from '../support';
-import { quietly } from '../system/files';
-import { honoursForce, readRefCount } from '../system/kernel';
-import { quote } from '../text';
-import { abortable, throwIfAborted } from './abort';
-import type { Isolate } from './isolate';
+import { type Refusal, tryDeleteModule } from '../syscall/delete-module';
+import { diagnose } from '../syscall/diagnose';
+import { DeleteModuleError } from '../syscall/errors';
+import { O_NONBLOCK, O_TRUNC } from '../syscall/flags';
+import { listModules } from '../modules/list';
+import { blanketErrno } from './support';
+import { quietly } from '../base/files';
+import { honoursForce } from '../kernel/config';
+import { readRefCount } from '../kernel/sys-module';
+import { quote } from '../base/text';
+import { abortable, throwIfAborted } from '../isolate/abort';
+import { Isolate } from '../isolate/isolate';
 import type { UnloadOptions, UnloadProgress } from './options';
 import { type Obstacle, orderNames, planUnload, type Task } from './plan';
-import { isInterference, mayPass, now, POLL_MS, untilWorthTrying } from './waiting';
-
-/** How long, even without `wait`, others get to finish adding or removing a holder. */
-const INTERFERENCE_MS = 1000;
+import { nextStep } from './retry';
+import { now, POLL_MS, untilWorthTrying } from './waiting';
 
 function asRefusal(error: unknown): DeleteModuleError {
   if (error instanceof DeleteModuleError) return error;
@@ -68,7 +67,13 @@ export class Job {
   #plan(names: readonly string[]): Task[] {
     const { holders, dependencies, dryRun, force = false } = this.#options;
     this.#canForce ??= force && honoursForce() !== false;
-    return planUnload(listModules(), names, { holders, dependencies, dryRun, named: this.#named, force: this.#canForce });
+    return planUnload(listModules(), names, {
+      holders,
+      dependencies,
+      dryRun,
+      named: this.#named,
+      force: this.#canForce,
+    });
   }
 
   #flags(name: string, mayForce: boolean): number {
@@ -94,34 +99,29 @@ export class Job {
 
   /** Tries one name until it is gone or hope is, and then its dependencies. */
   async #unload(name: string): Promise<Refusal> {
-    const { force, holders, signal } = this.#options;
+    const { force = false, holders = false } = this.#options;
     const dependencies = new Set<string>();
-    let forceEarly = false;
-    let patience: number | undefined;
+    let forced = false;
+    let settlingSince: number | undefined;
     for (;;) {
-      const expired = this.#deadline === 0 || now() >= this.#deadline;
-      const refusal = await this.#attempt(name, expired || forceEarly, dependencies);
-      if (!refusal) break;
-      // No wait gives a module an exit function, so force waits only for its references.
-      const forceWouldHelp: boolean = Boolean(force) && !forceEarly && refusal.reason === 'permanent' &&
-        refusal.module === name && (refusal.flags & O_TRUNC) === 0;
-      let until = this.#deadline;
-      if (forceWouldHelp && !readRefCount(name)) {
-        forceEarly = true;
-        continue;
-      } else if (!expired && (forceWouldHelp || mayPass(refusal))) {
-        patience = undefined;
-      } else if (holders && isInterference(refusal, name) && now() < (patience ??= now() + INTERFERENCE_MS)) {
-        until = now() + POLL_MS;
-      } else {
-        return refusal;
-      }
-      this.#report('waiting', refusal.module);
-      throwIfAborted(signal);
-      await untilWorthTrying(refusal.module, until, signal);
-      throwIfAborted(signal);
+      const timeLeft = now() < this.#deadline;
+      const refusal = await this.#attempt(name, forced || !timeLeft, dependencies);
+      if (!refusal) return this.#sweep(dependencies);
+      const settledFor = now() - (settlingSince ?? now());
+      const step = nextStep(refusal, { name, force, holders, timeLeft, settledFor, refCount: readRefCount(name) });
+      if (step === 'give-up') return refusal;
+      settlingSince = step === 'settle' ? (settlingSince ?? now()) : undefined;
+      if (step === 'force') forced = true;
+      else await this.#pause(refusal.module, step === 'wait' ? this.#deadline : now() + POLL_MS);
     }
-    return dependencies.size > 0 ? this.#sweep(dependencies) : undefined;
+  }
+
+  async #pause(module: string, until: number): Promise<void> {
+    const { signal } = this.#options;
+    this.#report('waiting', module);
+    throwIfAborted(signal);
+    await untilWorthTrying(module, until, signal);
+    throwIfAborted(signal);
   }
 
   /** Plans from the present state and goes as far as it can. Adds to `dependencies`. */
@@ -165,7 +165,11 @@ export class Job {
     const { isolate, signal } = this.#options;
     const child = isolate ? await abortable(signal, () => this.#readyIsolate()) : undefined;
     this.#report('unloading', name);
-    const refusal = await abortable(signal, () => child ? child.tryDeleteModule(name, flags) : tryDeleteModule(name, flags), name);
+    const refusal = await abortable(
+      signal,
+      () => (child ? child.tryDeleteModule(name, flags) : tryDeleteModule(name, flags)),
+      name,
+    );
     if (refusal) return refusal;
     this.unloaded.add(name);
     this.#report('unloaded', name);
@@ -173,10 +177,7 @@ export class Job {
   }
 
   async #readyIsolate(): Promise<Isolate> {
-    if (!this.#isolate || this.#isolate.dead) {
-      // eslint-disable-next-line @typescript-eslint/no-require-imports -- child_process is slow to load
-      this.#isolate = new (require('./isolate') as typeof import('./isolate')).Isolate();
-    }
+    if (!this.#isolate || this.#isolate.dead) this.#isolate = new Isolate();
     const isolate = this.#isolate;
     await isolate.ready;
     return isolate;

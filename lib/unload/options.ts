@@ -1,4 +1,4 @@
-import { invalidType, invalidValue, outOfRange } from '../arguments';
+import { invalidType, invalidValue, outOfRange } from '../syscall/arguments';
 
 export interface UnloadProgress {
   /** `unloading` comes before the first call for a module, and `waiting` when a wait for it starts. */
@@ -44,17 +44,18 @@ const TYPES: Record<keyof UnloadOptions, string> = {
 
 function typeOf(value: unknown): string {
   if (typeof value !== 'object' || value === null) return typeof value;
-  return 'aborted' in value && 'addEventListener' in value && 'removeEventListener' in value ? 'AbortSignal' : 'object';
+  const isSignal = ['aborted', 'addEventListener', 'removeEventListener'].every((key) => key in value);
+  return isSignal ? 'AbortSignal' : 'object';
 }
 
 /** A checked copy, which later changes to the caller's object cannot reach. */
 export function checkOptions(options: unknown): UnloadOptions {
   if (options === undefined) return {};
-  if (typeof options !== 'object' || options === null || Symbol.iterator in options) {
-    throw invalidType('options', 'be an object', options);
-  }
+  const isObject = typeof options === 'object' && options !== null;
+  if (!isObject || Symbol.iterator in options) throw invalidType('options', 'be an object', options);
   for (const key in options) {
-    if (!Object.hasOwn(TYPES, key)) throw invalidValue('options', `have no keys but ${Object.keys(TYPES).join(', ')}`, key);
+    if (!Object.hasOwn(TYPES, key))
+      throw invalidValue('options', `have no keys but ${Object.keys(TYPES).join(', ')}`, key);
   }
   const copy: Record<string, unknown> = {};
   for (const [key, type] of Object.entries(TYPES)) {

@@ -1,5 +1,5 @@
 // Pure functions of a module list, which a dry run and a real run share.
-import type { ModuleInfo } from '../system/proc-modules';
+import type { ModuleInfo } from '../kernel/proc-modules';
 
 export interface Rules {
   holders?: boolean | undefined;
@@ -30,7 +30,11 @@ export interface Task {
 }
 
 /** `roots` and all that holds them, each after its holders. Skips what is in `seen`, and adds to it. */
-function holdersFirst(roots: readonly string[], holdersOf: (name: string) => readonly string[], seen: Set<string>): string[] {
+function holdersFirst(
+  roots: readonly string[],
+  holdersOf: (name: string) => readonly string[],
+  seen: Set<string>,
+): string[] {
   const order: string[] = [];
   const stack: { name?: string; next: Iterator<string, undefined> }[] = [{ next: roots.values() }];
   for (let top = stack.at(-1); top; top = stack.at(-1)) {
@@ -100,8 +104,9 @@ export function planUnload(modules: readonly ModuleInfo[], names: readonly strin
   function obstacleAbove(root: string): Obstacle | undefined {
     for (const name of holdersFirst([root], holdersOf, judged)) {
       const module = byName.get(name);
-      const found = [module && obstacleOf(module), ...holdersOf(name).map((holder) => obstacles.get(holder))]
-        .filter((obstacle) => obstacle !== undefined);
+      const found = [module && obstacleOf(module), ...holdersOf(name).map((holder) => obstacles.get(holder))].filter(
+        (obstacle) => obstacle !== undefined,
+      );
       const worst = found.find(isFinal) ?? found[0];
       if (worst) obstacles.set(name, worst);
     }

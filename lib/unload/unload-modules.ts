@@ -1,6 +1,6 @@
-import { invalidType } from '../arguments';
-import { type DeleteModuleError, withStackOf } from '../errors';
-import { kernelName } from '../names';
+import { invalidType } from '../syscall/arguments';
+import { type DeleteModuleError, withStackOf } from '../syscall/errors';
+import { kernelName } from '../modules/names';
 import { Job } from './job';
 import { checkOptions, type UnloadOptions } from './options';
 
@@ -29,12 +29,14 @@ async function run(names: string[], options: unknown, many: boolean): Promise<Un
     await running;
     const [first] = errors.map((error) => withStackOf(origin, error));
     if (!first) return { unloaded: [...job.unloaded], missing };
-    failure = many ? withStackOf(origin, new AggregateError(errors, errors.map((error) => error.message).join('\n'))) : first;
+    const messages = errors.map((error) => error.message).join('\n');
+    failure = many ? withStackOf(origin, new AggregateError(errors, messages)) : first;
   } catch (thrown) {
     const canCarry = thrown instanceof Error && Object.isExtensible(thrown);
     failure = canCarry ? thrown : new Error('The job was stopped by what is in `cause`', { cause: thrown });
   }
-  throw Object.assign(failure, { unloaded: [...job.unloaded], missing }, many && !('errors' in failure) && { errors });
+  const lacksErrors = many && !('errors' in failure);
+  throw Object.assign(failure, { unloaded: [...job.unloaded], missing }, lacksErrors && { errors });
 }
 
 /**
@@ -57,5 +59,9 @@ export async function unloadModule(name: string, options?: UnloadOptions): Promi
  */
 export async function unloadModules(names: readonly string[], options?: UnloadOptions): Promise<UnloadResult> {
   if (!Array.isArray(names)) throw invalidType('names', 'be an array', names);
-  return run(Array.from(names, (name, index) => kernelName(name, `names[${index}]`)), options, true);
+  return run(
+    Array.from(names, (name, index) => kernelName(name, `names[${index}]`)),
+    options,
+    true,
+  );
 }

@@ -1,5 +1,4 @@
-import type { DeleteModuleError } from '../errors';
-import { readRefCount } from '../system/kernel';
+import { readRefCount } from '../kernel/sys-module';
 
 /** The kernel sends no event when a count drops, so it is polled at this interval. */
 export const POLL_MS = 25;
@@ -8,21 +7,6 @@ const RETRY_MS = 1000;
 
 /** Milliseconds on a clock that cannot be set. */
 export const now = (): number => process.uptime() * 1000;
-
-/** The state changed between the call and the look at it. */
-function isUnsettled({ code, reason }: DeleteModuleError): boolean {
-  return reason === 'unknown' && (code === 'EAGAIN' || code === 'EBUSY');
-}
-
-/** Whether the cause of a refusal can pass by itself. */
-export function mayPass(error: DeleteModuleError): boolean {
-  return ['references', 'loading', 'unloading'].includes(error.reason) || isUnsettled(error);
-}
-
-/** Whether a refusal shows someone else adding or removing holders of `name` while we remove them. */
-export function isInterference(error: DeleteModuleError, name: string): boolean {
-  return error.reason === 'holders' || (error.reason === 'unloading' && error.module !== name) || isUnsettled(error);
-}
 
 /**
  * Sleeps until another try is worth it: the module's count is 0 or cannot be read, or `deadline`
@@ -37,7 +21,9 @@ export function untilWorthTrying(module: string, deadline: number, signal: Abort
       signal?.removeEventListener('abort', wake);
       resolve();
     };
-    const poll = setInterval(() => { if (!readRefCount(module)) wake(); }, POLL_MS);
+    const poll = setInterval(() => {
+      if (!readRefCount(module)) wake();
+    }, POLL_MS);
     const limit = setTimeout(wake, Math.max(1, Math.ceil(end - now())));
     signal?.addEventListener('abort', wake);
   });

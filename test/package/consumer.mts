@@ -1,7 +1,16 @@
 // Must compile under strict TypeScript, as an ES module and as CommonJS.
 import {
-  DeleteModuleError, deleteModule, findUsers, getModule, ModuleBusyError, ModuleInUseError, O_NONBLOCK, O_TRUNC,
-  type UnloadFailure, unloadModule, unloadModules,
+  DeleteModuleError,
+  deleteModule,
+  findUsers,
+  getModule,
+  ModuleBusyError,
+  ModuleInUseError,
+  O_NONBLOCK,
+  O_TRUNC,
+  type UnloadFailure,
+  unloadModule,
+  unloadModules,
 } from 'linux-delete-module';
 
 export async function narrow(): Promise<unknown> {
@@ -11,7 +20,12 @@ export async function narrow(): Promise<unknown> {
     if (error instanceof ModuleInUseError) {
       // @ts-expect-error -- not one of this class's reasons
       if (error.reason === 'permanent') return null;
-      return error satisfies { code: 'EAGAIN'; reason: 'holders' | 'references' | 'unknown'; holders: string[]; refCount: number | null };
+      return error satisfies {
+        code: 'EAGAIN';
+        reason: 'holders' | 'references' | 'unknown';
+        holders: string[];
+        refCount: number | null;
+      };
     }
     if (error instanceof ModuleBusyError) return error.code satisfies 'EBUSY';
     if (error instanceof DeleteModuleError) return error.unloaded satisfies string[] | undefined;
@@ -22,7 +36,15 @@ export async function narrow(): Promise<unknown> {
 export async function use(wait?: number): Promise<unknown[]> {
   // @ts-expect-error -- a misspelt option
   await unloadModule('a', { dryrun: true });
-  const { unloaded } = await unloadModules(['a'] as const, { wait, signal: AbortSignal.timeout(1), onProgress: ({ module }) => module.length });
+  const { unloaded } = await unloadModules(['a'] as const, {
+    wait,
+    signal: AbortSignal.timeout(1),
+    onProgress: ({ module }) => module.length,
+  });
   const { users } = await findUsers('a');
-  return [unloaded satisfies string[], getModule('a')?.state, users.map((user) => user.type === 'process' ? user.pid : 0)];
+  return [
+    unloaded satisfies string[],
+    getModule('a')?.state,
+    users.map((user) => (user.type === 'process' ? user.pid : 0)),
+  ];
 }

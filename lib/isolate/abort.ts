@@ -1,0 +1,38 @@
+/** Shaped like Node's own, which is not exported. */
+class AbortError extends Error {
+  static {
+    this.prototype.name = 'AbortError';
+  }
+
+  readonly code = 'ABORT_ERR';
+
+  constructor(signal: AbortSignal, inFlight?: string) {
+    super('The operation was aborted', { cause: signal.reason });
+    if (inFlight !== undefined) Object.assign(this, { inFlight });
+  }
+}
+
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw new AbortError(signal);
+}
+
+/**
+ * Starts `work` unless the signal has fired, and rejects as soon as it does.
+ *
+ * @param inFlight The module whose call `work` makes.
+ */
+export function abortable<T>(signal: AbortSignal | undefined, work: () => Promise<T>, inFlight?: string): Promise<T> {
+  if (!signal) return work();
+  return new Promise((resolve, reject) => {
+    throwIfAborted(signal);
+    const abort = (): void => {
+      reject(new AbortError(signal, inFlight));
+    };
+    work()
+      .finally(() => {
+        signal.removeEventListener('abort', abort);
+      })
+      .then(resolve, reject);
+    signal.addEventListener('abort', abort, { once: true });
+  });
+}

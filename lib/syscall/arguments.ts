@@ -1,0 +1,46 @@
+import { O_NONBLOCK, O_TRUNC } from './flags';
+import { quote } from '../base/text';
+
+/**
+ * Many kernels cut a longer name short and unload whichever module is left. A 32-bit kernel takes
+ * four bytes more, but a 32-bit process cannot be sure that it runs on one.
+ */
+const MAX_NAME_BYTES = 55;
+
+function show(value: unknown): string {
+  if (typeof value === 'string') return quote(value.length > 80 ? `${value.slice(0, 80)}...` : value);
+  if (typeof value === 'number' || typeof value === 'boolean' || value === null) return String(value);
+  return Array.isArray(value) ? 'an array' : `type ${typeof value}`;
+}
+
+function argumentError(Kind: ErrorConstructor, code: string) {
+  return (what: string, rule: string, value: unknown): Error =>
+    Object.assign(new Kind(`"${what}" must ${rule}. Received ${show(value)}`), { code });
+}
+
+export const invalidType = argumentError(TypeError, 'ERR_INVALID_ARG_TYPE');
+export const invalidValue = argumentError(TypeError, 'ERR_INVALID_ARG_VALUE');
+export const outOfRange = argumentError(RangeError, 'ERR_OUT_OF_RANGE');
+
+export function checkText(text: unknown, what: string): asserts text is string {
+  if (typeof text !== 'string') throw invalidType(what, 'be a string', text);
+  if (text.includes('\0')) throw invalidValue(what, 'not hold a NUL', text);
+}
+
+export function checkName(name: unknown, what = 'name'): asserts name is string {
+  checkText(name, what);
+  if (name === '') throw invalidValue(what, 'not be empty', name);
+  if (!name.isWellFormed()) throw invalidValue(what, 'not hold a lone surrogate', name);
+  if (Buffer.byteLength(name) > MAX_NAME_BYTES) {
+    throw invalidValue(what, `be at most ${MAX_NAME_BYTES} bytes in UTF-8`, name);
+  }
+}
+
+export function checkFlags(flags: unknown): asserts flags is number {
+  if (typeof flags !== 'number') throw invalidType('flags', 'be a number', flags);
+  const fitsAnInt = Number.isInteger(flags) && flags >= 0 && flags <= 0x7fffffff;
+  if (!fitsAnInt) throw outOfRange('flags', 'be an integer from 0 to 2147483647', flags);
+  if ((flags & ~(O_NONBLOCK | O_TRUNC)) !== 0) {
+    throw invalidValue('flags', 'have no bits but O_NONBLOCK and O_TRUNC', flags);
+  }
+}

@@ -1,0 +1,111 @@
+import { constants } from 'node:os';
+import { getSystemErrorMap } from 'node:util';
+import {
+  BadAddressError,
+  DeleteModuleError,
+  ModuleBusyError,
+  ModuleInUseError,
+  ModuleNotFoundError,
+  ModulePermissionError,
+  UnsupportedError,
+} from './errors';
+import { describe, type Finding } from './messages';
+import { quietly } from '../base/files';
+import { isBuiltin } from '../kernel/sys-module';
+import { permissionObstacle } from '../kernel/privilege';
+import { type ModuleInfo, readModules } from '../kernel/proc-modules';
+import { quote, underscored } from '../base/text';
+
+const CLASS_BY_CODE: Partial<Record<string, typeof DeleteModuleError>> = {
+  ENOENT: ModuleNotFoundError,
+  EAGAIN: ModuleInUseError,
+  EBUSY: ModuleBusyError,
+  EPERM: ModulePermissionError,
+  EFAULT: BadAddressError,
+  ENOSYS: UnsupportedError,
+};
+
+const UNKNOWN: Finding = { reason: 'unknown' };
+
+function whyNotFound(name: string): Finding {
+  const builtin = isBuiltin(name);
+  const loaded = quietly(readModules)?.map((module) => module.name);
+  if (loaded?.includes(name)) return UNKNOWN;
+  if (builtin) return { reason: 'builtin' };
+  if (!loaded) return UNKNOWN;
+  const fold = (text: string): string => underscored(text.toLowerCase());
+  const folded = fold(name);
+  return { reason: 'not-loaded', similar: loaded.find((other) => fold(other) === folded) };
+}
+
+function whyInUse(module: ModuleInfo | undefined): Finding {
+  if (!module) return UNKNOWN;
+  const { holders, refCount, state } = module;
+  if (holders.length > 0) return { reason: 'holders', holders, refCount };
+  return { reason: state === 'live' && refCount ? 'references' : 'unknown', refCount };
+}
+
+function whyBusy(module: ModuleInfo | undefined): Finding {
+  if (!module) return UNKNOWN;
+  if (module.state !== 'live') return { reason: module.state };
+  return module.permanent ? { reason: 'permanent' } : UNKNOWN;
+}
+
+function investigate(code: string, name: string, seen?: ModuleInfo): Finding {
+  const look = (): ModuleInfo | undefined => seen ?? quietly(readModules)?.find((module) => module.name === name);
+  switch (code) {
+    case 'ENOENT':
+      return whyNotFound(name);
+    case 'EAGAIN':
+      return whyInUse(look());
+    case 'EBUSY':
+      return whyBusy(look());
+    case 'EPERM':
+      return { reason: permissionObstacle() ?? 'policy' };
+    case 'ENOSYS':
+      return { reason: process.platform === 'linux' ? 'kernel' : 'platform' };
+    default:
+      return UNKNOWN;
+  }
+}
+
+// Each of Node's two tables lacks some errnos. Of two names for one number, the first is the usual one.
+const CODE_BY_ERRNO = new Map(
+  Object.entries(constants.errno)
+    .reverse()
+    .map(([code, errno]) => [errno, code]),
+);
+const libuvEntry = (errno: number): [string, string] | undefined => getSystemErrorMap().get(-errno);
+
+/**
+ * The error for a call that failed with `errno`. Never throws.
+ *
+ * @param seen The module as the caller saw it. By default it is looked up now.
+ */
+export function diagnose(errno: number, name: string, flags: number, seen?: ModuleInfo): DeleteModuleError {
+  const code = CODE_BY_ERRNO.get(errno) ?? libuvEntry(errno)?.[0] ?? 'UNKNOWN';
+  const finding = investigate(code, name, seen);
+  const cause = describe(code, flags, finding) ?? libuvEntry(errno)?.[1] ?? `the call failed with errno ${errno}`;
+  const { reason, holders, refCount } = finding;
+  const Class = CLASS_BY_CODE[code] ?? DeleteModuleError;
+  return new Class(`${code}: cannot unload ${quote(name)}: ${cause}`, {
+    code,
+    errno: -errno,
+    module: name,
+    flags,
+    reason,
+    ...(code === 'EAGAIN' && { holders, refCount }),
+  });
+}
+
+/** The error for a call that will never return, because the thread or process for it is dead. */
+export function callerDied(who: string, name: string, flags: number, started = true): DeleteModuleError {
+  const when = started ? "during the call; the module's exit function may have crashed, see dmesg" : 'before the call';
+  return new DeleteModuleError(`ECHILD: cannot unload ${quote(name)}: ${who} died ${when}`, {
+    code: 'ECHILD',
+    errno: -constants.errno.ECHILD,
+    module: name,
+    flags,
+    reason: 'unknown',
+  });
+}

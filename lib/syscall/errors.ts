@@ -1,0 +1,130 @@
+/** Why a call failed. It is `unknown` where the evidence is missing or has changed since the call. */
+export type Reason =
+  | 'not-loaded'
+  | 'builtin'
+  | 'holders'
+  | 'references'
+  | 'loading'
+  | 'unloading'
+  | 'permanent'
+  | 'no-capability'
+  | 'user-namespace'
+  | 'modules-disabled'
+  | 'policy'
+  | 'kernel'
+  | 'platform'
+  | 'unknown';
+
+export type ErrorDetails = Pick<DeleteModuleError, 'code' | 'errno' | 'module' | 'flags' | 'reason'>;
+
+/**
+ * A module was not unloaded. The kernel's errno picks the subclass; an errno that has none gives
+ * this class itself.
+ *
+ * @see https://man7.org/linux/man-pages/man2/delete_module.2.html#ERRORS
+ */
+export class DeleteModuleError extends Error {
+  static {
+    this.prototype.name = 'DeleteModuleError';
+  }
+
+  /** The errno's name, such as `ENOENT`. */
+  declare readonly code: string;
+  /** Negative, as in Node's own system errors. */
+  declare readonly errno: number;
+  readonly syscall = 'delete_module';
+  /** The module that would not go. */
+  declare readonly module: string;
+  /** The flags of the call. */
+  declare readonly flags: number;
+  /** The cause, read from /proc and /sys after the call. */
+  declare readonly reason: Reason;
+  /** Set when `unloadModule` rejects: the modules that are already gone. */
+  declare unloaded?: string[];
+
+  constructor(message: string, details: ErrorDetails) {
+    super(message);
+    Object.assign(this, details);
+  }
+
+  /** Every field, with the `name` and `message` that `JSON.stringify` would leave out. */
+  toJSON(): Record<string, unknown> {
+    return { name: this.name, message: this.message, ...Object.fromEntries(Object.entries(this)) };
+  }
+}
+
+/** `ENOENT`: no loaded module has this name, or it is built into the kernel. */
+export class ModuleNotFoundError extends DeleteModuleError {
+  static {
+    this.prototype.name = 'ModuleNotFoundError';
+  }
+
+  declare readonly code: 'ENOENT';
+  declare readonly reason: 'not-loaded' | 'builtin' | 'unknown';
+}
+
+/** `EAGAIN` (the manual's `EWOULDBLOCK`): other modules depend on it, or something holds a reference. */
+export class ModuleInUseError extends DeleteModuleError {
+  static {
+    this.prototype.name = 'ModuleInUseError';
+  }
+
+  declare readonly code: 'EAGAIN';
+  declare readonly reason: 'holders' | 'references' | 'unknown';
+  /** The modules that depend on it directly. */
+  readonly holders: string[];
+  /** Its reference count, holders included; `null` where that could not be read. */
+  readonly refCount: number | null;
+
+  constructor(message: string, details: ErrorDetails & { holders?: string[]; refCount?: number | null }) {
+    super(message, details);
+    this.holders = details.holders ?? [];
+    this.refCount = details.refCount ?? null;
+  }
+}
+
+/** `EBUSY`: its init or exit function is running, or it has no exit function. */
+export class ModuleBusyError extends DeleteModuleError {
+  static {
+    this.prototype.name = 'ModuleBusyError';
+  }
+
+  declare readonly code: 'EBUSY';
+  declare readonly reason: 'loading' | 'unloading' | 'permanent' | 'unknown';
+}
+
+/** `EPERM`: this process may not unload any module. */
+export class ModulePermissionError extends DeleteModuleError {
+  static {
+    this.prototype.name = 'ModulePermissionError';
+  }
+
+  declare readonly code: 'EPERM';
+  declare readonly reason: 'no-capability' | 'user-namespace' | 'modules-disabled' | 'policy' | 'unknown';
+}
+
+/** `EFAULT`: the kernel could not read the name. No argument can cause this. */
+export class BadAddressError extends DeleteModuleError {
+  static {
+    this.prototype.name = 'BadAddressError';
+  }
+
+  declare readonly code: 'EFAULT';
+  declare readonly reason: 'unknown';
+}
+
+/** `ENOSYS`: this kernel cannot unload modules, or this is not Linux. */
+export class UnsupportedError extends DeleteModuleError {
+  static {
+    this.prototype.name = 'UnsupportedError';
+  }
+
+  declare readonly code: 'ENOSYS';
+  declare readonly reason: 'kernel' | 'platform' | 'unknown';
+}
+
+/** Gives `error` the frames of `origin`, which was made while the caller was still on the stack. */
+export function withStackOf<E extends Error>(origin: Error, error: E): E {
+  if (typeof origin.stack === 'string') error.stack = origin.stack.replace(/^.*/, () => String(error));
+  return error;
+}

@@ -1,0 +1,70 @@
+import type { Reason } from './errors';
+import { O_TRUNC } from './flags';
+import { printable, quote } from '../base/text';
+
+/** What was found out about a refusal. */
+export interface Finding {
+  reason: Reason;
+  holders?: string[];
+  refCount?: number | null;
+  /** A loaded module that the caller may have meant. */
+  similar?: string;
+}
+
+const IGNORED_FORCE = 'force had no effect: a kernel built without CONFIG_MODULE_FORCE_UNLOAD ignores it';
+
+/** What the errno says by itself. */
+const CAUSE_BY_CODE: Partial<Record<string, string>> = {
+  ENOENT: 'no loaded module has this name',
+  EAGAIN: 'it is in use',
+  EBUSY: 'it is loading, unloading or has no exit function',
+  EPERM: 'this process may not unload modules',
+  EFAULT: 'the kernel could not read the name',
+  ENOSYS: 'the system call is not available',
+};
+
+/** The cause of a refusal and, where there is one, the remedy. */
+export function describe(code: string, flags: number, finding: Finding): string | undefined {
+  const { reason, holders = [], refCount, similar } = finding;
+  const forced = (flags & O_TRUNC) !== 0;
+  switch (reason) {
+    case 'not-loaded':
+      return `it is not loaded${similar === undefined ? '' : `; did you mean ${quote(similar)}?`}`;
+    case 'builtin':
+      return 'it is built into the kernel';
+    case 'holders':
+      return (
+        `it is in use by ${printable(holders.join(', '))}; ` +
+        (forced ? 'force had no effect, as it never overrides a dependency; ' : '') +
+        'unload its holders first'
+      );
+    case 'references':
+      return (
+        `it is in use (reference count ${refCount ?? 'unknown'}, no holders); ` +
+        (forced ? `${IGNORED_FORCE}; ` : '') +
+        'close its devices, mounts and sockets'
+      );
+    case 'loading':
+      return 'its init function is still running; try again when it has finished';
+    case 'unloading':
+      return 'it is already being unloaded, and its exit function has not returned';
+    case 'permanent':
+      return `it has no exit function; ${forced ? IGNORED_FORCE : 'only force or a reboot removes it'}`;
+    case 'no-capability':
+      return 'this process lacks CAP_SYS_MODULE; run it as root or grant that capability';
+    case 'user-namespace':
+      return 'CAP_SYS_MODULE does not count inside a user namespace; run this process outside it';
+    case 'modules-disabled':
+      return 'kernel.modules_disabled is set; only a reboot clears it';
+    case 'policy':
+      return 'a seccomp filter or a security module forbids the call; allow delete_module in its policy';
+    case 'kernel':
+      return 'this kernel was built without module unloading';
+    case 'platform':
+      return `kernel modules need Linux, and this is ${process.platform}`;
+    case 'unknown':
+      return code === 'EAGAIN' && forced
+        ? 'it is in use; force had no effect: it has holders, or this kernel ignores force'
+        : CAUSE_BY_CODE[code];
+  }
+}

@@ -1,0 +1,38 @@
+import { constants } from 'node:os';
+import { callSync } from '../syscall/addon';
+import { diagnose } from '../syscall/diagnose';
+import type { Reason } from '../syscall/errors';
+import { quietly } from '../base/files';
+import { honoursForce, lacksModules } from '../kernel/config';
+import { permissionObstacle } from '../kernel/privilege';
+
+export interface Support {
+  canUnload: boolean;
+  /** Why not: the `reason` that a call's error would have, or `addon` if the addon cannot load. */
+  reason?: Reason | 'addon';
+  /** Whether the kernel honours force; `null` where its configuration cannot be found. */
+  canForce: boolean | null;
+}
+
+/** The errno that any call from this process would get, or 0. */
+export function blanketErrno(): number {
+  const { ENOENT, ENOSYS, EPERM } = constants.errno;
+  // Look first: a seccomp filter may kill the process for asking.
+  if (lacksModules()) return ENOSYS;
+  if ((permissionObstacle() ?? 'unknown') !== 'unknown') return EPERM;
+  // No module has the empty name.
+  const errno = callSync('', 0);
+  return errno === ENOENT ? 0 : errno;
+}
+
+/**
+ * Whether this process could unload modules here, and if not, why. Changes nothing and never throws.
+ *
+ * @example const { canUnload, reason } = checkSupport();
+ */
+export function checkSupport(): Support {
+  const errno = quietly(blanketErrno);
+  const canForce = honoursForce();
+  if (errno === 0) return { canUnload: true, canForce };
+  return { canUnload: false, reason: errno === undefined ? 'addon' : diagnose(errno, '', 0).reason, canForce };
+}

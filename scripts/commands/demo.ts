@@ -1,0 +1,9 @@
+import { main, progress } from '../on-host/run';
+import { boot } from '../on-host/vm/boot';
+import { prepareGuests } from '../on-host/vm/prepare';
+
+main(async () => {
+  const [guest] = await prepareGuests(['6.1']);
+  progress(`Booting Linux ${guest.release}`);
+  return boot(guest, { command: ['node', 'out/scripts/in-guest/demo.js'], seconds: 180 });
+});

@@ -1,0 +1,8 @@
+import { updateDist } from '../on-host/build/project';
+import { format } from '../on-host/checks';
+import { main } from '../on-host/run';
+
+main(async () => {
+  await updateDist();
+  await format();
+});

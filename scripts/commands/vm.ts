@@ -1,0 +1,58 @@
+import { readFileSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { scratch } from '../on-host/paths';
+import { Failure, main, progress } from '../on-host/run';
+import { boot } from '../on-host/vm/boot';
+import { buildModulesFrom, prepareGuests } from '../on-host/vm/prepare';
+
+const USAGE =
+  'usage: npm run vm -- [--kernel 6.1|6.12] [--build DIR] [--share DIR]... [--timeout SECONDS] [COMMAND [ARG]...]';
+
+const OPTIONS = {
+  kernel: { type: 'string', default: '6.1' },
+  build: { type: 'string' },
+  share: { type: 'string', multiple: true },
+  timeout: { type: 'string', default: '3600' },
+} as const;
+
+/** Our options end where the command starts. */
+function parse(args: string[]) {
+  const { tokens } = parseArgs({ args, options: OPTIONS, strict: false, tokens: true });
+  const end = tokens.find((token) => token.kind === 'positional')?.index ?? args.length;
+  try {
+    const { values } = parseArgs({ args: args.slice(0, end), options: OPTIONS });
+    if (!/^[1-9]\d{0,5}$/.test(values.timeout)) throw new Error('--timeout takes whole seconds, from 1 to 999999');
+    return { ...values, command: args.slice(end) };
+  } catch (error) {
+    throw new Failure(`${(error as Error).message}\n${USAGE}`);
+  }
+}
+
+main(async () => {
+  const { kernel, build, share = [], timeout, command } = parse(process.argv.slice(2));
+  const cwd = process.env.INIT_CWD ?? process.cwd();
+  const folder = (path: string) => {
+    if (statSync(resolve(cwd, path), { throwIfNoEntry: false })?.isDirectory()) return resolve(cwd, path);
+    throw new Failure(`${path} is not a folder`);
+  };
+  const shared = share.map(folder);
+  const sources = build === undefined ? undefined : folder(build);
+
+  const [guest] = await prepareGuests([kernel]);
+  let start = cwd;
+  if (sources !== undefined) {
+    progress(`Building ${sources} for Linux ${guest.release}`);
+    start = scratch('built');
+    await buildModulesFrom(guest, sources, start);
+  }
+  const script = command.length === 0 && !process.stdin.isTTY;
+  progress(`Booting Linux ${guest.release}`);
+  return boot(guest, {
+    command: script ? ['bash'] : command,
+    input: script ? readFileSync(0) : '',
+    cwd: start,
+    share: shared,
+    seconds: Number(timeout),
+  });
+});

@@ -1,0 +1,157 @@
+import './guard';
+import assert from 'node:assert/strict';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, existsSync, openSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  deleteModule,
+  deleteModuleSync,
+  findUsers,
+  listModules,
+  ModuleInUseError,
+  unloadModule,
+  unloadModules,
+} from 'linux-delete-module';
+import { renamedCopy } from './fixtures';
+import { interleave, report, time } from '../on-both/figures';
+
+const server = spawn('/fixtures/serve');
+
+/** Has the C program load or unload, and gives the milliseconds of its call alone. */
+async function serve(request: string) {
+  server.stdin.write(`${request}\n`);
+  const [errno, nanoseconds] = String(await once(server.stdout, 'data'))
+    .split(' ')
+    .map(Number);
+  assert.equal(errno, 0, request);
+  return Number(nanoseconds) / 1e6;
+}
+
+const assertGone = (name: string) => assert(!existsSync(`/sys/module/${name}`), `${name} is still loaded`);
+
+async function idle() {
+  const name = 'dummy_plain';
+  const sample = (unload: () => Promise<number>) => async () => {
+    await serve(`load /fixtures/${name}.ko`);
+    // An unload waits for the kernel's ticks, so no contender may always start at the same point between two.
+    await sleep(10);
+    for (const end = performance.now() + Math.random() * 4; performance.now() < end;);
+    const took = await unload();
+    assertGone(name);
+    return took;
+  };
+  report(
+    'An idle module, 301 rounds',
+    await interleave(301, {
+      'the bare call in C': sample(() => serve(`unload ${name}`)),
+      deleteModuleSync: sample(() => time(() => deleteModuleSync(name))),
+      deleteModule: sample(() => time(() => deleteModule(name))),
+      unloadModule: sample(() => time(() => unloadModule(name))),
+      "busybox's rmmod": sample(() => time(() => execFileSync('/busybox/rmmod', [name]))),
+      "kmod's rmmod": sample(() => time(() => execFileSync('/usr/sbin/rmmod', [name]))),
+    }),
+  );
+}
+
+async function graph() {
+  execFileSync('modprobe', ['vivid']);
+  const { unloaded: order } = await unloadModule('mc', { holders: true, dryRun: true });
+  const sample = (unload: () => unknown) => async () => {
+    execFileSync('modprobe', ['vivid']);
+    const took = await time(unload);
+    assertGone('mc');
+    return took;
+  };
+  report(
+    `The ${order.length} modules from vivid down to mc, 21 rounds`,
+    await interleave(21, {
+      'unloadModule with holders': sample(() => unloadModule('mc', { holders: true })),
+      "kmod's rmmod, given the order": sample(() => execFileSync('/usr/sbin/rmmod', order)),
+    }),
+  );
+}
+
+async function waiting() {
+  const sample = (held: number, unload: () => Promise<unknown>) => async () => {
+    execFileSync('modprobe', ['tun']);
+    const device = openSync('/dev/net/tun', 'r');
+    const unloading = unload();
+    await sleep(held);
+    const took = await time(() => {
+      closeSync(device);
+      return unloading;
+    });
+    assertGone('tun');
+    return took;
+  };
+  for (const held of [2300, 4400]) {
+    report(
+      `From the release of tun to its unload, after a wait of ${held / 1000} s, 3 rounds`,
+      await interleave(3, {
+        'unloadModule with wait': sample(held, () => unloadModule('tun', { wait: 60000 })),
+        'modprobe -r --wait': sample(held, () =>
+          once(spawn('modprobe', ['-r', '--wait', '60000', 'tun'], { stdio: 'ignore' }), 'close'),
+        ),
+        'the bare call in C, with no wait': () => {
+          execFileSync('modprobe', ['tun']);
+          return serve('unload tun');
+        },
+      }),
+    );
+  }
+}
+
+async function refused() {
+  const name = 'dummy_pinned';
+  const fillers = [];
+  await serve(`load /fixtures/${name}.ko`);
+  for (const total of [20, 200]) {
+    for (let count = listModules().length; count < total; count++) {
+      fillers.push(`filler_${count}`);
+      await serve(`load ${renamedCopy(`filler_${count}`)}`);
+    }
+    const isExplained = (error: unknown) => error instanceof ModuleInUseError && error.reason === 'references';
+    report(
+      `A refused call with its reason, ${listModules().length} modules loaded, 41 rounds`,
+      await interleave(41, {
+        deleteModuleSync: () => time(() => assert.throws(() => deleteModuleSync(name), isExplained)),
+        deleteModule: () => time(() => assert.rejects(deleteModule(name), isExplained)),
+        "busybox's rmmod (gives no reason)": () =>
+          time(() => assert.equal(spawnSync('/busybox/rmmod', [name]).status, 1)),
+        "kmod's rmmod": () => time(() => assert.equal(spawnSync('/usr/sbin/rmmod', [name]).status, 1)),
+      }),
+    );
+  }
+  await unloadModules(fillers);
+}
+
+async function users() {
+  await serve('load /fixtures/dummy_device.ko');
+  const user = spawn('/fixtures/hold', ['open', '/dev/dummy_device']);
+  await once(user.stdout, 'data');
+  for (const count of [0, 1000, 10000]) {
+    const bystander = spawn('/fixtures/hold', ['open', '/etc/passwd', String(count)]);
+    await once(bystander.stdout, 'data');
+    report(
+      `The users of a device among ${count} more open files, 5 rounds`,
+      await interleave(5, {
+        fuser: () =>
+          time(() =>
+            assert.equal(Number(execFileSync('/usr/bin/fuser', ['/dev/dummy_device'], { stdio: 'pipe' })), user.pid),
+          ),
+        findUsers: () => time(async () => assert.equal((await findUsers('dummy_device')).users.length, 1)),
+      }),
+    );
+    bystander.stdin.end();
+    await once(bystander, 'close');
+  }
+  user.stdin.end();
+}
+
+async function bench(): Promise<void> {
+  for (const part of [idle, refused, graph, waiting, users]) await part();
+  server.stdin.end();
+}
+
+void bench();

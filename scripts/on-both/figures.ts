@@ -1,0 +1,30 @@
+export function median(samples: number[]) {
+  return samples.toSorted((a, b) => a - b)[samples.length >> 1] ?? NaN;
+}
+
+/** Milliseconds that `work` takes. */
+export async function time(work: () => unknown) {
+  const began = performance.now();
+  await work();
+  return performance.now() - began;
+}
+
+/** Takes a sample of each contender in every round, each round starting with another, and gives the medians. */
+export async function interleave(rounds: number, contenders: Record<string, () => Promise<number>>) {
+  const entries = Object.entries(contenders).map(([name, sample]) => ({ name, sample, samples: [] as number[] }));
+  for (let round = 0; round < rounds; round++) {
+    const first = round % entries.length;
+    for (const { sample, samples } of [...entries.slice(first), ...entries.slice(0, first)])
+      samples.push(await sample());
+  }
+  return Object.fromEntries(entries.map(({ name, samples }) => [name, median(samples)]));
+}
+
+/** Prints medians, each with its ratio to the first. */
+export function report(title: string, medians: Record<string, number>) {
+  const [base = NaN] = Object.values(medians);
+  console.log(`\n${title}`);
+  for (const [name, value] of Object.entries(medians)) {
+    console.log(`  ${name.padEnd(36)} ${value.toFixed(1).padStart(8)} ms  ${(value / base).toFixed(2).padStart(7)}x`);
+  }
+}

@@ -1,0 +1,75 @@
+// What emulation would distort. No call in here can reach a module.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { root, scratch } from './paths';
+import { run } from './run';
+import { median } from '../on-both/figures';
+
+/** Writes a program that has the package's path in `library`, and returns its path. */
+function program(source: string) {
+  const path = join(scratch('bench'), 'program.cjs');
+  writeFileSync(path, `const library = ${JSON.stringify(root)};\n${source}`);
+  return path;
+}
+
+export async function loading() {
+  const file = program(`
+    const [memory, began] = [process.memoryUsage.rss(), process.hrtime.bigint()];
+    require(library).deleteModule('not a module').catch((error) => {
+      const figures = [Number(process.hrtime.bigint() - began) / 1e6, (process.memoryUsage.rss() - memory) / 1e6];
+      if (!error.reason) throw error;
+      console.log(figures.join(' '));
+    });`);
+  const samples: number[][] = [];
+  for (let round = 0; round < 41; round++) samples.push((await run(process.execPath, [file])).split(' ').map(Number));
+  const [time, memory] = [0, 1].map((column) => median(samples.map((sample) => Number(sample[column]))).toFixed(1));
+  console.log(
+    `\nOn the host: require and a first deleteModule, above bare Node, 41 rounds\n  ${time} ms, ${memory} MB`,
+  );
+}
+
+/** A seccomp filter answers with success, which leaves only our own share of an unload. */
+export async function overhead(fixtures: string) {
+  const file = program(`
+    (async () => {
+      const { interleave, time } = require(library + '/out/scripts/on-both/figures.js');
+      const contenders = ['deleteModuleSync', 'deleteModule', 'unloadModule'].map((name) => [name, async () => {
+        await require('node:timers/promises').setTimeout(5);
+        const unload = require(library)[name];
+        return time(() => unload('not a module'));
+      }]);
+      const medians = await interleave(101, Object.fromEntries(contenders));
+      for (const [name, value] of Object.entries(medians)) console.log('  ' + name.padEnd(36), value.toFixed(2).padStart(8), 'ms');
+    })();`);
+  const lines = await run(join(fixtures, 'deny'), ['0', process.execPath, file]);
+  console.log(`\nOn the host: a successful call without the kernel's work, 101 rounds\n${lines.trimEnd()}`);
+}
+
+/** A seccomp filter answers EAGAIN, and files in a private tmpfs show a module in use among 200. */
+export async function waitingCost(fixtures: string) {
+  const file = program(`
+    const fs = require('node:fs');
+    const names = ['not.a.module', ...Array.from({ length: 199 }, (_, i) => 'filler_' + i)];
+    fs.writeFileSync('/proc/modules', names.map((name) => name + ' 16384 1 - Live 0x0000000000000000\\n').join(''));
+    fs.mkdirSync('/sys/module/not.a.module', { recursive: true });
+    fs.writeFileSync('/sys/module/not.a.module/refcnt', '1\\n');
+    const { unloadModule } = require(library);
+    const [cpu, began] = [process.cpuUsage(), Date.now()];
+    unloadModule('not.a.module', { wait: 10000 }).catch((error) => {
+      if (error.reason !== 'references') throw error;
+      const { user, system } = process.cpuUsage(cpu);
+      console.log(((user + system) / 10 / (Date.now() - began)).toFixed(1));
+    });`);
+  const share = await run('unshare', [
+    '-Urm',
+    'sh',
+    '-ec',
+    'mount -t tmpfs none /sys; mount -t tmpfs none /proc; exec "$@"',
+    'sh',
+    join(fixtures, 'deny'),
+    '11',
+    process.execPath,
+    file,
+  ]);
+  console.log(`\nOn the host: a wait of 10 s, with 200 modules listed\n  ${share.trim()}% of a core`);
+}

@@ -1,0 +1,56 @@
+import { closeSync, copyFileSync, mkdirSync, openSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import type { Kernel } from './kernel';
+import { root, scratch } from '../paths';
+import { run } from '../run';
+
+/** One line of shell in which every word stays text. */
+function shellLine(words: string[]) {
+  return words.map((word) => `'${word.replaceAll("'", "'\\''")}'`).join(' ');
+}
+
+/**
+ * Packs busybox, the drivers for 9p, init.sh and the job into an archive, and returns its path.
+ * @param job Commands for init.sh, each as its words.
+ * @param input The last command's standard input.
+ */
+export async function packInitramfs(kernel: Kernel, job: string[][], input: string | Buffer) {
+  const work = scratch('initramfs');
+  const tree = join(work, 'tree');
+  const busybox = join(kernel.folder, 'bin/busybox');
+  mkdirSync(join(tree, 'busybox'), { recursive: true });
+  mkdirSync(join(tree, 'drivers'));
+  copyFileSync(busybox, join(tree, 'busybox/busybox'));
+  writeFileSync(join(tree, 'init'), readFileSync(join(root, 'scripts/in-guest/init.sh')), { mode: 0o755 });
+  writeFileSync(join(tree, 'job'), job.map((words) => `${shellLine(words)}\n`).join(''));
+  writeFileSync(join(tree, 'input'), input);
+
+  const needed = await run('modprobe', [
+    '-C',
+    '/dev/null',
+    '-d',
+    kernel.folder,
+    '-S',
+    kernel.release,
+    '--show-depends',
+    '-a',
+    'virtio_pci',
+    '9pnet_virtio',
+    '9p',
+  ]);
+  for (const [index, file] of [...new Set(needed.match(/(?<=^insmod ).*\S/gm))].entries()) {
+    const copy = join(tree, 'drivers', `${String(index).padStart(2, '0')}-${basename(file)}`);
+    copyFileSync(file, copy);
+    if (copy.endsWith('.xz')) await run('xz', ['-d', copy]);
+  }
+
+  const archive = join(work, 'initramfs');
+  writeFileSync(join(work, 'list'), readdirSync(tree, { recursive: true, encoding: 'utf8' }).sort().join('\n'));
+  const list = openSync(join(work, 'list'), 'r');
+  await run(busybox, ['cpio', '-o', '-H', 'newc', '-R', '0:0', '-F', archive], {
+    cwd: tree,
+    stdio: [list, 'pipe', 'pipe'],
+  });
+  closeSync(list);
+  return archive;
+}

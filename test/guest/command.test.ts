@@ -1,0 +1,172 @@
+import { expect } from 'chai';
+import { launch, until } from '../support/common';
+import {
+  DIAMOND,
+  hold,
+  load,
+  loaded,
+  release,
+  run,
+  startHelper,
+  stateOf,
+  stickInDriver,
+  suite,
+  taintedByForce,
+} from './support/kernel';
+import { AS_NOBODY, COMMAND } from './support/processes';
+
+const command = (...args) => launch([...COMMAND, ...args]).done;
+const lines = (prefix, names) => names.map((name) => `${prefix} ${name}\n`).join('');
+
+suite('the command', () => {
+  it('is silent on success', async () => {
+    load(...DIAMOND, 'dummy_no_exit');
+    expect(
+      await command('--dependencies', '--ignore-missing', '-f', 'dummy-top', 'absent', 'dummy_no_exit.ko'),
+    ).to.include({ status: 0, stdout: '', stderr: '' });
+    expect(loaded()).to.eql([]);
+    expect(taintedByForce()).to.equal(true);
+  });
+
+  it('prints a line a module with -n and with -v', async () => {
+    load(...DIAMOND);
+    expect(await launch([...AS_NOBODY, ...COMMAND, '-n', '--holders', 'dummy_base']).done).to.include({
+      status: 0,
+      stdout: lines('would unload', DIAMOND.toReversed()),
+    });
+    expect(loaded()).to.eql(DIAMOND);
+    expect(await command('-v', '--holders', 'dummy_base')).to.include({
+      status: 0,
+      stdout: lines('unloaded', DIAMOND.toReversed()),
+    });
+    expect(loaded()).to.eql([]);
+  });
+
+  it('prints a line an error, with the likely users, and escapes control characters', async () => {
+    load('dummy_device', 'dummy_plain');
+    run('ln', '-sf', '/fixtures/hold', '/tmp/a\x1b[2J\nb');
+    const { pid } = await startHelper('/tmp/a\x1b[2J\nb', 'open', '/dev/dummy_device');
+    const { status, stdout, stderr } = await command('x\x1by', 'dummy_device', 'dummy_plain');
+    expect({ status, stdout }).to.eql({ status: 1, stdout: '' });
+    expect(stderr.split('\n')).to.eql([
+      "delete-module: ENOENT: cannot unload 'x\\u001by': it is not loaded",
+      "delete-module: EAGAIN: cannot unload 'dummy_device': it is in use (reference count 1, no holders); close its devices, mounts and sockets",
+      `  likely user: process ${pid} (a\\u001b[2J\\u000ab) has /dev/dummy_device open or mapped`,
+      'delete-module: already unloaded: dummy_plain',
+      '',
+    ]);
+  });
+
+  it('prints one JSON document, on failure too', async () => {
+    load('dummy_device', 'dummy_plain');
+    const { pid } = await hold('open', '/dev/dummy_device');
+    const { status, stdout, stderr } = await command(
+      '--json',
+      '-v',
+      '--ignore-missing',
+      'absent',
+      'dummy_device',
+      'dummy_plain',
+    );
+    expect({ status, stderr }).to.eql({ status: 1, stderr: '' });
+    const {
+      errors: [error, ...more],
+      ...rest
+    } = JSON.parse(stdout);
+    expect({ more, ...rest }).to.eql({ more: [], unloaded: ['dummy_plain'], missing: ['absent'] });
+    expect(error).to.include({ name: 'ModuleInUseError', code: 'EAGAIN', module: 'dummy_device', complete: true });
+    expect(error.users.map((user) => user.pid)).to.eql([pid]);
+  });
+
+  it('shows a wait on a terminal, and Ctrl-C ends it and says what is gone', async () => {
+    load('dummy_plain', 'dummy_pinned');
+    const line = `exec ${COMMAND.join(' ')} -w Infinity dummy_plain dummy_pinned`;
+    const { child, output, done } = launch(['script', '-qec', line, '/dev/null']);
+    await until(() => output.stdout.includes('waiting for dummy_pinned'));
+    child.stdin.write('\x03');
+    const { status, stdout } = await done;
+    expect(status).to.equal(1);
+    expect(stdout)
+      .to.include("interrupted while waiting for 'dummy_pinned'")
+      .and.include('already unloaded: dummy_plain');
+  });
+
+  it('leaves a hanging exit function behind with --timeout, even in a pipeline', async () => {
+    load('dummy_slow_exit');
+    // On a slow machine the limit can come before the call does.
+    let stdout;
+    for (let limit = 2000; stateOf('dummy_slow_exit') === 'Live'; limit *= 2) {
+      ({ stdout } = await launch([
+        'sh',
+        '-c',
+        '{ "$@"; echo $?; } 2>&1 | cat',
+        'sh',
+        ...COMMAND,
+        '--json',
+        `--timeout=${limit}`,
+        'dummy_slow_exit',
+      ]).done);
+    }
+    const [document, status] = stdout.split('\n');
+    expect(status).to.equal('1');
+    expect(JSON.parse(document).errors[0]).to.include({ name: 'AbortError', inFlight: 'dummy_slow_exit' });
+    expect(stateOf('dummy_slow_exit')).to.equal('Unloading');
+    release('dummy_slow_exit');
+  });
+
+  it('exits although its scan for users gets stuck on a hung driver', async () => {
+    await stickInDriver();
+    const { status, stderr } = await command('dummy_slow_map');
+    expect(status).to.equal(1);
+    expect(stderr).to.include('EAGAIN').and.include('some evidence could not be read');
+  });
+
+  it('does not sit out a --timeout that it does not need', async () => {
+    load('dummy_plain');
+    expect(await command('--timeout', '2000000000', 'dummy_plain')).to.include({ status: 0, stderr: '' });
+    expect(loaded()).to.eql([]);
+  });
+
+  it('finishes the job when nobody reads its output', async () => {
+    load(...DIAMOND);
+    const { child, done } = launch([...COMMAND, '-v', '--holders', 'dummy_base']);
+    child.stdout.destroy();
+    expect(await done).to.include({ status: 0, stderr: '' });
+    expect(loaded()).to.eql([]);
+  });
+
+  it('explains with --why, and changes nothing', async () => {
+    load(...DIAMOND);
+    const { pid } = await hold('open', '/dev/dummy_top');
+    expect((await command('--why', 'dummy-base')).stdout.split('\n')).to.eql([
+      'dummy_base: held by dummy_right, dummy_left; reference count 2',
+      '  dummy_right: held by dummy_top; reference count 1',
+      '    dummy_top: reference count 1',
+      `      - likely user: process ${pid} (hold) has /dev/dummy_top open or mapped`,
+      '  dummy_left: held by dummy_top; reference count 1',
+      '    dummy_top: see above',
+      '',
+    ]);
+    const { modules } = JSON.parse((await command('--why', 'dummy_left', '--json')).stdout);
+    expect(modules.map(({ name, users }) => [name, users.length])).to.eql([
+      ['dummy_left', 0],
+      ['dummy_top', 1],
+    ]);
+    expect(await command('--why', 'printk'))
+      .to.include({ status: 1 })
+      .and.have.property('stderr')
+      .that.includes('built into');
+    expect(loaded()).to.eql(DIAMOND);
+  });
+
+  it('lists and checks', async () => {
+    load('dummy_base', 'dummy_left');
+    expect((await command('--list')).stdout).to.match(/^dummy_base +\d+ +1 +live +dummy_left$/m);
+    expect(JSON.parse((await command('--list', '--json')).stdout)[0]).to.include({ name: 'dummy_left', state: 'live' });
+    expect(await command('--check')).to.include({ status: 0, stdout: 'can unload: yes\nkernel honours force: yes\n' });
+    expect(await launch([...AS_NOBODY, ...COMMAND, '--check', '--json']).done).to.include({
+      status: 1,
+      stdout: '{"canUnload":false,"reason":"no-capability","canForce":true}\n',
+    });
+  });
+});

@@ -1,0 +1,89 @@
+import { readdirSync } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { expect } from 'chai';
+import { deleteModule, ModuleBusyError, ModuleNotFoundError } from 'linux-delete-module';
+import { launch, nodeCommand, until } from '../../support/common';
+import { load, loaded, release, stateOf, suite } from '../support/kernel';
+import { inNode, PACKAGE } from '../support/processes';
+
+suite('while an exit function blocks', () => {
+  it('leaves the event loop, the pool and a thousand other calls free', async () => {
+    load('dummy_slow_exit', 'dummy_plain');
+    let settled = false;
+    const stuck = deleteModule('dummy_slow_exit').finally(() => {
+      settled = true;
+    });
+    await until(() => stateOf('dummy_slow_exit') === 'Unloading');
+
+    const others = await Promise.allSettled(
+      Array.from({ length: 1000 }, (_, i) => deleteModule(i % 2 ? 'dummy_slow_exit' : `absent_${i}`)),
+    );
+    expect(
+      others.filter(({ reason }, i) => !(reason instanceof (i % 2 ? ModuleBusyError : ModuleNotFoundError))),
+    ).to.eql([]);
+    await deleteModule('dummy_plain');
+    await stat('/');
+    expect(settled).to.equal(false);
+
+    release('dummy_slow_exit');
+    await stuck;
+    expect(loaded()).to.eql([]);
+  });
+
+  it('takes no thread from a pool of one', async () => {
+    load('dummy_slow_exit');
+    await inNode(['env', 'UV_THREADPOOL_SIZE=1'], async ({ deleteModule }) => {
+      const { readFile, writeFile } = require('node:fs/promises');
+      const stuck = deleteModule('dummy_slow_exit');
+      while (!(await readFile('/proc/modules', 'utf8')).includes('Unloading'));
+      await writeFile('/sys/module/dummy_slow_exit/parameters/hold', '0');
+      await stuck;
+    });
+    expect(loaded()).to.eql([]);
+  });
+
+  it('survives worker.terminate(), and the call returning after it', async () => {
+    load('dummy_slow_exit');
+    // Only the worker loads the addon, so Node would unmap it along with the worker.
+    const outcome = await inNode(
+      [],
+      async (_, path) => {
+        const fs = require('node:fs');
+        const { Worker } = require('node:worker_threads');
+        const until = async (condition) => {
+          while (!condition()) await new Promise((resolve) => setTimeout(resolve, 10));
+        };
+        const threads = () => fs.readdirSync('/proc/self/task').length;
+        const worker = new Worker(`require(${JSON.stringify(path)}).deleteModule('dummy_slow_exit')`, { eval: true });
+        await until(() => fs.readFileSync('/proc/modules', 'utf8').includes('Unloading'));
+        await worker.terminate();
+        const before = threads();
+        fs.writeFileSync('/sys/module/dummy_slow_exit/parameters/hold', '0');
+        await until(() => !fs.existsSync('/sys/module/dummy_slow_exit') && threads() <= before - 2);
+        return 'alive';
+      },
+      PACKAGE,
+    );
+    expect(outcome).to.equal('alive');
+    expect(loaded()).to.eql([]);
+  });
+
+  it('survives process.exit(), which completes once the exit function returns', async () => {
+    load('dummy_slow_exit');
+    const { child, done } = launch(
+      nodeCommand(PACKAGE, ({ deleteModule }) => {
+        deleteModule('dummy_slow_exit');
+        while (!require('node:fs').readFileSync('/proc/modules', 'utf8').includes('Unloading'));
+        process.exit(7);
+      }),
+    );
+    // What is left is the dead main thread and the one in the kernel.
+    await until(
+      () => stateOf('dummy_slow_exit') === 'Unloading' && readdirSync(`/proc/${child.pid}/task`).length === 2,
+    );
+    expect(child.exitCode).to.equal(null);
+    release('dummy_slow_exit');
+    expect(await done).to.include({ status: 7, signal: null, stderr: '' });
+    expect(loaded()).to.eql([]);
+  });
+});

@@ -1,0 +1,49 @@
+import { readFileSync } from 'node:fs';
+import { expect } from 'chai';
+import { renamedCopy } from '../../../scripts/in-guest/fixtures';
+import { launch, nodeCommand, until } from '../../support/common';
+import { hasOopsed, run, stateOf } from '../support/kernel';
+import { inNode, PACKAGE } from '../support/processes';
+
+/** A module that has crashed stays for good, so each test needs its own. */
+function loadCrasher(letter) {
+  const name = `dummy_oop${letter}`;
+  run('/busybox/insmod', renamedCopy(name, 'dummy_oops'));
+  return name;
+}
+
+describe('when an exit function oopses', () => {
+  it('isolate says that the child died, and the caller exits', async () => {
+    const name = loadCrasher('a');
+    expect(hasOopsed()).to.equal(false);
+    const error = await inNode(
+      [],
+      (library, name) => library.unloadModule(name, { isolate: true }).catch((error) => error),
+      name,
+    );
+    expect(error).to.deep.include({ name: 'DeleteModuleError', code: 'ECHILD', module: name, unloaded: [] });
+    expect(error.message).to.match(/child process.*died/);
+    expect(hasOopsed()).to.equal(true);
+    expect(stateOf(name)).to.equal('Unloading');
+  });
+
+  it('deleteModule says that its thread died, and the caller exits', async () => {
+    const error = await inNode(
+      [],
+      (library, name) => library.deleteModule(name).catch((error) => error),
+      loadCrasher('b'),
+    );
+    expect(error).to.include({ name: 'DeleteModuleError', code: 'ECHILD' });
+    expect(error.message).to.match(/thread.*died/);
+  });
+
+  it('deleteModuleSync loses its thread, and the process stays until it is killed', async () => {
+    const { child, done } = launch(
+      nodeCommand(PACKAGE, (library, name) => library.deleteModuleSync(name), [loadCrasher('c')]),
+    );
+    await until(() => /^State:\tZ/m.test(readFileSync(`/proc/${child.pid}/status`, 'utf8')));
+    expect(child).to.include({ exitCode: null, signalCode: null });
+    child.kill('SIGKILL');
+    expect(await done).to.include({ signal: 'SIGKILL', stdout: '' });
+  });
+});

@@ -1,0 +1,44 @@
+import { expect } from 'chai';
+import { DIAMOND, load, loaded, suite } from './support/kernel';
+import { AS_NOBODY, bothForms, hiding } from './support/processes';
+
+const summarise = (results) =>
+  results.map((errors) => {
+    const [sync, async] = errors.map((error) => error && `${error.class} ${error.code} ${error.reason}`);
+    expect(async).to.equal(sync);
+    return sync;
+  });
+
+suite('with evidence missing', () => {
+  const calls = [['absent'], ['printk'], ['dummy_base'], ['dummy_pinned'], ['dummy_no_exit']];
+
+  it('keeps the class and falls back to unknown without /proc and /sys', async () => {
+    load(...DIAMOND, 'dummy_pinned', 'dummy_no_exit');
+    const results = await bothForms(hiding('/sys', '/proc'), ...calls);
+    expect(summarise(results)).to.eql([
+      'ModuleNotFoundError ENOENT unknown',
+      'ModuleNotFoundError ENOENT unknown',
+      'ModuleInUseError EAGAIN unknown',
+      'ModuleInUseError EAGAIN unknown',
+      'ModuleBusyError EBUSY unknown',
+    ]);
+    expect(results[2][0]).to.deep.include({ holders: [], refCount: null });
+    expect(loaded()).to.have.length(6);
+  });
+
+  it('does not blame policy when it cannot see its own privileges', async () => {
+    const results = await bothForms([...hiding('/sys', '/proc'), ...AS_NOBODY], ['absent']);
+    expect(summarise(results)).to.eql(['ModulePermissionError EPERM unknown']);
+  });
+
+  it('gives reasons without /lib/modules', async () => {
+    load(...DIAMOND, 'dummy_pinned', 'dummy_no_exit');
+    expect(summarise(await bothForms(hiding('/lib/modules'), ...calls))).to.eql([
+      'ModuleNotFoundError ENOENT not-loaded',
+      'ModuleNotFoundError ENOENT builtin',
+      'ModuleInUseError EAGAIN holders',
+      'ModuleInUseError EAGAIN references',
+      'ModuleBusyError EBUSY permanent',
+    ]);
+  });
+});

@@ -1,0 +1,116 @@
+import { readdirSync } from 'node:fs';
+import { expect } from 'chai';
+import { checkSupport, getModule, listModules, unloadModule } from 'linux-delete-module';
+import { DIAMOND, load, loadAs, loaded, modprobe, run, startLoading, startUnloading, suite } from './support/kernel';
+import { AS_NOBODY, hiding, inNode } from './support/processes';
+
+suite("Debian's own modules", () => {
+  it('unloads the whole graph above mc, in a valid order', async () => {
+    modprobe('vivid');
+    const holders = new Map(loaded().map((name) => [name, readdirSync(`/sys/module/${name}/holders`)]));
+    const above = new Set(['mc']);
+    for (const name of above) for (const holder of holders.get(name)) above.add(holder);
+    const expected = await unloadModule('mc', { holders: true, dryRun: true });
+
+    const { unloaded } = await unloadModule('mc', { holders: true });
+    expect(unloaded)
+      .to.have.members([...above])
+      .and.include('vivid')
+      .and.eql(expected.unloaded);
+    for (const [index, name] of unloaded.entries())
+      expect(unloaded.slice(0, index)).to.include.members(holders.get(name));
+    expect(loaded()).to.have.members([...holders.keys()].filter((name) => !above.has(name)));
+  });
+
+  it('foretells fat and vfat for an ordinary user', async () => {
+    modprobe('vfat');
+    expect(await inNode(AS_NOBODY, (library) => library.unloadModule('fat', { holders: true, dryRun: true }))).to.eql({
+      unloaded: ['vfat', 'fat'],
+      missing: [],
+    });
+    expect(loaded()).to.eql(['fat', 'vfat']);
+  });
+});
+
+suite('without /lib/modules', () => {
+  it('unloads holders and dependencies that insmod loaded', async () => {
+    load(...DIAMOND);
+    const { unloaded } = await inNode(hiding('/lib/modules'), (library) =>
+      library.unloadModule('dummy_left', { holders: true, dependencies: true }),
+    );
+    expect(unloaded).to.eql(['dummy_top', 'dummy_left', 'dummy_right', 'dummy_base']);
+    expect(loaded()).to.eql([]);
+  });
+});
+
+suite('looking', () => {
+  it('lists each module with its state', async () => {
+    load('dummy_base', 'dummy_left', 'dummy_no_exit', 'dummy_slow_exit');
+    await startLoading();
+    await startUnloading('dummy_slow_exit');
+    expect(getModule('./dummy-base.ko')).to.eql({
+      name: 'dummy_base',
+      size: Number(run('cat', '/sys/module/dummy_base/coresize')),
+      refCount: 1,
+      holders: ['dummy_left'],
+      state: 'live',
+      permanent: false,
+      taints: 'OE',
+    });
+    expect(getModule('dummy_no_exit')).to.include({ permanent: true, refCount: 0 });
+    expect(getModule('dummy_slow_init')).to.include({ state: 'loading', taints: 'OE' });
+    expect(getModule('dummy_slow_exit')).to.include({ state: 'unloading', refCount: -1 });
+    expect(getModule('9p')).to.include({ taints: '' });
+    expect(getModule('printk')).to.equal(undefined);
+  });
+
+  it('reads a list longer than a page', () => {
+    const names = Array.from({ length: 45 }, (_, i) => `filler_${i}_`.padEnd(55, 'x'));
+    loadAs(...names);
+    expect(run('cat', '/proc/modules').length).to.be.above(4096);
+    expect(
+      listModules()
+        .map(({ name }) => name)
+        .slice(0, 45),
+    ).to.eql(names.toReversed());
+  });
+
+  it('checkSupport says yes to root', () => {
+    expect(checkSupport()).to.eql({ canUnload: true, canForce: true });
+  });
+
+  for (const [prefix, reason] of [
+    [AS_NOBODY, 'no-capability'],
+    [['/fixtures/deny', '1'], 'policy'],
+    [['/fixtures/deny', '38'], 'kernel'],
+  ]) {
+    it(`checkSupport says no: ${reason}`, async () => {
+      expect(await inNode(prefix, (library) => library.checkSupport())).to.eql({
+        canUnload: false,
+        reason,
+        canForce: true,
+      });
+    });
+  }
+
+  const lookAround = async (library) => ({
+    support: library.checkSupport(),
+    list: await (async () => library.listModules())().catch((error) => error),
+    holders: await library.unloadModule('dummy_plain', { holders: true }).catch((error) => error),
+  });
+
+  it('does not take a hidden /proc for an empty list, or for a kernel without modules', async () => {
+    load('dummy_plain');
+    const { support, list, holders } = await inNode(hiding('/boot', '/lib/modules', '/proc'), lookAround);
+    expect(support).to.eql({ canUnload: true, canForce: null });
+    expect(list).to.include({ name: 'UnsupportedError', reason: 'unknown' });
+    expect(holders).to.deep.include({ name: 'UnsupportedError', unloaded: [] });
+  });
+
+  it('blames the kernel for a /proc that has no modules file', async () => {
+    const prefix = [...hiding('/proc'), 'sh', '-c', ': >/proc/version; exec "$@"', 'sh'];
+    const { support, list } = await inNode(prefix, lookAround);
+    expect(support).to.include({ canUnload: false, reason: 'kernel' });
+    expect(list).to.include({ name: 'UnsupportedError', code: 'ENOSYS', reason: 'kernel' });
+  });
+});

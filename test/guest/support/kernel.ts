@@ -1,0 +1,146 @@
+// Sets the kernel up and looks at it, without the code under test.
+import '../../../scripts/in-guest/guard';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { closeSync, existsSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { renamedCopy } from '../../../scripts/in-guest/fixtures';
+import { launch, until } from '../../support/common';
+
+export const DIAMOND = ['dummy_base', 'dummy_left', 'dummy_right', 'dummy_top'];
+
+export const run = (program, ...args) => execFileSync(program, args, { encoding: 'utf8' });
+
+const allLoaded = () => readFileSync('/proc/modules', 'utf8').match(/^\S+/gm);
+const baseline = new Set(allLoaded());
+
+/** What the tests have loaded, oldest first. */
+export const loaded = () =>
+  allLoaded()
+    .filter((name) => !baseline.has(name))
+    .reverse();
+
+export function stateOf(name) {
+  return new RegExp(`^${name} .* (Live|Loading|Unloading) `, 'm').exec(readFileSync('/proc/modules', 'utf8'))?.[1];
+}
+
+const insmod = (files) => run('/busybox/sh', '-ec', 'for file; do insmod "$file"; done', 'sh', ...files);
+
+export const load = (...names) => insmod(names.map((name) => `/fixtures/${name}.ko`));
+
+/** Loads idle modules under any names. */
+export const loadAs = (...names) => insmod(names.map((name) => renamedCopy(name)));
+
+export const modprobe = (...names) => run('modprobe', '-a', ...names);
+
+const cleanups = [];
+
+/** Runs `action` after the test, unless the test calls the returned function first. */
+export function undo(action) {
+  let result;
+  const once = () => (result ??= Promise.resolve(action()));
+  cleanups.push(once);
+  return once;
+}
+
+export async function undoAll() {
+  while (cleanups.length > 0) await cleanups.pop()();
+}
+
+/** Opens a device; the returned function closes it. */
+export function open(path) {
+  const descriptor = openSync(path, 'r');
+  return undo(() => closeSync(descriptor));
+}
+
+/** Starts a helper program and waits until it is ready. `stop()` closes its input, and waits for it to end. */
+export async function startHelper(...command) {
+  const { child, output, done } = launch(command);
+  const stop = undo(() => {
+    child.stdin.end();
+    return done;
+  });
+  await until(() => output.stdout !== '' || child.exitCode !== null);
+  if (output.stdout !== 'ready\n') throw new Error(`${command.join(' ')}: ${(await done).stderr}`);
+  return { child, output, pid: child.pid, stop };
+}
+
+/** Has another process hold something: see programs/hold.c. */
+export const hold = (...args) => startHelper('/fixtures/hold', ...args);
+
+const gateOf = (name) => `/sys/module/${name}/parameters/hold`;
+
+/** Lets a slow init or exit function return. */
+export function release(name) {
+  writeFileSync(gateOf(name), '0');
+}
+
+/** Leaves dummy_slow_init in its init function. The returned function lets it finish. */
+export async function startLoading() {
+  const { done } = launch(['/busybox/insmod', '/fixtures/dummy_slow_init.ko']);
+  await until(() => existsSync('/sys/module/dummy_slow_init/refcnt'));
+  return undo(() => {
+    release('dummy_slow_init');
+    return done;
+  });
+}
+
+/** Has another process enter a module's slow exit function. The returned function lets it finish. */
+export async function startUnloading(name) {
+  const { done } = launch(['/busybox/rmmod', name]);
+  await until(() => stateOf(name) === 'Unloading');
+  return undo(() => {
+    release(name);
+    return done;
+  });
+}
+
+/** Leaves a process inside the driver of dummy_slow_map, with its memory locked, until the test ends. */
+export async function stickInDriver() {
+  load('dummy_slow_map');
+  const { child, done } = launch(['/fixtures/hold', 'map', '/dev/dummy_slow_map']);
+  undo(() => {
+    release('dummy_slow_map');
+    child.stdin.end();
+    return done;
+  });
+  await until(
+    () =>
+      readFileSync('/sys/module/dummy_slow_map/refcnt', 'utf8') === '1\n' &&
+      /^State:\tD/m.test(readFileSync(`/proc/${child.pid}/status`, 'utf8')),
+  );
+}
+
+const taints = () => Number(readFileSync('/proc/sys/kernel/tainted', 'utf8'));
+export const taintedByForce = () => (taints() & (1 << 3)) !== 0;
+export const hasOopsed = () => (taints() & (1 << 7)) !== 0;
+
+let taintAddress;
+
+async function restore() {
+  await undoAll();
+  await until(() => {
+    const left = loaded().reverse();
+    for (const name of left) {
+      try {
+        release(name);
+      } catch {
+        // It has no gate, or has just gone.
+      }
+    }
+    if (left.length > 0) spawnSync('/busybox/rmmod', ['-f', ...left]);
+    return loaded().length === 0;
+  });
+  if (taintedByForce()) {
+    taintAddress ??= run('grep', '-m1', ' tainted_mask$', '/proc/kallsyms').split(' ')[0];
+    run('/busybox/insmod', '/fixtures/dummy_untaint.ko', `mask=0x${taintAddress}`);
+    run('/busybox/rmmod', 'dummy_untaint');
+  }
+  if (taintedByForce() || hasOopsed()) throw new Error(`The kernel is spoilt:\n${run('dmesg')}`);
+}
+
+/** A suite in which every test starts with no module loaded and no taint from force. */
+export function suite(title, body) {
+  describe(title, () => {
+    afterEach(restore);
+    body();
+  });
+}

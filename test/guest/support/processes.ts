@@ -1,0 +1,89 @@
+// Runs the library in other processes: with less privilege, with less to see, or under strace.
+import { cpSync, mkdtempSync, readFileSync } from 'node:fs';
+import { nodeCommand, outputOf, root } from '../../support/common';
+import { run } from './kernel';
+
+/** A copy of the built package that every user may read, whatever the checkout's modes. */
+export const PACKAGE = mkdtempSync('/tmp/package-');
+for (const part of ['package.json', 'dist', 'build/Release/delete_module.node']) {
+  cpSync(`${root}/${part}`, `${PACKAGE}/${part}`, { recursive: true });
+}
+run('chmod', '-R', 'a+rX', PACKAGE);
+
+export const COMMAND = [process.execPath, `${PACKAGE}/dist/cli/main.js`];
+
+export const AS_NOBODY = ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups'];
+
+/** A prefix that covers folders with empty ones. */
+export function hiding(...folders) {
+  return [
+    'unshare',
+    '-m',
+    'sh',
+    '-ec',
+    `for f in ${folders.join(' ')}; do /busybox/mount -t tmpfs none $f; done; exec "$@"`,
+    'sh',
+  ];
+}
+
+let traces = 0;
+
+/** A `prefix` that traces delete_module and can make it fail; `calls()` gives the lines that it logged. */
+export function tracing(inject) {
+  const log = `/tmp/trace-${process.pid}-${traces++}`;
+  return {
+    prefix: [
+      'strace',
+      '-f',
+      '-qq',
+      '--seccomp-bpf',
+      '-s',
+      '80',
+      '-o',
+      log,
+      '-e',
+      'trace=delete_module',
+      ...(inject ? ['-e', `inject=delete_module:${inject}`] : []),
+    ],
+    calls: () => readFileSync(log, 'utf8').match(/delete_module\(.*/g) ?? [],
+  };
+}
+
+/** Runs `body(library, ...args)` in a new Node behind `prefix`, and gives its result by way of JSON. */
+export async function inNode(prefix, body, ...args) {
+  return JSON.parse(await outputOf([...prefix, ...nodeCommand(PACKAGE, body, args)], { cwd: '/' }));
+}
+
+/**
+ * Makes each call, a list of arguments, first with deleteModuleSync and then with deleteModule, in
+ * a new Node behind `prefix`. Gives each call's two errors, with `null` for a success.
+ */
+export function bothForms(prefix, ...calls) {
+  return inNode(
+    prefix,
+    async (library, calls) => {
+      const outcome = async (action) => {
+        try {
+          await action();
+          return null;
+        } catch (error) {
+          return { ...error.toJSON(), class: Object.keys(library).find((name) => library[name] === error.constructor) };
+        }
+      };
+      const results = [];
+      for (const args of calls) {
+        results.push([
+          await outcome(() => library.deleteModuleSync(...args)),
+          await outcome(() => library.deleteModule(...args)),
+        ]);
+      }
+      return results;
+    },
+    calls,
+  );
+}
+
+/** The process ids of a process's children. */
+export function childrenOf(pid) {
+  return readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean).map(Number);
+}

@@ -1,0 +1,184 @@
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync } from 'node:fs';
+import { expect } from 'chai';
+import { findUsers, getModule } from 'linux-delete-module';
+import { launch, until } from '../support/common';
+import { hold, load, loadAs, loaded, modprobe, run, startHelper, stickInDriver, suite, undo } from './support/kernel';
+import { AS_NOBODY, hiding, inNode } from './support/processes';
+
+const asUser = ({ pid }, path) => ({ type: 'process', pid, command: 'hold', path });
+
+async function expectUsers(name, ...users) {
+  expect(await findUsers(name)).to.eql({ users, complete: true });
+}
+
+/** Debian's 6.12 has it built in. */
+const fuseIsModule = () => loaded().includes('fuse');
+
+function attachLoop() {
+  const image = `${mkdtempSync('/tmp/disk-')}/image`;
+  run('/busybox/truncate', '-s', '4M', image);
+  run('/busybox/mkdosfs', image);
+  const device = run('losetup', '--find', '--show', image).trim();
+  undo(() => run('losetup', '-d', device));
+  return device;
+}
+
+async function mountFuse() {
+  modprobe('fuse');
+  const folder = mkdtempSync('/tmp/fuse-');
+  undo(() => run('/busybox/umount', '-l', folder));
+  const server = await startHelper('/fixtures/hung-fuse', folder);
+  const hang = () => {
+    undo(server.stop);
+    server.child.stdin.write('x');
+    return until(() => server.output.stdout.includes('hung'));
+  };
+  return { folder, server, hang };
+}
+
+suite('findUsers', () => {
+  // A bystander, whose device has the same major as most of the others here.
+  beforeEach(() => hold('open', '/dev/cpu_dma_latency'));
+
+  it("names the process with our dummy's device open, once, and no look-alike", async () => {
+    load('dummy_device', 'dummy_base');
+    const folder = mkdtempSync('/tmp/decoy-');
+    run('mknod', `${folder}/dummy_device`, 'c', '1', '3');
+    await hold('open', `${folder}/dummy_device`);
+    await hold('open', '/dev/dummy_base');
+    await hold('path', '/dev/dummy_device');
+    await expectUsers('dummy-device', asUser(await hold('open', '/dev/dummy_device', '3'), '/dev/dummy_device'));
+  });
+
+  it('tells apart /dev/net/tun, /dev/fuse and /dev/cuse', async () => {
+    modprobe('tun', 'cuse');
+    const [tun, fuse, cuse] = [
+      await hold('open', '/dev/net/tun'),
+      await hold('open', '/dev/fuse'),
+      await hold('open', '/dev/cuse'),
+    ];
+    await expectUsers('tun', asUser(tun, '/dev/net/tun'));
+    if (fuseIsModule()) await expectUsers('fuse', asUser(fuse, '/dev/fuse'));
+    else await expectUsers('cuse', asUser(cuse, '/dev/cuse'));
+  });
+
+  it('finds /dev/video0 through its driver', async () => {
+    modprobe('vivid');
+    await expectUsers('vivid', asUser(await hold('open', '/dev/video0'), '/dev/video0'));
+  });
+
+  it("finds a major registered under the module's name, whatever the node is called", async () => {
+    load('dummy_major');
+    loadAs('dummy');
+    const node = `${mkdtempSync('/tmp/nodes-')}/any name`;
+    run('mknod', node, 'c', readFileSync('/sys/module/dummy_major/parameters/major', 'utf8').trim(), '7');
+    await expectUsers('dummy_major', asUser(await hold('open', node), node));
+    await expectUsers('dummy');
+  });
+
+  it('finds a mapping whose descriptor was closed', async () => {
+    load('dummy_device');
+    await hold('map', '/dev/zero');
+    const user = await hold('map', '/dev/dummy_device');
+    expect(readdirSync(`/proc/${user.pid}/fd`)).to.have.length(3);
+    await expectUsers('dummy_device', asUser(user, '/dev/dummy_device'));
+  });
+
+  it('finds an attached loop device, and a vfat mount on a path with a space', async () => {
+    modprobe('loop', 'vfat', 'nls_cp437', 'nls_ascii');
+    const device = attachLoop();
+    await expectUsers('loop', { type: 'device', path: device });
+
+    const path = '/mnt/my disk';
+    mkdirSync(path, { recursive: true });
+    run('/busybox/mount', '-t', 'vfat', device, path);
+    undo(() => run('/busybox/umount', path));
+    // This one only has a copy of the mount.
+    await startHelper('unshare', '-m', '/fixtures/hold', 'open', '/dev/null');
+    await expectUsers('vfat', { type: 'mount', path, fsType: 'vfat' });
+    await expectUsers('loop', { type: 'mount', path, fsType: 'vfat' }, { type: 'device', path: device });
+  });
+
+  it('looks into another mount namespace, for mounts and for its own /dev', async () => {
+    modprobe('loop', 'vfat', 'nls_cp437', 'nls_ascii', 'tun');
+    const user = await startHelper(
+      'unshare',
+      '-m',
+      '/busybox/sh',
+      '-ec',
+      `
+      mount -t vfat ${attachLoop()} /mnt
+      mount -t tmpfs none /dev
+      mknod /dev/other c 10 200
+      exec /fixtures/hold open /dev/other`,
+    );
+    await expectUsers('vfat', { type: 'mount', path: '/mnt', fsType: 'vfat', seenBy: user.pid });
+    await expectUsers('tun', asUser(user, '/dev/other'));
+  });
+
+  it("blames a disk's driver for the disk, but not for its generic SCSI device", async () => {
+    modprobe('sd_mod', 'sg', 'scsi_debug');
+    await until(() => existsSync('/dev/sda') && existsSync('/dev/sg0'));
+    const [disk, generic] = [await hold('open', '/dev/sda'), await hold('open', '/dev/sg0')];
+    await expectUsers('sd_mod', asUser(disk, '/dev/sda'));
+    await expectUsers('sg', asUser(generic, '/dev/sg0'));
+  });
+
+  it('gives no users for a module that pins itself, or that is not loaded', async () => {
+    load('dummy_pinned');
+    expect(getModule('dummy_pinned').refCount).to.equal(1);
+    await expectUsers('dummy_pinned');
+    await expectUsers('../absent');
+  });
+
+  it('is incomplete for an ordinary user, in a PID namespace and without /lib/modules', async () => {
+    load('dummy_device');
+    const user = await hold('open', '/dev/dummy_device');
+    const scan = (prefix) => inNode(prefix, (library) => library.findUsers('dummy_device'));
+    expect(await scan(AS_NOBODY)).to.eql({ users: [], complete: false });
+    expect(await scan(['unshare', '-pf', '--mount-proc'])).to.eql({ users: [], complete: false });
+    expect(await scan(hiding('/lib/modules'))).to.eql({ users: [asUser(user, '/dev/dummy_device')], complete: false });
+  });
+
+  it('takes no offence at processes that exit, and leaves the event loop free', async () => {
+    load('dummy_device');
+    const user = await hold('open', '/dev/dummy_device', '300');
+    const churn = launch(['/busybox/sh', '-c', 'while :; do /busybox/usleep 100000 & /busybox/usleep 40000; done']);
+    undo(() => {
+      churn.child.kill();
+      return churn.done;
+    });
+    let turns = 0;
+    const timer = setInterval(() => turns++, 20);
+    undo(() => clearInterval(timer));
+    await expectUsers('dummy_device', asUser(user, '/dev/dummy_device'));
+    expect(turns).to.be.above(0);
+  });
+
+  it('is not held up by a descriptor or mapping on a hung FUSE mount', async () => {
+    const { folder, server, hang } = await mountFuse();
+    load('dummy_device');
+    const victim = await hold('open', `${folder}/file`);
+    await hold('map', `${folder}/file`);
+    const user = await hold('open', '/dev/dummy_device');
+    await hang();
+    const stat = launch(['/busybox/stat', '-L', `/proc/${victim.pid}/fd/3`]);
+    await until(() => server.output.stdout.includes('asked'));
+    await expectUsers('dummy_device', asUser(user, '/dev/dummy_device'));
+    if (fuseIsModule()) {
+      await expectUsers(
+        'fuse',
+        { ...asUser(server, '/dev/fuse'), command: 'hung-fuse' },
+        { type: 'mount', path: folder, fsType: 'fuse.hung' },
+      );
+    }
+    expect(stat.child.exitCode, 'a plain stat hangs').to.equal(null);
+  });
+
+  it('passes over a process that a driver holds with its memory locked', async () => {
+    load('dummy_device');
+    await stickInDriver();
+    const user = await hold('open', '/dev/dummy_device');
+    expect(await findUsers('dummy_device')).to.eql({ users: [asUser(user, '/dev/dummy_device')], complete: false });
+  });
+});

@@ -1,0 +1,197 @@
+// Packs a copy of the checkout, and uses the result as a dependent would.
+import { copyFileSync, cpSync, existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { prepareNode } from '../../scripts/on-host/setup/nodes';
+import { scratch } from '../../scripts/on-host/paths';
+import { gypEnvironment } from '../../scripts/on-host/build/project';
+import { boot } from '../../scripts/on-host/vm/boot';
+import { prepareGuests } from '../../scripts/on-host/vm/prepare';
+import { launch, outputOf, root } from '../support/common';
+
+const tool = (name) => join(root, 'node_modules/.bin', name);
+
+describe('the package', function () {
+  this.timeout(900_000);
+  const work = scratch('package');
+  const source = join(work, 'source');
+  const aptLog = join(work, 'apt-was-called');
+  const installed = (project, ...path) => join(work, project, 'node_modules/linux-delete-module', ...path);
+  // Without the checkout's tools, and with an apt that only leaves a mark.
+  const env = {
+    ...process.env,
+    ...gypEnvironment(),
+    PATH: [join(work, 'bin'), ...process.env.PATH.split(':').filter((folder) => !folder.startsWith(root))].join(':'),
+    npm_config_prefer_offline: 'true',
+  };
+  let tarball;
+
+  async function install(project, spec, ...flags) {
+    const cwd = join(work, project);
+    mkdirSync(cwd);
+    writeFileSync(join(cwd, 'package.json'), '{ "private": true }');
+    await outputOf(['npm', 'install', ...flags, spec], { cwd, env });
+  }
+
+  before(async () => {
+    mkdirSync(join(work, 'bin'));
+    writeFileSync(join(work, 'bin/apt-get'), `#!/bin/sh\ntouch "$(dirname "$0")/../apt-was-called"\nexit 1\n`, {
+      mode: 0o755,
+    });
+    for (const name of readdirSync(root).filter(
+      (name) => !/^(\.git|build|dist|node_modules|out|prebuilds|.*\.tgz)$/.test(name),
+    )) {
+      cpSync(join(root, name), join(source, name), { recursive: true });
+    }
+    const git = (...args) =>
+      outputOf(['git', '-c', 'user.name=test', '-c', 'user.email=test@example.invalid', ...args], { cwd: source });
+    await git('init');
+    await git('add', '.');
+    await git('commit', '--no-gpg-sign', '--no-verify', '-m', 'A copy');
+    const [{ filename }] = JSON.parse(
+      await outputOf(['npm', 'pack', '--json', '--pack-destination', work], { cwd: source, env }),
+    );
+    tarball = join(work, filename);
+    await install('prebuilt', tarball, '--ignore-scripts');
+  });
+
+  it('has an addon for x64 and for arm64, and builds none where one of them serves', async () => {
+    expect(readdirSync(installed('prebuilt', 'prebuilds'))).to.have.members(['linux-arm64', 'linux-x64']);
+    await outputOf(['npm', 'run', 'install'], { cwd: installed('prebuilt'), env });
+    expect(existsSync(installed('prebuilt', 'build'))).to.equal(false);
+  });
+
+  it('unloads a module from the tarball, from a source build and from a git URL', async () => {
+    // A machine for which there is no prebuild.
+    await outputOf(['tar', '-xf', tarball], { cwd: work });
+    rmSync(join(work, 'package/prebuilds'), { recursive: true });
+    await outputOf(['tar', '-czf', 'bare.tgz', 'package'], { cwd: work });
+    await install('compiled', join(work, 'bare.tgz'));
+    await install('cloned', `git+file://${source}`);
+    expect(existsSync(installed('cloned', 'prebuilds'))).to.equal(false);
+    expect(existsSync(aptLog)).to.equal(false);
+
+    const [guest] = await prepareGuests(['6.1']);
+    let output = '';
+    const script = `for project in prebuilt compiled cloned; do (
+      cd $project
+      insmod /fixtures/dummy_plain.ko
+      node_modules/.bin/delete-module --verbose --timeout 600000 dummy_plain
+      test ! -e /sys/module/dummy_plain
+    ) done`;
+    const status = await boot(guest, {
+      command: ['sh', '-ec', script],
+      cwd: work,
+      onOutput: (data) => {
+        output += data;
+      },
+    });
+    expect({ status, output }).to.eql({ status: 0, output: 'unloaded dummy_plain\n'.repeat(3) });
+  });
+
+  it('builds no prebuilds when a package manager runs prepack to install from git', async () => {
+    rmSync(join(source, 'prebuilds'), { recursive: true });
+    await outputOf(['npm', 'run', 'prepack'], { cwd: source, env });
+    expect(existsSync(join(source, 'prebuilds'))).to.equal(false);
+  });
+
+  it('installs on another system without building, and on Linux without a compiler', async () => {
+    await install('elsewhere', tarball, '--ignore-scripts');
+    rmSync(installed('elsewhere', 'prebuilds'), { recursive: true });
+    const cwd = installed('elsewhere');
+    const asWindows = 'data:text/javascript,Object.defineProperty(process, "platform", { value: "win32" })';
+    await outputOf([process.execPath, '--import', asWindows, 'scripts/install.mjs'], { cwd, env });
+    expect(existsSync(join(cwd, 'build'))).to.equal(false);
+
+    const build = (more) => launch(['npm', 'run', 'install'], { cwd, env: { ...env, CXX: 'false', ...more } }).done;
+    expect(await build())
+      .to.include({ status: 0 })
+      .and.have.property('stderr')
+      .that.includes('could not build its addon');
+    expect(await build({ npm_config_build_from_source: 'true' })).to.include({ status: 1 });
+  });
+
+  it('makes the call from arm64, under emulation', async () => {
+    const script = `
+      const { deleteModule, deleteModuleSync, DeleteModuleError } = require('linux-delete-module');
+      const report = (error) => console.log(process.arch, error instanceof DeleteModuleError, error.flags);
+      try { deleteModuleSync('not a module'); } catch (error) { report(error); }
+      deleteModule('not a module').catch(report);`;
+    const command = [
+      'qemu-aarch64',
+      '-strace',
+      '-L',
+      '/usr/aarch64-linux-gnu',
+      await prepareNode('arm64', 22),
+      '-e',
+      script,
+    ];
+    const { status, stdout, stderr } = await launch(command, { cwd: join(work, 'prebuilt') }).done;
+    expect({ status, stdout }).to.eql({ status: 0, stdout: 'arm64 true 2048\n'.repeat(2) });
+    expect(stderr.match(/\d delete_module\(/g)).to.have.length(2);
+  });
+
+  it('gives require and import the same exports', async () => {
+    const script = `
+      import * as imported from 'linux-delete-module';
+      import { createRequire } from 'node:module';
+      const required = createRequire(import.meta.url)('linux-delete-module');
+      console.log(Object.keys(required).filter((name) => imported[name] === required[name]).join(' '));`;
+    const shared = await outputOf([process.execPath, '--input-type=module', '-e', script], {
+      cwd: join(work, 'prebuilt'),
+    });
+    expect(shared.trim().split(' ')).to.have.members([
+      'O_NONBLOCK',
+      'O_TRUNC',
+      'deleteModule',
+      'deleteModuleSync',
+      'unloadModule',
+      'unloadModules',
+      'listModules',
+      'getModule',
+      'checkSupport',
+      'findUsers',
+      'DeleteModuleError',
+      'ModuleNotFoundError',
+      'ModuleInUseError',
+      'ModuleBusyError',
+      'ModulePermissionError',
+      'BadAddressError',
+      'UnsupportedError',
+    ]);
+  });
+
+  it('ships one file for each entry point', () => {
+    const files = readdirSync(installed('prebuilt', 'dist'), { recursive: true }).filter((name) => name.includes('.'));
+    expect(files).to.have.members([
+      'index.js',
+      'index.d.ts',
+      'cli/main.js',
+      'cli/users-child.js',
+      'child.js',
+      'worker.js',
+    ]);
+  });
+
+  it('runs its command as npx linux-delete-module, whether it is installed or not', async () => {
+    const npx = (cwd, ...args) =>
+      outputOf(['npx', ...args, '--help'], { cwd, env: { ...env, npm_config_cache: join(work, 'npm-cache') } });
+    expect(await npx(join(work, 'prebuilt'), '--offline', 'linux-delete-module')).to.match(/^Usage: delete-module/);
+    expect(await npx(scratch('empty'), '--yes', `linux-delete-module@file:${tarball}`)).to.match(
+      /^Usage: delete-module/,
+    );
+  });
+
+  it('has types that a strict consumer can narrow', async () => {
+    const cwd = join(work, 'prebuilt');
+    for (const name of ['consumer.mts', 'consumer.cts'])
+      copyFileSync(join(root, 'test/package/consumer.mts'), join(cwd, name));
+    const flags = ['--strict', '--exactOptionalPropertyTypes', '--noEmit', '--module', 'nodenext'];
+    expect(await outputOf([tool('tsc'), ...flags, 'consumer.mts', 'consumer.cts'], { cwd })).to.equal('');
+  });
+
+  it('satisfies publint and attw', async () => {
+    expect(await outputOf([tool('publint'), 'run', '--strict', tarball])).not.to.match(/Errors|Warnings/);
+    expect(await outputOf([tool('attw'), tarball])).to.include('No problems found');
+  });
+});

@@ -1,0 +1,50 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect } from 'chai';
+
+export { root } from '../../scripts/on-host/paths';
+
+/** The error that `action` throws or rejects with. */
+export async function failureOf(action) {
+  let result;
+  try {
+    result = await (typeof action === 'function' ? action() : action);
+  } catch (error) {
+    return error;
+  }
+  expect.fail(`expected a failure, got ${JSON.stringify(result)}`);
+}
+
+export async function until(condition) {
+  const limit = Date.now() + 120_000;
+  while (!(await condition())) {
+    if (Date.now() > limit) expect.fail(`never came true: ${condition}`);
+    await sleep(10);
+  }
+}
+
+/** Starts a program. `output` grows as it runs, and `done` adds its status once its pipes have closed. */
+export function launch([program, ...args], options) {
+  const child = spawn(program, args, options);
+  const output = { stdout: '', stderr: '' };
+  for (const name of Object.keys(output))
+    child[name].setEncoding('utf8').on('data', (text) => {
+      output[name] += text;
+    });
+  return { child, output, done: once(child, 'close').then(([status, signal]) => ({ ...output, status, signal })) };
+}
+
+/** The stdout of a program that must succeed. */
+export async function outputOf(command, options) {
+  const { status, signal, stdout, stderr } = await launch(command, options).done;
+  expect({ status, signal }, stdout + stderr).to.eql({ status: 0, signal: null });
+  return stdout;
+}
+
+/** The command for a new Node that prints, as JSON, what `body(library, ...args)` gives. */
+export function nodeCommand(library, body, args = [], nodeFlags = []) {
+  const call = `(${body})(require(${JSON.stringify(library)}), ...${JSON.stringify(args)})`;
+  const source = `(async () => ${call})().then((result) => console.log(JSON.stringify(result ?? null)))`;
+  return [process.execPath, ...nodeFlags, '-e', source];
+}

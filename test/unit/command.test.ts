@@ -1,0 +1,51 @@
+import { readFileSync } from 'node:fs';
+import { expect } from 'chai';
+import { launch, root } from '../support/common';
+
+const command = (...args) => launch([process.execPath, `${root}/dist/cli/main.js`, ...args]).done;
+const NAME = 'not a module';
+
+describe("the command's usage", () => {
+  for (const args of [
+    [],
+    ['--dryrun', NAME],
+    ['--\x1b[2J'],
+    [''],
+    [NAME, '--wait'],
+    ['-w', '-1', NAME],
+    ['-w', '5s', NAME],
+    ['--wait=', NAME],
+    ['--timeout', '9999999999', NAME],
+    ['--list', NAME],
+    ['--list', '--check'],
+    ['--why', NAME, '-f'],
+    ['--why', NAME, '--why', NAME],
+    ['--why='],
+  ]) {
+    it(`is bad with ${JSON.stringify(args)}`, async () => {
+      const { status, stdout, stderr } = await command(...args);
+      expect({ status, stdout }).to.eql({ status: 2, stdout: '' });
+      expect(stderr).to.match(/^delete-module: [ -~]+\n$/);
+    });
+  }
+
+  it('is reported as JSON on request', async () => {
+    const { status, stdout } = await command('--json', '--bogus');
+    expect(status).to.equal(2);
+    expect(JSON.parse(stdout))
+      .to.deep.include({ unloaded: [], missing: [] })
+      .and.have.nested.property('errors[0].message')
+      .that.includes('--bogus');
+  });
+
+  it('is explained by -h, and -V gives the version', async () => {
+    expect(await command('-h'))
+      .to.include({ status: 0 })
+      .and.have.property('stdout')
+      .that.includes('--holders');
+    expect(await command('-V')).to.include({
+      status: 0,
+      stdout: `${JSON.parse(readFileSync(`${root}/package.json`)).version}\n`,
+    });
+  });
+});

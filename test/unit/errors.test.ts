@@ -1,0 +1,67 @@
+import { existsSync } from 'node:fs';
+import { expect } from 'chai';
+import fc from 'fast-check';
+import * as library from 'linux-delete-module';
+import { diagnose } from '../../lib/syscall/diagnose';
+import * as classes from '../../lib/syscall/errors';
+import { failureOf } from '../support/common';
+import { forAll } from '../support/property';
+
+describe('errors', () => {
+  it('take their class from the errno alone', () => {
+    for (const [errno, code, name] of [
+      [1, 'EPERM', 'ModulePermissionError'],
+      [2, 'ENOENT', 'ModuleNotFoundError'],
+      [11, 'EAGAIN', 'ModuleInUseError'],
+      [14, 'EFAULT', 'BadAddressError'],
+      [16, 'EBUSY', 'ModuleBusyError'],
+      [38, 'ENOSYS', 'UnsupportedError'],
+      [13, 'EACCES', 'DeleteModuleError'],
+      [116, 'ESTALE', 'DeleteModuleError'],
+      [121, 'EREMOTEIO', 'DeleteModuleError'],
+      [4000, 'UNKNOWN', 'DeleteModuleError'],
+    ]) {
+      const error = diagnose(errno, 'not a module', 0);
+      expect(error.constructor).to.equal(classes[name]);
+      expect(error).to.be.instanceOf(classes.DeleteModuleError).and.include({ name, code, errno: -errno });
+      expect(error.stack).to.match(new RegExp(`^${name}: ${code}: `));
+    }
+  });
+
+  it('have a printable one-line message and survive JSON, whatever the name', () => {
+    forAll(fc.integer({ min: 1, max: 140 }), fc.string({ unit: 'binary-ascii', minLength: 1 }), (errno, module) => {
+      const error = diagnose(errno, module, 0);
+      const { name, message, code, reason } = error;
+      expect(message).to.match(/^[A-Z0-9]+: cannot unload '[ -~]+': [ -~]+$/);
+      expect(JSON.parse(JSON.stringify(error))).to.include({
+        name,
+        message,
+        code,
+        reason,
+        module,
+        errno: -errno,
+        flags: 0,
+        syscall: 'delete_module',
+      });
+    });
+  });
+
+  it('keep the stack of a caller that does not await', async () => {
+    const pending = (function theCaller() {
+      return library.deleteModule('not a module');
+    })();
+    const error = await failureOf(pending);
+    expect(error.stack).to.include(`${error.name}: ${error.message}\n`).and.include('theCaller');
+  });
+
+  it('fit this machine, for a name that cannot be a module', async () => {
+    const possible = existsSync('/proc/modules') ? ['ENOENT', 'EPERM'] : ['ENOSYS', 'EPERM'];
+    for (const unload of [library.deleteModuleSync, library.deleteModule]) {
+      const error = await failureOf(() => unload('not a module'));
+      expect(error)
+        .to.be.instanceOf(library.DeleteModuleError)
+        .and.include({ module: 'not a module', flags: library.O_NONBLOCK });
+      expect(error.code).to.be.oneOf(possible);
+    }
+  });
+});

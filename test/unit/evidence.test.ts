@@ -1,0 +1,131 @@
+import { expect } from 'chai';
+import fc from 'fast-check';
+import { parseLocalTypes, parseMountinfo } from '../../lib/explain/readers/mounts';
+import { deviceNumber, parseMaps } from '../../lib/explain/readers/processes';
+import { Survey } from '../../lib/explain/readers/survey';
+import { deviceOwners, fileSystemOwner } from '../../lib/explain/ownership';
+import { forAll } from '../support/property';
+
+describe('evidence of users', () => {
+  it('reads any path back from mountinfo', () => {
+    const path = fc.string({ unit: fc.constantFrom(...'a- \t\n\\04é') }).map((text) => `/${text}`);
+    forAll(path, fc.subarray(['shared:1', 'master:2']), fc.boolean(), (path, tags, allowsDevices) => {
+      const escaped = path.replace(
+        /[ \t\n\\]/g,
+        (character) => `\\${character.charCodeAt(0).toString(8).padStart(3, '0')}`,
+      );
+      const line = [
+        '31',
+        '1',
+        '7:0',
+        '/',
+        escaped,
+        allowsDevices ? 'rw' : 'rw,nodev',
+        ...tags,
+        '-',
+        'fuse.sshfs',
+        '-',
+        'rw',
+      ].join(' ');
+      expect(parseMountinfo(`${line}\n`)).to.eql([
+        { id: '31', device: '7:0', path, fsType: 'fuse.sshfs', allowsDevices },
+      ]);
+    });
+  });
+
+  it('decodes any device number', () => {
+    forAll(fc.nat(0xfff), fc.nat(0xfffff), (major, minor) => {
+      expect(deviceNumber((minor % 256) + major * 256 + Math.floor(minor / 256) * 2 ** 20)).to.equal(
+        `${major}:${minor}`,
+      );
+    });
+  });
+
+  it('takes one mapping of each file, and none without a file', () => {
+    expect([
+      ...parseMaps(
+        [
+          '00100000-00101000 r--s 00000000 00:05 12      /dev/a b',
+          '7f0000000000-7f0000001000 r--p 00000000 08:01 99 /lib/c.so',
+          '7f0000001000-7f0000002000 r-xp 00001000 08:01 99 /lib/c.so',
+          '7f0000002000-7f0000003000 rw-p 00000000 00:00 0 ',
+          '7ffc00000000-7ffc00021000 rw-p 00000000 00:00 0     [stack]',
+        ].join('\n'),
+      ).values(),
+    ]).to.eql(['100000-101000', '7f0000001000-7f0000002000']);
+  });
+
+  it('is incomplete after a denied read, unless that process has exited', () => {
+    const afterDenial = (pid) => {
+      const survey = new Survey(() => {});
+      survey.ofProcess(pid, () =>
+        survey.attempt(() => {
+          throw Object.assign(new Error('denied'), { code: 'EACCES' });
+        }),
+      );
+      return survey.complete;
+    };
+    expect(afterDenial(process.pid)).to.equal(false);
+    expect(afterDenial(2 ** 30)).to.equal(true);
+  });
+
+  it('trusts no file system that has a server', () => {
+    const local = parseLocalTypes('nodev\ttmpfs\n\text4\n\tfuseblk\nnodev\tfuse\nnodev\tnfs4\nnodev\toverlay\n');
+    expect(['tmpfs', 'ext4', 'fuseblk', 'fuse', 'nfs4', 'overlay', 'new'].filter((type) => local.has(type))).to.eql([
+      'tmpfs',
+      'ext4',
+    ]);
+  });
+});
+
+describe('ownership', () => {
+  const modules = new Map(
+    Object.entries({
+      nvidia: [],
+      nvidia_modeset: [],
+      nvidia_uvm: [],
+      drm: ['i915'],
+      i915: [],
+      video: [],
+      foo: [],
+      foo2: [],
+      loop: [],
+      ext4: [],
+      fuse: [],
+    }).map(([name, holders]) => [name, { name, holders }]),
+  );
+  const shared = ['nvidia', 'nvidia-modeset', 'nvidiactl'];
+
+  for (const [path, evidence, owners] of [
+    ['/dev/nvidia0', { majorNames: ['nvidia-frontend'] }, ['nvidia']],
+    ['/dev/nvidia-uvm', { majorNames: ['nvidia-uvm'] }, ['nvidia_uvm']],
+    ['/dev/nvidiactl', { majorNames: shared }, ['nvidia']],
+    ['/dev/nvidia-modeset', { majorNames: shared }, ['nvidia_modeset']],
+    ['/dev/renamed', { majorNames: shared }, []],
+    ['/dev/foo_bar', { majorNames: ['foo_bar'] }, []],
+    ['/dev/dri/card0', { majorNames: ['drm'], driverModule: 'i915' }, ['drm', 'i915']],
+    ['/dev/video9', { majorNames: ['video4linux'], ownName: 'video9' }, []],
+    ['/dev/foo1', { majorNames: [], ownName: 'foo1' }, ['foo']],
+    ['/dev/foo2', { majorNames: [], ownName: 'foo2' }, ['foo2']],
+    ['/dev/foo', { majorNames: [], ownName: 'foo', driverModule: 'i915' }, ['i915']],
+    ['/dev/loop-control', { majorNames: [], ownName: 'loop-control', declaredModule: 'loop' }, ['loop']],
+  ]) {
+    it(`gives ${path} with ${JSON.stringify(evidence)} to ${owners.join(' and ') || 'nobody'}`, () => {
+      expect(deviceOwners(evidence, path, modules)).to.eql(owners);
+    });
+  }
+
+  it('gives a file system to its alias, or else to the module of its name', () => {
+    const owners = ['ext3', 'fuse.sshfs', 'foo'].map((type) =>
+      fileSystemOwner(
+        type,
+        [
+          ['ext3', 'absent'],
+          ['ext3', 'ext4'],
+        ],
+        modules,
+      ),
+    );
+    expect(owners).to.eql(['ext4', 'fuse', 'foo']);
+  });
+});
