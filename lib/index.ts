@@ -16,4 +16,5 @@ export type { ModuleInfo } from './kernel/proc-modules';
 export type { UnloadOptions, UnloadProgress } from './unload/options';
 export { type UnloadFailure, unloadModule, unloadModules, type UnloadResult } from './unload/unload-modules';
 export { findUsers } from './explain/find-users';
-export type { ModuleUser, ModuleUsers } from './explain/types';
+export { explainModule } from './explain/explain-module';
+export type { ExplainedModule, ExplainOptions, ModuleExplanation, ModuleUser, ModuleUsers } from './explain/types';

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 
 /** What `read` returns, or `undefined` if it throws. */
 export function quietly<T>(read: () => T): T | undefined {
@@ -12,6 +12,16 @@ export function quietly<T>(read: () => T): T | undefined {
 /** A file's text, or `undefined` if it is missing or unreadable. */
 export function readText(path: string): string | undefined {
   return quietly(() => readFileSync(path, 'utf8'));
+}
+
+/** A link's target, or `undefined` if it is missing or unreadable. */
+export function readLink(path: string): string | undefined {
+  return quietly(() => readlinkSync(path));
+}
+
+/** The names in a folder, or `undefined` if it is missing or unreadable. */
+export function readFolder(path: string): string[] | undefined {
+  return quietly(() => readdirSync(path));
 }
 
 /** The `code` of whatever was thrown. */

@@ -3,11 +3,13 @@ import type { UnloadOptions } from '../index';
 import { quote } from '../base/text';
 
 export const HELP = `Usage: delete-module [OPTION]... NAME...
-       delete-module --list | --why NAME | --check  [--json]
+       delete-module --why NAME [--timeout MS] [--json]
+       delete-module --list | --check  [--json]
 
 Unloads Linux kernel modules. NAME is a module's name or its .ko file.
 
       --holders         first unload the modules that depend on it
+      --best-effort     with --holders: remove those that can go, even if one cannot
       --dependencies    afterwards unload what it depended on, if now unused
   -w, --wait MS         keep trying while it is in use (MS may be Infinity)
       --timeout MS      give up after MS, even if an exit function hangs
@@ -18,7 +20,7 @@ Unloads Linux kernel modules. NAME is a module's name or its .ko file.
       --json            print one JSON document, on failure too
 
       --list            list the loaded modules
-      --why NAME        explain what keeps a module loaded
+      --why NAME        explain what keeps a module loaded, and what would go with it
       --check           say whether this process can unload modules
   -h, --help
   -V, --version
@@ -28,6 +30,7 @@ Exit status: 0 if all went, 1 if any did not, 2 for bad usage.`;
 const OPTIONS = {
   force: { type: 'boolean', short: 'f' },
   holders: { type: 'boolean' },
+  'best-effort': { type: 'boolean' },
   dependencies: { type: 'boolean' },
   wait: { type: 'string', short: 'w' },
   timeout: { type: 'string' },
@@ -50,10 +53,16 @@ export interface UnloadCommand {
   verbose: boolean;
 }
 
-export type Command = UnloadCommand | { mode: 'help' | 'version' | 'list' | 'check' } | { mode: 'why'; name: string };
+export interface WhyCommand {
+  mode: 'why';
+  name: string;
+  timeout: number | undefined;
+}
 
-function usageError(message: string): Error {
-  return Object.assign(new Error(message), { code: 'ERR_USAGE' });
+export type Command = UnloadCommand | WhyCommand | { mode: 'help' | 'version' | 'list' | 'check' };
+
+function usageError(message: string, code = 'ERR_USAGE'): Error {
+  return Object.assign(new Error(message), { code });
 }
 
 /** Node's timers go no further. */
@@ -65,7 +74,17 @@ function milliseconds(option: string, text: string | undefined, most: number): n
   throw usageError(`${option} takes whole milliseconds from 0 to ${most}, not ${quote(text)}`);
 }
 
+/** Node's own message is about positional arguments. */
+function checkKnown(args: string[]): void {
+  for (const token of parseArgs({ args, options: OPTIONS, strict: false, tokens: true }).tokens) {
+    if (token.kind !== 'option' || Object.hasOwn(OPTIONS, token.name)) continue;
+    const advice = ['-r', '--remove'].includes(token.rawName) ? '; it is not needed, as this command only unloads' : '';
+    throw usageError(`unknown option ${quote(token.rawName)}${advice}`, 'ERR_PARSE_ARGS_UNKNOWN_OPTION');
+  }
+}
+
 export function parseCommand(args: string[]): Command {
+  checkKnown(args);
   const {
     values,
     positionals: names,
@@ -74,21 +93,24 @@ export function parseCommand(args: string[]): Command {
   if (values.help) return { mode: 'help' };
   if (values.version) return { mode: 'version' };
 
+  const timeout = milliseconds('--timeout', values.timeout, MAX_TIMEOUT);
   const query = (['list', 'why', 'check'] as const).find((mode) => values[mode] !== undefined);
   if (query) {
-    const given = tokens.filter((token) => token.kind === 'option' && token.name !== 'json');
-    if (given.length + names.length > 1) throw usageError(`--${query} goes with no other name or option but --json`);
-    return query === 'why' ? { mode: query, name: values.why ?? '' } : { mode: query };
+    const allowed = query === 'why' ? ['json', 'timeout'] : ['json'];
+    const given = tokens.filter((token) => token.kind === 'option' && !allowed.includes(token.name));
+    if (given.length + names.length > 1) {
+      throw usageError(`--${query} goes with no other name or option but --${allowed.join(' and --')}`);
+    }
+    return query === 'why' ? { mode: query, name: values.why ?? '', timeout } : { mode: query };
   }
 
   if (names.length === 0) throw usageError('name a module to unload');
   const { force, holders, dependencies, 'ignore-missing': ignoreMissing, 'dry-run': dryRun, verbose = false } = values;
   const wait = milliseconds('--wait', values.wait, Infinity);
-  const timeout = milliseconds('--timeout', values.timeout, MAX_TIMEOUT);
   return {
     mode: 'unload',
     names,
-    options: { force, holders, dependencies, ignoreMissing, dryRun, wait },
+    options: { force, holders, bestEffort: values['best-effort'], dependencies, ignoreMissing, dryRun, wait },
     timeout,
     verbose,
   };

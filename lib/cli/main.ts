@@ -13,7 +13,7 @@ async function execute(command: Command, json: boolean): Promise<number> {
     case 'unload':
       return unload(command, json);
     case 'why':
-      return why(command.name, json);
+      return why(command, json);
     case 'list':
       return list(json);
     case 'check':

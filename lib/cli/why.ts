@@ -1,50 +1,44 @@
-import { getModule, listModules, type ModuleInfo, type ModuleUsers, unloadModule } from '../index';
-import { describeUsers, print, printJson } from './output';
-import { lookForUsers } from './users';
+import { type ExplainedModule, explainModule } from '../index';
+import { mayHaveUsers } from '../kernel/proc-modules';
+import type { WhyCommand } from './arguments';
+import { describeCargo, describeUsers } from './describe';
+import { print, printJson } from './output';
 
-function describeModule({ name, state, permanent, holders, refCount }: ModuleInfo): string {
+function describeModule({ name, state, permanent, holders, refCount }: ExplainedModule): string {
   const facts = [
     state !== 'live' && state,
     permanent && 'permanent (no exit function)',
     holders.length > 0 && `held by ${holders.join(', ')}`,
-    state === 'live' && refCount && `reference count ${refCount}`,
+    state === 'live' && refCount !== 0 && `reference count ${refCount ?? 'unknown'}`,
   ].filter(Boolean);
   return `${name}: ${facts.join('; ') || 'no holders and no references'}`;
 }
 
-/** Prints the tree of a module's holders, with the likely users of each that has references to spare. */
-export async function why(name: string, json: boolean): Promise<number> {
-  const root = getModule(name);
-  if (!root) {
-    // A dry run's error says whether it is built in or misspelt.
-    await unloadModule(name, { dryRun: true });
-    return why(name, json);
-  }
-
-  const loaded = new Map(listModules().map((module) => [module.name, module]));
-  const explained = new Map<string, ModuleInfo & ModuleUsers>();
-  const lines: string[] = [];
-  const stack = [{ module: root, indent: '' }];
+function printTree(root: string, modules: ExplainedModule[]): void {
+  const byName = new Map(modules.map((module) => [module.name, module]));
+  const printed = new Set<string>();
+  const stack = [{ name: root, indent: '' }];
   for (let entry = stack.pop(); entry; entry = stack.pop()) {
-    const { module, indent } = entry;
-    if (explained.has(module.name)) {
-      lines.push(`${indent}${module.name}: see above`);
-      continue;
-    }
-    const spare = module.state === 'live' && (module.refCount ?? 0) > module.holders.length;
-    const users = spare ? await lookForUsers(module.name) : { users: [], complete: true };
-    explained.set(module.name, { ...module, ...users });
-    lines.push(
-      indent + describeModule(module),
-      ...(spare ? describeUsers(users) : []).map((line) => `${indent}  - ${line}`),
-    );
-    for (const holder of module.holders.toReversed()) {
-      const next = loaded.get(holder);
-      if (next) stack.push({ module: next, indent: `${indent}  ` });
+    const { name, indent } = entry;
+    const module = byName.get(name);
+    if (printed.has(name)) print(`${indent}${name}: see above`);
+    else if (module) {
+      printed.add(name);
+      print(indent + describeModule(module));
+      const details = [...(mayHaveUsers(module) ? describeUsers(module) : []), ...describeCargo(module)];
+      for (const line of details) print(`${indent}  - ${line}`);
+      stack.push(...module.holders.toReversed().map((holder) => ({ name: holder, indent: `${indent}  ` })));
     }
   }
+}
 
-  if (json) printJson({ module: root.name, modules: [...explained.values()] });
-  else lines.forEach(print);
+export async function why({ name, timeout }: WhyCommand, json: boolean): Promise<number> {
+  const signal = timeout === undefined ? undefined : AbortSignal.timeout(timeout);
+  const explanation = await explainModule(name, { isolate: true, signal }).catch((error: unknown) => {
+    if (signal?.aborted) (error as Error).message = `timed out after ${String(timeout)} ms`;
+    throw error;
+  });
+  if (json) printJson(explanation);
+  else printTree(explanation.module, explanation.modules);
   return 0;
 }

@@ -1,20 +1,58 @@
+import { abortable, throwIfAborted } from '../isolate/abort';
+import { Isolate } from '../isolate/isolate';
+import { scanOnThread } from '../isolate/thread';
+import { moduleFiles } from '../kernel/installed';
+import { hasSpareReferences, mayHaveUsers, type ModuleInfo } from '../kernel/proc-modules';
 import { listModules } from '../modules/list';
 import { kernelName } from '../modules/names';
-import { scanOnThread } from './scan-thread';
-import type { ModuleUsers } from './types';
+import { hintFor } from './hints';
+import { readPins } from './readers/pins';
+import type { Answer, Question } from './scan';
+import type { ExplainOptions, ModuleUsers } from './types';
+
+async function ask(question: Question, { signal, isolate }: ExplainOptions): Promise<Answer> {
+  if (!isolate) return (await scanOnThread(question, signal)) as Answer;
+  throwIfAborted(signal);
+  const child = new Isolate();
+  try {
+    const answer = await abortable(signal, () => child.ready.then(() => child.ask({ question })));
+    return (answer as Answer | undefined) ?? { users: [], complete: false };
+  } finally {
+    child.close();
+  }
+}
+
+/** Scans once for all the names, or not at all if none can have a user. Gives a function that tells each one's users. */
+export async function usersOf(
+  names: string[],
+  loaded: ModuleInfo[],
+  options: ExplainOptions,
+): Promise<(name: string) => ModuleUsers> {
+  const wanted = loaded.filter((module) => names.includes(module.name) && mayHaveUsers(module));
+  const answer = wanted.length > 0 ? await ask({ wanted: wanted.map(({ name }) => name), loaded }, options) : undefined;
+  const fileOf = moduleFiles();
+  return (name) => {
+    const module = wanted.find((one) => one.name === name);
+    if (!module || !answer) return { users: [], complete: true };
+    const users = answer.users.filter(([owner]) => owner === name).map(([, user]) => user);
+    const found = { users, complete: answer.complete };
+    if (users.length > 0 || !hasSpareReferences(module)) return found;
+    const dependencies = loaded.filter(({ holders }) => holders.includes(name)).map((other) => other.name);
+    const pinner = readPins([module]).get(name)?.[0]?.[0];
+    return { ...found, hint: hintFor({ name, file: fileOf(name), dependencies, pinner }) };
+  };
+}
 
 /**
  * The likely users of a module: processes, mounts, block devices and sockets. The kernel does not
  * record who holds a reference, so this goes by evidence and can miss some. Other modules are not
- * users: see `holders` in `getModule`. A module that is not loaded has no users.
+ * users: `explainModule` covers those too. A module without spare references has no users, and
+ * neither has one that is not loaded.
  *
  * @param name A module's name or file, with dashes or underscores.
- * @example const { users, complete } = await findUsers('tun');
+ * @example const { users, complete, hint } = await findUsers('tun');
  */
 export async function findUsers(name: string): Promise<ModuleUsers> {
   const wanted = kernelName(name);
-  const loaded = listModules();
-  const module = loaded.find((other) => other.name === wanted);
-  if (!module) return { users: [], complete: true };
-  return scanOnThread(module, loaded);
+  return (await usersOf([wanted], listModules(), {}))(wanted);
 }

@@ -1,69 +1,106 @@
-import { DeviceTable } from './readers/devices';
-import { installedFile } from '../kernel/installed';
-import { MountTable, parseTypeAliases } from './readers/mounts';
+import { moduleFiles, parseAliases, readInstalled } from '../kernel/installed';
 import type { ModuleInfo } from '../kernel/proc-modules';
-import { DeviceFinder, listProcesses, type OpenDevice, readCommand } from './readers/processes';
+import { boundDevices } from '../kernel/sys-devices';
+import { attribute, type Attribution, type Use } from './attribution';
+import { DeviceTable } from './readers/devices';
+import { DiskTable } from './readers/disks';
+import { MountTable } from './readers/mounts';
+import { DeviceFinder, isInDev, type OpenFile } from './readers/open-devices';
+import { isRunningProgram, listProcesses, readCommand } from './readers/processes';
 import { SocketCounter } from './readers/sockets';
 import type { Survey } from './readers/survey';
-import { deviceOwners, fileSystemOwner } from './ownership';
+import { fileSystemOwner } from './registrar';
 import type { ModuleUser } from './types';
+
+export interface Question {
+  /** The modules whose users are wanted. */
+  wanted: string[];
+  loaded: ModuleInfo[];
+}
+
+export interface Answer {
+  users: [module: string, user: ModuleUser][];
+  complete: boolean;
+}
 
 /** Runs `visit` for a process, unless that process is to be left alone. */
 type Visitor = (pid: number, visit: () => void) => void;
 
-/** Gathers the likely users of a module. Every read in here may block. */
-export function scan(module: ModuleInfo, loaded: ModuleInfo[], survey: Survey, withProcess: Visitor): ModuleUser[] {
-  const modules = new Map(loaded.map((other) => [other.name, other]));
-  const devices = new DeviceTable(survey);
-  const verdicts = new Map<string, boolean>();
-  const owns = (device: OpenDevice): boolean => {
-    const key = `${device.kind} ${device.number} ${device.path}`;
-    const verdict =
-      verdicts.get(key) ?? deviceOwners(devices.evidenceFor(device), device.path, modules).includes(module.name);
-    verdicts.set(key, verdict);
-    return verdict;
-  };
+function usesByKernel(
+  survey: Survey,
+  mountTable: MountTable,
+  devices: DeviceTable,
+  ownerOf: (fsType: string) => string,
+) {
+  const disks = new DiskTable(survey);
+  const uses: Use[] = [];
+  for (const mount of mountTable.distinct()) {
+    const { path, fsType, pid, foreign } = mount;
+    const user: ModuleUser = { type: 'mount', path, fsType, ...(foreign && { seenBy: pid }) };
+    uses.push({ user, module: ownerOf(fsType) });
+    for (const disk of disks.under(mount, mountTable.diskTypes.has(fsType))) {
+      uses.push({ user, device: devices.evidenceFor(disk) });
+    }
+  }
+  for (const disk of disks.all.filter(({ claimed, attached }) => claimed || attached)) {
+    uses.push({
+      user: { type: 'device', path: disk.path },
+      device: devices.evidenceFor(disk),
+      onlyAttached: !disk.claimed,
+    });
+  }
+  return uses;
+}
 
-  // Keyed, so that many descriptors of one device, or the copies of one mount, count once.
-  const users = new Map<string, ModuleUser>();
-  const pids = listProcesses(survey);
+/** Gathers all that is in use on this machine, and gives the wanted modules their share. Every read in here may block. */
+export function scan({ wanted, loaded }: Question, survey: Survey, withProcess: Visitor): Answer['users'] {
   const mountTable = new MountTable(survey);
-  const sockets = new SocketCounter(survey, module.name);
+  const sockets = new SocketCounter(survey);
+  const pids: number[] = [];
   // All mounts come first, as a descriptor may stem from another namespace than its process's.
-  for (const pid of pids) {
+  for (const pid of listProcesses(survey)) {
     withProcess(pid, () => {
+      if (!isRunningProgram(survey, pid)) return;
+      pids.push(pid);
       mountTable.add(pid);
       sockets.add(pid);
     });
   }
 
-  const finder = new DeviceFinder(survey, mountTable.mounts);
-  for (const pid of pids) {
-    withProcess(pid, () => {
-      for (const path of new Set(Array.from(finder.devicesOf(pid, owns), (device) => device.path))) {
-        const command = readCommand(survey, pid);
-        if (command !== undefined) users.set(`${pid} ${path}`, { type: 'process', pid, command, path });
-      }
-    });
+  const modules = new Map(loaded.map((module) => [module.name, module]));
+  const aliases = survey.needed(readInstalled('modules.alias')) ?? '';
+  const typeAliases = parseAliases(aliases, 'fs-');
+  const devices = new DeviceTable(survey, aliases);
+  const otherUses = usesByKernel(survey, mountTable, devices, (type) => fileSystemOwner(type, typeAliases, modules));
+  for (const [protocol, { module, count }] of sockets.counts) {
+    otherUses.push({ user: { type: 'sockets', protocol, count }, module });
   }
 
-  const disks = devices.blockDevices().filter(owns);
-  const diskNumbers = new Set(disks.map((disk) => disk.number));
-  const aliases = parseTypeAliases(survey.needed(survey.text(installedFile('modules.alias'))) ?? '');
-  for (const { device, path, fsType, pid, foreign } of mountTable.mounts.values()) {
-    const key = `${device} ${path}`;
-    if (!users.has(key) && (diskNumbers.has(device) || fileSystemOwner(fsType, aliases, modules) === module.name)) {
-      users.set(key, { type: 'mount', path, fsType, ...(foreign && { seenBy: pid }) });
+  const finder = new DeviceFinder(survey, mountTable);
+  const files = new Map<number, OpenFile[]>();
+  const byProcess = new Map(pids.map((pid): [number, Use[]] => [pid, []]));
+  const known = { modules, fileOf: moduleFiles(), drivesHardware: (name: string) => boundDevices(name).length > 0 };
+
+  function examine(isDue: (file: OpenFile) => boolean): Attribution {
+    for (const [pid, uses] of byProcess) {
+      withProcess(pid, () => {
+        const all = files.get(pid) ?? finder.filesOf(pid);
+        files.set(pid, all);
+        const open = finder.devicesAmong(all.filter(isDue), pid);
+        const command = open.length > 0 ? readCommand(survey, pid) : undefined;
+        if (command === undefined) return;
+        for (const device of open) {
+          uses.push({
+            user: { type: 'process', pid, command, path: device.path },
+            device: devices.evidenceFor(device),
+          });
+        }
+      });
     }
+    return attribute([...[...byProcess.values()].flat(), ...otherUses], wanted, known);
   }
 
-  // Attaching takes a reference. Devices that outnumber the references are simply there, like RAM disks.
-  const attachingPins = disks.filter((disk) => disk.attached).length <= (module.refCount ?? 0);
-  return [
-    ...users.values(),
-    ...disks
-      .filter((disk) => disk.claimed || (disk.attached && attachingPins))
-      .map(({ path }) => ({ type: 'device' as const, path })),
-    ...Array.from(sockets.counts, ([protocol, count]) => ({ type: 'sockets' as const, protocol, count })),
-  ];
+  // A node can lie anywhere, but the other files are many. They need no look once every reference is accounted for.
+  const { users, explainsAll } = examine(({ path }) => isInDev(path));
+  return explainsAll ? users : examine(({ path }) => !isInDev(path)).users;
 }

@@ -1,3 +1,5 @@
+import type { ModuleInfo } from '../kernel/proc-modules';
+
 /** Something that likely keeps a module loaded. */
 export type ModuleUser =
   /** It has one of the module's devices open or mapped. `path` is the device as that process sees it. */
@@ -12,4 +14,28 @@ export interface ModuleUsers {
   users: ModuleUser[];
   /** False where some of the evidence could not be read, so that there may be more. */
   complete: boolean;
+  /** If it has spare references and no user was found: what usually holds such a module, and where to look. */
+  hint?: string;
+}
+
+/** A module with its likely users, and with what an unload would take away. */
+export interface ExplainedModule extends ModuleInfo, ModuleUsers {
+  /** The sysfs names of the devices that are bound to its drivers, such as `0000:00:03.0`. */
+  devices: string[];
+  /** The network interfaces that go with it. */
+  interfaces: { name: string; up: boolean }[];
+}
+
+export interface ModuleExplanation {
+  /** The kernel's name for the module that was asked about. */
+  module: string;
+  /** That module, then all that depend on it to any depth, each once. */
+  modules: ExplainedModule[];
+}
+
+export interface ExplainOptions {
+  /** Reject at once with an `AbortError`. */
+  signal?: AbortSignal | undefined;
+  /** Look for users from a child process, so that a scan that gets stuck cannot keep this one from exiting. */
+  isolate?: boolean | undefined;
 }

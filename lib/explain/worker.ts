@@ -1,17 +1,19 @@
-// The thread that `findUsers` scans on.
+// The thread that looks for users.
 import { lazy } from '../base/lazy';
+import type { ThreadData } from '../isolate/thread';
 import { Survey } from './readers/survey';
-import type { ScanRequest } from './scan-thread';
-import { scan } from './scan';
-import type { ModuleUsers } from './types';
+import { type Answer, type Question, scan } from './scan';
 
 const threads = lazy('node:worker_threads');
-const { module: target, loaded, skip, steps, currentPid } = threads.workerData as ScanRequest;
-const survey = new Survey(() => Atomics.add(steps, 0, 1));
-const users = scan(target, loaded, survey, (pid, visit) => {
+const { question, skip, steps, currentPid } = threads.workerData as ThreadData<Question>;
+// Most failed reads are expected, and their stacks cost more than the reads.
+Error.stackTraceLimit = 0;
+let count = 0;
+const survey = new Survey(() => (steps[0] = ++count));
+const users = scan(question, survey, (pid, visit) => {
   if (skip.includes(pid)) return;
   Atomics.store(currentPid, 0, pid);
   survey.ofProcess(pid, visit);
   Atomics.store(currentPid, 0, 0);
 });
-threads.parentPort?.postMessage({ users, complete: survey.complete && skip.length === 0 } satisfies ModuleUsers);
+threads.parentPort?.postMessage({ users, complete: survey.complete && skip.length === 0 } satisfies Answer);

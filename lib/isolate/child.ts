@@ -2,22 +2,34 @@
 import { call, THREAD_DIED } from '../syscall/addon';
 import { codeOf } from '../base/files';
 import type { Reply, Request } from './isolate';
+import { scanOnThread } from './thread';
 
 function reply(message: Reply): void {
   // The parent may have left.
   process.send?.(message, () => undefined);
 }
 
-process.on('message', ({ name, flags }: Request) => {
-  call(name, flags).then(
-    (errno) => {
-      // An oops kills one thread. Its process is not to be trusted with another call.
-      if (errno === THREAD_DIED) process.kill(process.pid, 'SIGKILL');
-      reply({ errno });
-    },
-    (error: unknown) => {
-      reply({ message: (error as Error).message, code: codeOf(error) });
-    },
+function die(): void {
+  process.kill(process.pid, 'SIGKILL');
+}
+
+async function serve(request: Request): Promise<unknown> {
+  if ('question' in request) {
+    // Only a signal frees a thread that waits for another process's lock.
+    if (!process.connected) die();
+    process.once('disconnect', die);
+    return scanOnThread(request.question);
+  }
+  const errno = await call(request.name, request.flags);
+  // An oops kills one thread. Its process is not to be trusted with another call.
+  if (errno === THREAD_DIED) die();
+  return errno;
+}
+
+process.on('message', (request: Request) => {
+  serve(request).then(
+    (answer) => reply({ answer }),
+    (error: unknown) => reply({ message: (error as Error).message, code: codeOf(error) }),
   );
 });
-reply({ errno: 0 });
+reply({ answer: 'ready' });

@@ -2,16 +2,14 @@ import type { ChildProcess } from 'node:child_process';
 import { inPackage } from '../base/paths';
 import type { Refusal } from '../syscall/delete-module';
 import { callerDied, diagnose } from '../syscall/diagnose';
-import { leave, spawnNode } from './spawn-node';
+import { spawnNode } from './spawn-node';
 
-export interface Request {
-  name: string;
-  flags: number;
-}
+/** A call to make, or a scan for users. */
+export type Request = { name: string; flags: number } | { question: unknown };
 /** The child sends one when it is ready, and one for each request. */
-export type Reply = { errno: number } | { message: string; code: string | undefined };
+export type Reply = { answer: unknown } | { message: string; code: string | undefined };
 
-/** A child process that makes calls, one at a time. */
+/** A child process that does work which may hang, one request at a time. */
 export class Isolate {
   readonly #child: ChildProcess;
   /** Settles once the child takes requests or has ended. Rejects if it could not be spawned. */
@@ -40,21 +38,28 @@ export class Isolate {
     return this.#ending !== undefined;
   }
 
+  /** The child's answer, or `undefined` if it is dead or dies first. */
+  async ask(request: Request): Promise<unknown> {
+    if (this.dead) return undefined;
+    const reply = await new Promise<Reply | undefined>((resolve) => {
+      this.#onReply = resolve;
+      this.#child.send(request);
+    });
+    if (reply && 'message' in reply) throw Object.assign(new Error(reply.message), { code: reply.code });
+    return reply?.answer;
+  }
+
   async tryDeleteModule(name: string, flags: number): Promise<Refusal> {
     const started = !this.dead;
-    const reply =
-      started &&
-      (await new Promise<Reply | undefined>((resolve) => {
-        this.#onReply = resolve;
-        this.#child.send({ name, flags } satisfies Request);
-      }));
-    if (!reply) return callerDied(`the child process (${String(this.#ending)})`, name, flags, started);
-    if ('message' in reply) throw Object.assign(new Error(reply.message), { code: reply.code });
-    return reply.errno === 0 ? undefined : diagnose(reply.errno, name, flags);
+    const errno = await this.ask({ name, flags });
+    if (typeof errno !== 'number')
+      return callerDied(`the child process (${String(this.#ending)})`, name, flags, started);
+    return errno === 0 ? undefined : diagnose(errno, name, flags);
   }
 
   /** Lets the child go. It exits when its call returns; a signal could cut an exit function short. */
   close(): void {
-    leave(this.#child);
+    if (this.#child.connected) this.#child.disconnect();
+    this.#child.unref();
   }
 }

@@ -5,18 +5,12 @@ import { lazy } from '../base/lazy';
  * Runs one of our programs in a Node that we can leave behind. It has a message channel, and
  * shares no other descriptor, no terminal and none of our Node flags or preloads.
  */
-export function spawnNode(program: string, ...args: string[]): ChildProcess {
+export function spawnNode(program: string): ChildProcess {
   const env = Object.fromEntries(Object.entries(process.env).filter(([key]) => !key.startsWith('NODE_')));
-  return lazy('node:child_process').spawn(process.execPath, [program, ...args], {
+  return lazy('node:child_process').spawn(process.execPath, [program], {
     cwd: '/',
     detached: true,
     env: { ...env, ELECTRON_RUN_AS_NODE: '1' },
     stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
   });
-}
-
-/** Stops waiting for such a child. */
-export function leave(child: ChildProcess): void {
-  if (child.connected) child.disconnect();
-  child.unref();
 }

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { release } from 'node:os';
 import { quietly, readText } from '../base/files';
 import { lazy } from '../base/lazy';
-import { installedFile } from './installed';
+import { readInstalled } from './installed';
 
 /** Whether this system visibly has no module support, as opposed to /proc being hidden. */
 export function lacksModules(): boolean {
@@ -20,7 +20,7 @@ export function honoursForce(): boolean | null {
   const config =
     quietly(readProcConfig) ??
     readText(`/boot/config-${release()}`) ??
-    readText(installedFile('config')) ??
-    readText(installedFile('build/.config'));
+    readInstalled('config') ??
+    readInstalled('build/.config');
   return config ? /^CONFIG_MODULE_FORCE_UNLOAD=y$/m.test(config) : null;
 }

@@ -7,7 +7,8 @@ export interface ModuleInfo {
   /** In bytes. */
   size: number;
   /**
-   * References, holders included. -1 while it unloads, `null` on a kernel that cannot unload.
+   * References, holders included. `null` on a kernel that cannot unload. While it unloads,
+   * -1, or after force the count that it had.
    * 0 does not mean unused: the driver of a working network card can have it.
    */
   refCount: number | null;
@@ -18,6 +19,21 @@ export interface ModuleInfo {
   permanent: boolean;
   /** One letter a taint, such as `'OE'` for an unsigned out-of-tree module. */
   taints: string;
+}
+
+/** Whether it is known to have references that no holder accounts for. */
+export function hasSpareReferences(module: ModuleInfo): boolean {
+  return spareReferences(module) > 0;
+}
+
+/** A count that is unknown is not 0. */
+export function mayHaveUsers(module: ModuleInfo): boolean {
+  return module.refCount === null || hasSpareReferences(module);
+}
+
+/** The references that no holder accounts for. Only a live module's count tells, and 0 stands for "none known". */
+export function spareReferences({ state, refCount, holders }: ModuleInfo): number {
+  return state === 'live' && refCount !== null ? Math.max(0, refCount - holders.length) : 0;
 }
 
 const LINE = /^(\S+) (\d+) (-|-?\d+) (\S+) (Live|Loading|Unloading) \S+(?: \(([^)+-]*))?/;

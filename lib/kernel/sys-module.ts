@@ -1,10 +1,10 @@
-import { readdirSync } from 'node:fs';
-import { quietly, readText } from '../base/files';
+import { quietly, readFolder, readText } from '../base/files';
 import { underscored } from '../base/text';
-import { installedFile } from './installed';
+import { readInstalled } from './installed';
+import { readModules } from './proc-modules';
 
 /** A module's folder in sysfs, unless its name is unfit for a path. Every name from kbuild is fit. */
-function sysfsFolder(name: string): string | undefined {
+export function sysfsFolder(name: string): string | undefined {
   return /^\w[\w.+-]*$/.test(name) ? `/sys/module/${name}` : undefined;
 }
 
@@ -12,15 +12,22 @@ function sysfsFolder(name: string): string | undefined {
 export function isBuiltin(name: string): boolean {
   const folder = sysfsFolder(name);
   if (folder === undefined) return false;
-  const entries = quietly(() => readdirSync(folder));
+  const entries = readFolder(folder);
   // A loadable module has `holders` from before it gets `initstate` until after it loses it.
   if (entries) return !entries.includes('initstate') && !entries.includes('holders');
-  return underscored(readText(installedFile('modules.builtin')) ?? '').includes(`/${name}.ko\n`);
+  return underscored(readInstalled('modules.builtin') ?? '').includes(`/${name}.ko\n`);
 }
 
-/** A module's reference count, at a cost that does not grow with the number of modules. */
+/**
+ * A module's reference count: 0 if it is not loaded, and `undefined` if there is no telling.
+ * sysfs comes first, as its cost does not grow with the number of modules.
+ */
 export function readRefCount(name: string): number | undefined {
   const folder = sysfsFolder(name);
-  const text = folder && readText(`${folder}/refcnt`);
-  return text ? Number(text) : undefined;
+  const count = parseInt((folder && readText(`${folder}/refcnt`)) ?? '');
+  if (!Number.isNaN(count)) return count;
+  const modules = quietly(readModules);
+  if (!modules) return undefined;
+  const module = modules.find((other) => other.name === name);
+  return module ? (module.refCount ?? undefined) : 0;
 }

@@ -42,7 +42,7 @@ export function describe(code: string, flags: number, finding: Finding): string 
       return (
         `it is in use (reference count ${refCount ?? 'unknown'}, no holders); ` +
         (forced ? `${IGNORED_FORCE}; ` : '') +
-        'close its devices, mounts and sockets'
+        'release whatever is using it first'
       );
     case 'loading':
       return 'its init function is still running; try again when it has finished';

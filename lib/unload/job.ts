@@ -1,195 +1,186 @@
-import { constants } from 'node:os';
-import { type Refusal, tryDeleteModule } from '../syscall/delete-module';
-import { diagnose } from '../syscall/diagnose';
-import { DeleteModuleError } from '../syscall/errors';
-import { O_NONBLOCK, O_TRUNC } from '../syscall/flags';
-import { listModules } from '../modules/list';
-import { blanketErrno } from './support';
 import { quietly } from '../base/files';
-import { honoursForce } from '../kernel/config';
-import { readRefCount } from '../kernel/sys-module';
-import { quote } from '../base/text';
-import { abortable, throwIfAborted } from '../isolate/abort';
-import { Isolate } from '../isolate/isolate';
-import type { UnloadOptions, UnloadProgress } from './options';
-import { type Obstacle, orderNames, planUnload, type Task } from './plan';
-import { nextStep } from './retry';
+import { throwIfAborted } from '../isolate/abort';
+import { hasSpareReferences } from '../kernel/proc-modules';
+import { withAliasHint } from '../modules/aliases';
+import type { Refusal } from '../syscall/delete-module';
+import type { DeleteModuleError } from '../syscall/errors';
+import { asRefusal, Attempts } from './attempts';
+import { Calls } from './calls';
+import { forecast } from './forecast';
+import type { UnloadOptions } from './options';
+import { orderNames } from './order';
+import { isInTheWay, nextStep } from './retry';
+import type { System } from './system';
 import { now, POLL_MS, untilWorthTrying } from './waiting';
 
-function asRefusal(error: unknown): DeleteModuleError {
-  if (error instanceof DeleteModuleError) return error;
-  throw error;
-}
-
-/**
- * One call of `unloadModule` or `unloadModules`: carries out the plans and keeps the record.
- * A refusal is returned, and ends the work on one name. What is thrown ends the job.
- */
+/** One call of `unloadModule` or `unloadModules`: decides which name to try when, and keeps the record. */
 export class Job {
-  readonly unloaded = new Set<string>();
-  readonly missing: string[] = [];
-  readonly errors: DeleteModuleError[] = [];
-  readonly #named: ReadonlySet<string>;
   readonly #options: UnloadOptions;
+  readonly #system: System;
+  readonly #calls: Calls;
+  readonly #attempts: Attempts;
   readonly #deadline: number;
-  readonly #reported = new Set<string>();
-  #canForce: boolean | undefined;
-  #isolate: Isolate | undefined;
+  /** The last refusal of each name, and how many modules had gone by then. */
+  readonly #refused = new Map<string, { refusal: DeleteModuleError; goneThen: number }>();
+  /** The names that had spare references at the start, in a list of several. */
+  #pinned = new Set<string>();
+  #names: string[];
+  #mayUnload: string[] = [];
 
-  constructor(names: readonly string[], options: UnloadOptions) {
-    this.#named = new Set(names);
+  constructor(names: readonly string[], options: UnloadOptions, system: System) {
+    const named = new Set(names);
+    this.#names = [...named];
     this.#options = options;
+    this.#system = system;
+    this.#calls = new Calls(options, system);
+    this.#attempts = new Attempts(named, options, this.#calls, system);
     this.#deadline = options.wait ? now() + options.wait : 0;
   }
 
   async run(): Promise<void> {
     throwIfAborted(this.#options.signal);
-    // Without a list the caller's order stands, and each name finds out for itself what is wrong.
-    const names = this.#named.size > 1 ? orderNames(quietly(listModules) ?? [], this.#named) : [...this.#named];
     if (this.#options.dryRun) {
-      this.#foretell(names);
+      this.#foretell();
       return;
     }
+    if (this.#names.length > 1) this.#sortNames();
     try {
-      for (const name of names) if (!this.unloaded.has(name)) this.#record(name, await this.#unload(name));
+      for (const name of this.#names) if (this.#needsTurn(name)) await this.#unload(name);
+      if (this.#refused.size > 0) await this.#revisit(this.#names, (name) => this.#unload(name));
     } finally {
-      this.#isolate?.close();
+      this.#calls.close();
     }
+  }
+
+  /** The record so far. A name that has gone since its refusal is no error. */
+  outcome(): { unloaded: string[]; missing: string[]; mayUnload: string[]; errors: DeleteModuleError[] } {
+    const { unloaded } = this.#calls;
+    const missing: string[] = [];
+    const errors: DeleteModuleError[] = [];
+    for (const name of this.#names) {
+      const { refusal } = this.#refused.get(name) ?? {};
+      if (!refusal || unloaded.has(name)) continue;
+      const isMissing = refusal.code === 'ENOENT' && refusal.reason !== 'builtin';
+      if (isMissing && this.#options.ignoreMissing) missing.push(name);
+      else errors.push(refusal);
+    }
+    errors.push(...(this.#attempts.sweep?.errors ?? []));
+    return { unloaded: [...unloaded], missing, mayUnload: this.#mayUnload, errors };
   }
 
   #record(name: string, refusal: Refusal): void {
+    this.#refused.delete(name);
     if (!refusal) return;
-    const { code, reason } = refusal;
-    if (this.#options.ignoreMissing && code === 'ENOENT' && reason !== 'builtin') this.missing.push(name);
-    else this.errors.push(refusal);
+    if (!this.#options.ignoreMissing) withAliasHint(refusal);
+    this.#refused.set(name, { refusal, goneThen: this.#calls.unloaded.size });
   }
 
-  #plan(names: readonly string[]): Task[] {
-    const { holders, dependencies, dryRun, force = false } = this.#options;
-    this.#canForce ??= force && honoursForce() !== false;
-    return planUnload(listModules(), names, {
-      holders,
-      dependencies,
-      dryRun,
-      named: this.#named,
-      force: this.#canForce,
-    });
-  }
-
-  #flags(name: string, mayForce: boolean): number {
-    return mayForce && this.#options.force && this.#named.has(name) ? O_NONBLOCK | O_TRUNC : O_NONBLOCK;
-  }
-
-  #errorFor({ code, name, module }: Obstacle, wanted: string): DeleteModuleError {
-    const error = diagnose(constants.errno[code], name, this.#flags(name, true), module);
-    if (name !== wanted) error.message += ` (it holds ${quote(wanted)})`;
-    return error;
-  }
-
-  #foretell(names: readonly string[]): void {
+  #foretell(): void {
     try {
-      for (const { name, obstacle, steps, dependencies } of this.#plan(names)) {
-        this.#record(name, obstacle && this.#errorFor(obstacle, name));
-        for (const step of [...steps, ...dependencies]) this.unloaded.add(step);
-      }
+      const modules = this.#system.listModules();
+      const liveLinks = this.#options.dependencies ? this.#system.readLinks()?.filter(({ up }) => up) : undefined;
+      const { tasks, unloaded, mayUnload } = forecast(modules, { ...this.#attempts.rules(modules), liveLinks });
+      this.#names = tasks.map(({ name }) => name);
+      this.#mayUnload = mayUnload;
+      for (const name of unloaded) this.#calls.unloaded.add(name);
+      for (const task of tasks) this.#record(task.name, this.#attempts.refusalFor(task));
     } catch (error) {
-      this.errors.push(asRefusal(error));
+      // There is no list, which is one error for all names.
+      const [first = ''] = this.#names;
+      this.#names = [first];
+      this.#record(first, asRefusal(error));
     }
   }
 
-  /** Tries one name until it is gone or hope is, and then its dependencies. */
-  async #unload(name: string): Promise<Refusal> {
+  /** Without a list the caller's order stands, and each name finds out for itself what is wrong. */
+  #sortNames(): void {
+    const modules = quietly(this.#system.listModules) ?? [];
+    this.#names = orderNames(modules, this.#attempts.rules(modules));
+    this.#pinned = new Set(modules.filter(hasSpareReferences).map(({ name }) => name));
+  }
+
+  /** Whether a name is untried, or the cause of its refusal may be gone. */
+  #isDue(name: string): boolean {
+    const { unloaded } = this.#calls;
+    const last = this.#refused.get(name);
+    if (unloaded.has(name)) return false;
+    if (!last) return true;
+    const { refusal, goneThen } = last;
+    if (!isInTheWay(refusal)) return false;
+    const ownerMayBeGone = refusal.code === 'EAGAIN' && unloaded.size > goneThen;
+    if (ownerMayBeGone || unloaded.has(refusal.module)) return true;
+    const timeMayHelp = Boolean(this.#options.wait) && refusal.reason !== 'permanent';
+    return timeMayHelp && !this.#isKnownBusy(refusal.module);
+  }
+
+  #isKnownBusy(module: string): boolean {
+    const count = this.#system.readRefCount(module);
+    return count !== undefined && count !== 0;
+  }
+
+  /** A name that was tried ahead of its turn has had neither the wait nor force. */
+  #needsTurn(name: string): boolean {
+    const { refusal } = this.#refused.get(name) ?? {};
+    const stillInTheWay = refusal && isInTheWay(refusal) && !this.#calls.unloaded.has(name);
+    const hasMoreMeans = Boolean(this.#options.force) || now() < this.#deadline;
+    return this.#isDue(name) || Boolean(stillInTheWay && hasMoreMeans);
+  }
+
+  /** Tries the names that are due, until nothing more goes. */
+  async #revisit(names: string[], tryName: (name: string) => Promise<void>): Promise<void> {
+    const { unloaded } = this.#calls;
+    for (let before = -1; before !== unloaded.size;) {
+      before = unloaded.size;
+      for (const name of names) if (this.#isDue(name)) await tryName(name);
+    }
+  }
+
+  /** Another name may own the references that we wait for or are about to override. */
+  async #tryOthers(name: string): Promise<void> {
+    const others = this.#names.filter((other) => other !== name);
+    await this.#revisit(others, async (other) => this.#record(other, await this.#attempts.attempt(other, false)));
+  }
+
+  /** A name's turn: tries it until it is gone or hope is. */
+  async #unload(name: string): Promise<void> {
     const { force = false, holders = false } = this.#options;
-    const dependencies = new Set<string>();
     let forced = false;
     let settlingSince: number | undefined;
-    for (;;) {
+    this.#refused.delete(name);
+    const wouldOverride = force && this.#pinned.has(name);
+    if (wouldOverride && now() >= this.#deadline) await this.#tryOthers(name);
+    while (!this.#calls.unloaded.has(name)) {
       const timeLeft = now() < this.#deadline;
-      const refusal = await this.#attempt(name, forced || !timeLeft, dependencies);
-      if (!refusal) return this.#sweep(dependencies);
+      const refusal = await this.#attempts.attempt(name, forced || !timeLeft);
+      if (!refusal) return;
       const settledFor = now() - (settlingSince ?? now());
-      const step = nextStep(refusal, { name, force, holders, timeLeft, settledFor, refCount: readRefCount(name) });
-      if (step === 'give-up') return refusal;
+      const refCount = this.#system.readRefCount(name);
+      const step = nextStep(refusal, { name, force, holders, timeLeft, settledFor, refCount });
       settlingSince = step === 'settle' ? (settlingSince ?? now()) : undefined;
-      if (step === 'force') forced = true;
-      else await this.#pause(refusal.module, step === 'wait' ? this.#deadline : now() + POLL_MS);
+      switch (step) {
+        case 'give-up':
+          this.#record(name, refusal);
+          return;
+        case 'force':
+          forced = true;
+          break;
+        case 'settle':
+          await this.#pause(refusal.module, now() + POLL_MS);
+          break;
+        case 'wait':
+          if (!(await this.#pause(refusal.module, this.#deadline))) await this.#tryOthers(name);
+      }
     }
   }
 
-  async #pause(module: string, until: number): Promise<void> {
+  /** Sleeps for a second at most, and tells whether the module came free. */
+  async #pause(module: string, until: number): Promise<boolean> {
     const { signal } = this.#options;
-    this.#report('waiting', module);
+    const isFree = (): boolean => this.#system.readRefCount(module) === 0;
+    this.#calls.report('waiting', module);
     throwIfAborted(signal);
-    await untilWorthTrying(module, until, signal);
+    await untilWorthTrying(isFree, until, signal);
     throwIfAborted(signal);
-  }
-
-  /** Plans from the present state and goes as far as it can. Adds to `dependencies`. */
-  async #attempt(name: string, mayForce: boolean, dependencies: Set<string>): Promise<Refusal> {
-    let task: Task | undefined;
-    try {
-      if (this.#options.holders || this.#options.dependencies) [task] = this.#plan([name]);
-    } catch (error) {
-      return asRefusal(error);
-    }
-    if (task?.obstacle) {
-      // Lack of privilege comes first, as in the kernel: nobody should wait only to learn of it.
-      const errno = blanketErrno();
-      return errno === 0 ? this.#errorFor(task.obstacle, name) : diagnose(errno, name, this.#flags(name, mayForce));
-    }
-    for (const dependency of task?.dependencies ?? []) {
-      // A later plan knows the order better.
-      dependencies.delete(dependency);
-      dependencies.add(dependency);
-    }
-    for (const step of task?.steps ?? [name]) {
-      // A holder that was loaded again is wanted by someone. What it holds will be refused.
-      if (this.unloaded.has(step)) continue;
-      const refusal = await this.#remove(step, this.#flags(step, mayForce));
-      if (refusal && (step === name || refusal.code !== 'ENOENT')) return refusal;
-    }
-    return undefined;
-  }
-
-  async #sweep(dependencies: Set<string>): Promise<Refusal> {
-    for (const name of dependencies) {
-      if (this.unloaded.has(name) || readRefCount(name)) continue;
-      const refusal = await this.#remove(name, O_NONBLOCK);
-      if (refusal && !['ENOENT', 'EAGAIN', 'EBUSY'].includes(refusal.code)) return refusal;
-    }
-    return undefined;
-  }
-
-  /** One call. */
-  async #remove(name: string, flags: number): Promise<Refusal> {
-    const { isolate, signal } = this.#options;
-    const child = isolate ? await abortable(signal, () => this.#readyIsolate()) : undefined;
-    this.#report('unloading', name);
-    const refusal = await abortable(
-      signal,
-      () => (child ? child.tryDeleteModule(name, flags) : tryDeleteModule(name, flags)),
-      name,
-    );
-    if (refusal) return refusal;
-    this.unloaded.add(name);
-    this.#report('unloaded', name);
-    return undefined;
-  }
-
-  async #readyIsolate(): Promise<Isolate> {
-    if (!this.#isolate || this.#isolate.dead) this.#isolate = new Isolate();
-    const isolate = this.#isolate;
-    await isolate.ready;
-    return isolate;
-  }
-
-  /** Reports an event once, however often a module is tried. */
-  #report(type: UnloadProgress['type'], module: string): void {
-    const { onProgress, signal } = this.#options;
-    const event = `${type} ${module}`;
-    if (!onProgress || this.#reported.has(event)) return;
-    this.#reported.add(event);
-    onProgress({ type, module });
-    throwIfAborted(signal);
+    return isFree();
   }
 }

@@ -1,4 +1,4 @@
-import { invalidType, invalidValue, outOfRange } from '../syscall/arguments';
+import type { OptionTypes } from '../modules/options';
 
 export interface UnloadProgress {
   /** `unloading` comes before the first call for a module, and `waiting` when a wait for it starts. */
@@ -9,7 +9,9 @@ export interface UnloadProgress {
 export interface UnloadOptions {
   /** First unload every module that depends on it, to any depth. */
   holders?: boolean | undefined;
-  /** Afterwards unload what the unloaded modules depended on, where that is now unused. */
+  /** With `holders`: remove the holders that can go even while another is in the way, and plan again. */
+  bestEffort?: boolean | undefined;
+  /** Afterwards unload what the unloaded modules depended on, where that is unused and has no interface up. */
   dependencies?: boolean | undefined;
   /**
    * Keep trying for this many milliseconds while a module has references, is loading or is
@@ -30,8 +32,9 @@ export interface UnloadOptions {
   onProgress?: ((progress: UnloadProgress) => void) | undefined;
 }
 
-const TYPES: Record<keyof UnloadOptions, string> = {
+export const UNLOAD_OPTIONS: OptionTypes<UnloadOptions> = {
   holders: 'boolean',
+  bestEffort: 'boolean',
   dependencies: 'boolean',
   wait: 'number',
   force: 'boolean',
@@ -41,29 +44,3 @@ const TYPES: Record<keyof UnloadOptions, string> = {
   isolate: 'boolean',
   onProgress: 'function',
 };
-
-function typeOf(value: unknown): string {
-  if (typeof value !== 'object' || value === null) return typeof value;
-  const isSignal = ['aborted', 'addEventListener', 'removeEventListener'].every((key) => key in value);
-  return isSignal ? 'AbortSignal' : 'object';
-}
-
-/** A checked copy, which later changes to the caller's object cannot reach. */
-export function checkOptions(options: unknown): UnloadOptions {
-  if (options === undefined) return {};
-  const isObject = typeof options === 'object' && options !== null;
-  if (!isObject || Symbol.iterator in options) throw invalidType('options', 'be an object', options);
-  for (const key in options) {
-    if (!Object.hasOwn(TYPES, key))
-      throw invalidValue('options', `have no keys but ${Object.keys(TYPES).join(', ')}`, key);
-  }
-  const copy: Record<string, unknown> = {};
-  for (const [key, type] of Object.entries(TYPES)) {
-    const value: unknown = Reflect.get(options, key);
-    if (value === undefined) continue;
-    if (typeOf(value) !== type) throw invalidType(`options.${key}`, `be of type ${type}`, value);
-    if (typeof value === 'number' && !(value >= 0)) throw outOfRange(`options.${key}`, 'be 0 or more', value);
-    copy[key] = value;
-  }
-  return copy;
-}

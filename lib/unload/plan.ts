@@ -1,15 +1,12 @@
-// Pure functions of a module list, which a dry run and a real run share.
+// A pure function of the module list and the evidence, which a dry run and a real run share.
+import { postOrder } from '../base/graph';
 import type { ModuleInfo } from '../kernel/proc-modules';
+import { graphOf, type Request } from './order';
 
-export interface Rules {
-  holders?: boolean | undefined;
-  dependencies?: boolean | undefined;
+export interface Rules extends Request {
+  bestEffort?: boolean | undefined;
   /** Foretell what a real run leaves for the kernel to decide. */
   dryRun?: boolean | undefined;
-  /** What the caller named. Each gets its own turn, so none goes as a dependency. */
-  named: ReadonlySet<string>;
-  /** Whether force will work on the named modules. */
-  force: boolean;
 }
 
 /** A module that the kernel would refuse, and how. */
@@ -19,133 +16,100 @@ export interface Obstacle {
   module?: ModuleInfo;
 }
 
-/** The work for one named module. With an obstacle there is none. */
+/** The work for one named module. */
 export interface Task {
   name: string;
-  obstacle?: Obstacle;
-  /** What must go, in order: the holders, then the module itself. */
+  /** What to remove, in order: the holders, then the module itself. With an obstacle, only `bestEffort` has steps. */
   steps: string[];
-  /** What may go afterwards, in order. */
-  dependencies: string[];
+  obstacle?: Obstacle;
+  /** The obstacle is a reference, and there is a holder that could go and may own it. */
+  effortMayHelp?: boolean;
 }
 
-/** `roots` and all that holds them, each after its holders. Skips what is in `seen`, and adds to it. */
-function holdersFirst(
-  roots: readonly string[],
-  holdersOf: (name: string) => readonly string[],
-  seen: Set<string>,
-): string[] {
-  const order: string[] = [];
-  const stack: { name?: string; next: Iterator<string, undefined> }[] = [{ next: roots.values() }];
-  for (let top = stack.at(-1); top; top = stack.at(-1)) {
-    const { value: holder } = top.next.next();
-    if (holder === undefined) {
-      stack.pop();
-      if (top.name !== undefined) order.push(top.name);
-    } else if (!seen.has(holder)) {
-      seen.add(holder);
-      stack.push({ name: holder, next: holdersOf(holder).values() });
-    }
-  }
-  return order;
-}
-
-function append(lists: Map<string, string[]>, key: string, value: string): void {
-  const list = lists.get(key);
-  if (list) list.push(value);
-  else lists.set(key, [value]);
-}
-
-function dependenciesByHolder(modules: readonly ModuleInfo[]): Map<string, string[]> {
-  const lists = new Map<string, string[]>();
-  for (const { name, holders } of modules) for (const holder of holders) append(lists, holder, name);
-  return lists;
-}
-
-/** The names with holders moved ahead of what they hold, and otherwise in the caller's order. */
-export function orderNames(modules: readonly ModuleInfo[], named: ReadonlySet<string>): string[] {
-  const dependencies = dependenciesByHolder(modules);
-  const holders = new Map<string, string[]>();
-  for (const holder of new Set([...named, ...dependencies.keys()])) {
-    for (const held of dependencies.get(holder) ?? []) append(holders, held, holder);
-  }
-  return holdersFirst([...named], (name) => holders.get(name) ?? [], new Set()).filter((name) => named.has(name));
-}
-
-/** Why a module would stay once its holders are gone. Those may own its spare references. */
-function ownObstacle(module: ModuleInfo, force: boolean): Obstacle | undefined {
-  const { name, state, permanent, refCount, holders } = module;
+/** Why a module would stay even without references. */
+export function stateObstacle(module: ModuleInfo, force: boolean): Obstacle | undefined {
+  const { name, state, permanent, refCount } = module;
   // Only a kernel that cannot unload keeps no count.
   if (refCount === null) return { code: 'ENOSYS', name, module };
-  if (state !== 'live' || (permanent && !force)) return { code: 'EBUSY', name, module };
-  if (refCount && holders.length === 0 && !force) return { code: 'EAGAIN', name, module };
-  return undefined;
+  const needsForce = permanent && !force;
+  return state !== 'live' || needsForce ? { code: 'EBUSY', name, module } : undefined;
 }
 
 const isFinal = (obstacle: Obstacle): boolean => obstacle.code === 'EBUSY' && obstacle.module?.state === 'live';
 
 /**
- * A task for each of `names`, in their order, on the footing that every task without an obstacle
- * succeeds. Takes time linear in modules plus dependencies, however many names there are.
+ * Gives the task for one name after another, on the footing that all steps so far succeed. Takes
+ * time linear in modules plus dependencies, however many names there are.
+ *
+ * @param gone What is taken to be unloaded by now. Each task's steps are added to it.
  */
-export function planUnload(modules: readonly ModuleInfo[], names: readonly string[], rules: Rules): Task[] {
-  const byName = new Map(modules.map((module) => [module.name, module]));
-  const dependenciesOf = dependenciesByHolder(modules);
-  const holdersLeft = new Map(modules.map((module) => [module.name, module.holders.length]));
-  const holdersOf = (name: string): string[] => byName.get(name)?.holders ?? [];
-  const gone = new Set<string>();
+export function planner(
+  modules: readonly ModuleInfo[],
+  rules: Rules,
+  gone = new Set<string>(),
+): (name: string) => Task {
+  const { byName, pinnersOf, before } = graphOf(modules, rules);
   const judged = new Set<string>();
+  const walked = new Set<string>();
   const obstacles = new Map<string, Obstacle>();
+  const withFreeHolder = new Set<string>();
 
-  const obstacleOf = (module: ModuleInfo): Obstacle | undefined =>
-    ownObstacle(module, rules.force && rules.named.has(module.name));
+  /** Why a module would stay once its holders are gone. Those may own its spare references. */
+  function ownObstacle(module: ModuleInfo, pinnersGo: boolean): Obstacle | undefined {
+    const { name, refCount, holders } = module;
+    const force = Boolean(rules.force) && rules.named.has(name);
+    const hasLikelyOwner = holders.length > 0 || (pinnersGo && pinnersOf(name).length > 0);
+    const isPinned = Boolean(refCount) && !hasLikelyOwner;
+    return stateObstacle(module, force) ?? (isPinned && !force ? { code: 'EAGAIN', name, module } : undefined);
+  }
 
-  /** The obstacle among a module and all that holds it. One that no wait can cure comes first. */
+  /** The obstacle among a module and all that must go before it. One that no wait can cure comes first. */
   function obstacleAbove(root: string): Obstacle | undefined {
-    for (const name of holdersFirst([root], holdersOf, judged)) {
+    for (const name of postOrder([root], before, judged)) {
       const module = byName.get(name);
-      const found = [module && obstacleOf(module), ...holdersOf(name).map((holder) => obstacles.get(holder))].filter(
+      const above = before(name).filter((other) => !gone.has(other));
+      const found = [module && ownObstacle(module, true), ...above.map((other) => obstacles.get(other))].filter(
         (obstacle) => obstacle !== undefined,
       );
       const worst = found.find(isFinal) ?? found[0];
       if (worst) obstacles.set(name, worst);
+      if (above.some((other) => !obstacles.has(other) || withFreeHolder.has(other))) withFreeHolder.add(name);
     }
     return obstacles.get(root);
   }
 
-  function obstacleTo(name: string): Obstacle | undefined {
+  /** What the kernel is expected to say to a call for this module alone. */
+  function expectedObstacle(name: string): Obstacle | undefined {
     const module = byName.get(name);
-    if (module && rules.holders && holdersLeft.get(name)) return obstacleAbove(name);
-    // With no holder to lose, the kernel's answer is better than ours.
-    if (!rules.dryRun) return undefined;
     if (!module) return { code: 'ENOENT', name };
     const holders = module.holders.filter((holder) => !gone.has(holder));
-    if (holders.length === 0) return obstacleOf(module);
+    if (holders.length === 0)
+      return ownObstacle(
+        module,
+        pinnersOf(name).every((pinner) => gone.has(pinner)),
+      );
     const refCount = module.refCount && module.refCount - (module.holders.length - holders.length);
     return { code: 'EAGAIN', name, module: { ...module, holders, refCount } };
   }
 
-  /** A real run tries a dependency with spare references, which its holders may have owned. */
-  function mayFollow(name: string): boolean {
-    const module = byName.get(name);
-    if (!module || gone.has(name) || rules.named.has(name) || obstacleOf(module)) return false;
-    return !rules.dryRun || (module.refCount ?? 0) <= module.holders.length;
+  function taskFor(name: string): Task {
+    if (gone.has(name)) return { name, steps: [] };
+    if (!rules.holders || before(name).every((other) => gone.has(other))) {
+      // With no holder to lose, the kernel's answer is better than ours.
+      const obstacle = rules.dryRun ? expectedObstacle(name) : undefined;
+      return obstacle ? { name, obstacle, steps: [] } : { name, steps: [name] };
+    }
+    const obstacle = obstacleAbove(name);
+    if (obstacle && !rules.bestEffort) {
+      return { name, obstacle, steps: [], effortMayHelp: obstacle.code === 'EAGAIN' && withFreeHolder.has(name) };
+    }
+    const steps = postOrder([name], before, walked).filter((step) => !obstacles.has(step) && !gone.has(step));
+    return { name, steps, ...(obstacle && { obstacle }) };
   }
 
-  return names.map((name) => {
-    const obstacle = obstacleTo(name);
-    if (obstacle) return { name, obstacle, steps: [], dependencies: [] };
-    const steps = holdersFirst([name], rules.holders ? holdersOf : () => [], gone);
-    const queue = [...steps];
-    for (const removed of queue) {
-      for (const held of dependenciesOf.get(removed) ?? []) {
-        const left = (holdersLeft.get(held) ?? 0) - 1;
-        holdersLeft.set(held, left);
-        if (left > 0 || !rules.dependencies || !mayFollow(held)) continue;
-        gone.add(held);
-        queue.push(held);
-      }
-    }
-    return { name, steps, dependencies: queue.slice(steps.length) };
-  });
+  return (name) => {
+    const task = taskFor(name);
+    for (const step of task.steps) gone.add(step);
+    return task;
+  };
 }

@@ -23,16 +23,21 @@ export interface Situation {
 
 type Refused = Pick<DeleteModuleError, 'code' | 'reason' | 'module' | 'flags'>;
 
+/** Whether a refusal is about the state of a module, which can change. */
+export function isInTheWay({ code }: Refused): boolean {
+  return code === 'EAGAIN' || code === 'EBUSY';
+}
+
 export function nextStep(refusal: Refused, situation: Situation): Step {
-  const { code, reason, module, flags } = refusal;
+  const { reason, module, flags } = refusal;
   const { name, force, holders, timeLeft, settledFor, refCount } = situation;
 
   // No wait gives a module an exit function, so force waits only for its references.
   const forceUntried = force && (flags & O_TRUNC) === 0;
   const needsForce = forceUntried && reason === 'permanent' && module === name;
-  if (needsForce && !refCount) return 'force';
+  if (needsForce && refCount === 0) return 'force';
 
-  const changedSinceCall = reason === 'unknown' && (code === 'EAGAIN' || code === 'EBUSY');
+  const changedSinceCall = reason === 'unknown' && isInTheWay(refusal);
   const mayPass = changedSinceCall || ['references', 'loading', 'unloading'].includes(reason);
   if (timeLeft && (mayPass || needsForce)) return 'wait';
 

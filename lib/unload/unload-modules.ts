@@ -1,14 +1,18 @@
 import { invalidType } from '../syscall/arguments';
 import { type DeleteModuleError, withStackOf } from '../syscall/errors';
 import { kernelName } from '../modules/names';
+import { checkOptions } from '../modules/options';
 import { Job } from './job';
-import { checkOptions, type UnloadOptions } from './options';
+import { UNLOAD_OPTIONS, type UnloadOptions } from './options';
+import { LINUX } from './system';
 
 export interface UnloadResult {
   /** The modules that this call unloaded, in the order done. */
   unloaded: string[];
   /** The named modules that were not loaded, with `ignoreMissing`. */
   missing: string[];
+  /** From a dry run, if there are any: the further modules that a real run could remove. */
+  mayUnload?: string[];
 }
 
 /** What every rejection carries once the arguments have been accepted: an unload cannot be undone. */
@@ -20,23 +24,25 @@ export interface UnloadFailure extends Error, UnloadResult {
 }
 
 async function run(names: string[], options: unknown, many: boolean): Promise<UnloadResult> {
-  const job = new Job(names, checkOptions(options));
+  const job = new Job(names, checkOptions(options, UNLOAD_OPTIONS), LINUX);
   const running = job.run();
   const origin = new Error();
-  const { errors, missing } = job;
-  let failure: Error;
+  let failure: Error | undefined;
   try {
     await running;
-    const [first] = errors.map((error) => withStackOf(origin, error));
-    if (!first) return { unloaded: [...job.unloaded], missing };
-    const messages = errors.map((error) => error.message).join('\n');
-    failure = many ? withStackOf(origin, new AggregateError(errors, messages)) : first;
   } catch (thrown) {
     const canCarry = thrown instanceof Error && Object.isExtensible(thrown);
     failure = canCarry ? thrown : new Error('The job was stopped by what is in `cause`', { cause: thrown });
   }
+
+  const { unloaded, missing, mayUnload, errors } = job.outcome();
+  const result = { unloaded, missing, ...(mayUnload.length > 0 && { mayUnload }) };
+  const [first] = errors.map((error) => withStackOf(origin, error));
+  const messages = errors.map((error) => error.message).join('\n');
+  failure ??= first && many ? withStackOf(origin, new AggregateError(errors, messages)) : first;
+  if (!failure) return result;
   const lacksErrors = many && !('errors' in failure);
-  throw Object.assign(failure, { unloaded: [...job.unloaded], missing }, lacksErrors && { errors });
+  throw Object.assign(failure, result, lacksErrors && { errors });
 }
 
 /**
@@ -52,7 +58,7 @@ export async function unloadModule(name: string, options?: UnloadOptions): Promi
 
 /**
  * {@link unloadModule} for several names. Drops repeats, puts holders before what they hold, and
- * tries every name.
+ * tries every name. One that is in use is tried again when another has gone.
  *
  * @returns Rejects with an `AggregateError` of the typed errors, or an `AbortError`. Both have `unloaded`.
  * @example await unloadModules(['kvm', 'kvm_intel', 'kvm_amd'], { ignoreMissing: true });

@@ -17,6 +17,10 @@ const MOCHA = ['node_modules/mocha/bin/mocha.js', '--forbid-only', '--forbid-pen
 const PACKAGES = {
   strace: 'strace',
   git: 'git',
+  iproute2: 'tc',
+  nftables: 'nft',
+  dmsetup: 'dmsetup',
+  'btrfs-progs': 'mkfs.btrfs',
   'qemu-user': 'qemu-aarch64',
   'g++-aarch64-linux-gnu': 'aarch64-linux-gnu-g++',
 };

@@ -2,7 +2,7 @@ import './guard';
 import assert from 'node:assert/strict';
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, existsSync, openSync } from 'node:fs';
+import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   deleteModule,
@@ -126,31 +126,52 @@ async function refused() {
   await unloadModules(fillers);
 }
 
+/** Starts a process that holds something, and gives a function that ends it. */
+async function hold(...args: string[]) {
+  const child = spawn('/fixtures/hold', args);
+  await once(child.stdout, 'data');
+  const stop = async () => {
+    child.stdin.end();
+    await once(child, 'close');
+  };
+  return { pid: child.pid, stop };
+}
+
 async function users() {
   await serve('load /fixtures/dummy_device.ko');
-  const user = spawn('/fixtures/hold', ['open', '/dev/dummy_device']);
-  await once(user.stdout, 'data');
-  for (const count of [0, 1000, 10000]) {
-    const bystander = spawn('/fixtures/hold', ['open', '/etc/passwd', String(count)]);
-    await once(bystander.stdout, 'data');
+  await serve('load /fixtures/dummy_plain.ko');
+  if (!existsSync('/sys/module/dummy_pinned')) await serve('load /fixtures/dummy_pinned.ko');
+  const user = await hold('open', '/dev/dummy_device');
+  mkdirSync('/tmp/files');
+  const crowds = [
+    ...['0', '1000', '10000', '30000', '100000'].map((count) => ['files', '/tmp/files', count] as const),
+    ['open', '/etc/passwd', '10000'] as const,
+  ];
+  for (const [mode, path, count] of crowds) {
+    const bystander = await hold(mode, path, count);
+    const countUsers = async (name: string) => (await findUsers(name)).users.length;
     report(
-      `The users of a device among ${count} more open files, 5 rounds`,
-      await interleave(5, {
+      `The users of a device among ${count} more descriptors, of ${mode === 'files' ? 'as many files' : 'one file'}, 7 rounds`,
+      await interleave(7, {
         fuser: () =>
           time(() =>
             assert.equal(Number(execFileSync('/usr/bin/fuser', ['/dev/dummy_device'], { stdio: 'pipe' })), user.pid),
           ),
-        findUsers: () => time(async () => assert.equal((await findUsers('dummy_device')).users.length, 1)),
+        findUsers: () => time(async () => assert.equal(await countUsers('dummy_device'), 1)),
+        'findUsers, finding nobody': () => time(async () => assert.equal(await countUsers('dummy_pinned'), 0)),
+        'findUsers for an idle module': () => time(async () => assert.equal(await countUsers('dummy_plain'), 0)),
       }),
     );
-    bystander.stdin.end();
-    await once(bystander, 'close');
+    await bystander.stop();
   }
-  user.stdin.end();
+  await user.stop();
 }
 
 async function bench(): Promise<void> {
-  for (const part of [idle, refused, graph, waiting, users]) await part();
+  const only = process.argv.slice(2);
+  for (const part of [idle, refused, graph, waiting, users]) {
+    if (only.length === 0 || only.includes(part.name)) await part();
+  }
   server.stdin.end();
 }
 

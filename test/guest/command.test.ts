@@ -13,9 +13,8 @@ import {
   suite,
   taintedByForce,
 } from './support/kernel';
-import { AS_NOBODY, COMMAND } from './support/processes';
+import { AS_NOBODY, COMMAND, command } from './support/processes';
 
-const command = (...args) => launch([...COMMAND, ...args]).done;
 const lines = (prefix, names) => names.map((name) => `${prefix} ${name}\n`).join('');
 
 suite('the command', () => {
@@ -50,7 +49,7 @@ suite('the command', () => {
     expect({ status, stdout }).to.eql({ status: 1, stdout: '' });
     expect(stderr.split('\n')).to.eql([
       "delete-module: ENOENT: cannot unload 'x\\u001by': it is not loaded",
-      "delete-module: EAGAIN: cannot unload 'dummy_device': it is in use (reference count 1, no holders); close its devices, mounts and sockets",
+      "delete-module: EAGAIN: cannot unload 'dummy_device': it is in use (reference count 1, no holders); release whatever is using it first",
       `  likely user: process ${pid} (a\\u001b[2J\\u000ab) has /dev/dummy_device open or mapped`,
       'delete-module: already unloaded: dummy_plain',
       '',

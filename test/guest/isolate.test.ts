@@ -80,7 +80,7 @@ suite('isolate', () => {
   });
 
   it("keeps the caller's preloads and inspector flags from the child, and preloads from the scan for users", async () => {
-    load('dummy_plain');
+    load('dummy_plain', 'dummy_pinned');
     writeFileSync('/tmp/preload.cjs', 'require("fs").appendFileSync("/tmp/preloaded", "x")');
     expect(existsSync('/tmp/preloaded')).to.equal(false);
     const prefix = [
@@ -94,7 +94,7 @@ suite('isolate', () => {
     const child = await inNode(prefix, async (library) => {
       const read = (path) => require('node:fs').readFileSync(`/proc/${path}`, 'utf8');
       let seen;
-      await library.findUsers('dummy_plain');
+      await library.findUsers('dummy_pinned');
       await library.unloadModule('dummy_plain', {
         isolate: true,
         onProgress() {
@@ -108,6 +108,6 @@ suite('isolate', () => {
       .to.include('child.js')
       .and.not.match(/inspect|preload/);
     expect(readFileSync('/tmp/preloaded', 'utf8')).to.equal('x');
-    expect(loaded()).to.eql([]);
+    expect(loaded()).to.eql(['dummy_pinned']);
   });
 });

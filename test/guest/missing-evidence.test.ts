@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import { DIAMOND, load, loaded, suite } from './support/kernel';
-import { AS_NOBODY, bothForms, hiding } from './support/processes';
+import { DIAMOND, load, loaded, suite, taintedByForce } from './support/kernel';
+import { AS_NOBODY, bothForms, hiding, inNode } from './support/processes';
 
 const summarise = (results) =>
   results.map((errors) => {
@@ -29,6 +29,29 @@ suite('with evidence missing', () => {
   it('does not blame policy when it cannot see its own privileges', async () => {
     const results = await bothForms([...hiding('/sys', '/proc'), ...AS_NOBODY], ['absent']);
     expect(summarise(results)).to.eql(['ModulePermissionError EPERM unknown']);
+  });
+
+  for (const hidden of [['/sys'], ['/sys', '/proc']]) {
+    it(`does not take a count for 0 without ${hidden.join(' and ')}: force waits`, async () => {
+      load('dummy_no_exit_pinned');
+      const outcome = await inNode(hiding(...hidden), ({ unloadModule }) => {
+        const controller = new AbortController();
+        const onProgress = ({ type }) => type === 'waiting' && controller.abort();
+        const options = { force: true, wait: 600000, signal: controller.signal, onProgress };
+        return unloadModule('dummy_no_exit_pinned', options).catch(({ name }) => name);
+      });
+      expect(outcome).to.equal('AbortError');
+      expect(loaded()).to.eql(['dummy_no_exit_pinned']);
+      expect(taintedByForce()).to.equal(false);
+    });
+  }
+
+  it('takes the dependencies that are unused without /sys, and no other', async () => {
+    load(...DIAMOND, 'dummy_grabber');
+    const { unloaded } = await inNode(hiding('/sys'), (library) =>
+      library.unloadModule('dummy_top', { dependencies: true }),
+    );
+    expect(unloaded).to.have.members(['dummy_top', 'dummy_left', 'dummy_right']);
   });
 
   it('gives reasons without /lib/modules', async () => {

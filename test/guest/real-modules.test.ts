@@ -64,6 +64,12 @@ suite('looking', () => {
     expect(getModule('printk')).to.equal(undefined);
   });
 
+  it('shows the count that a module had, while force unloads it', async () => {
+    load('dummy_slow_exit_pinned');
+    await startUnloading('dummy_slow_exit_pinned', '-f');
+    expect(getModule('dummy_slow_exit_pinned')).to.include({ state: 'unloading', refCount: 1 });
+  });
+
   it('reads a list longer than a page', () => {
     const names = Array.from({ length: 45 }, (_, i) => `filler_${i}_`.padEnd(55, 'x'));
     loadAs(...names);

@@ -4,28 +4,13 @@ import { findUsers, getModule } from 'linux-delete-module';
 import { launch, until } from '../support/common';
 import { hold, load, loadAs, loaded, modprobe, run, startHelper, stickInDriver, suite, undo } from './support/kernel';
 import { AS_NOBODY, hiding, inNode } from './support/processes';
-
-const asUser = ({ pid }, path) => ({ type: 'process', pid, command: 'hold', path });
-
-async function expectUsers(name, ...users) {
-  expect(await findUsers(name)).to.eql({ users, complete: true });
-}
+import { asUser, attachLoop, expectUsers } from './support/users';
 
 /** Debian's 6.12 has it built in. */
 const fuseIsModule = () => loaded().includes('fuse');
 
-function attachLoop() {
-  const image = `${mkdtempSync('/tmp/disk-')}/image`;
-  run('/busybox/truncate', '-s', '4M', image);
-  run('/busybox/mkdosfs', image);
-  const device = run('losetup', '--find', '--show', image).trim();
-  undo(() => run('losetup', '-d', device));
-  return device;
-}
-
-async function mountFuse() {
+async function mountFuse(folder = mkdtempSync('/tmp/fuse-')) {
   modprobe('fuse');
-  const folder = mkdtempSync('/tmp/fuse-');
   undo(() => run('/busybox/umount', '-l', folder));
   const server = await startHelper('/fixtures/hung-fuse', folder);
   const hang = () => {
@@ -74,6 +59,19 @@ suite('findUsers', () => {
     run('mknod', node, 'c', readFileSync('/sys/module/dummy_major/parameters/major', 'utf8').trim(), '7');
     await expectUsers('dummy_major', asUser(await hold('open', node), node));
     await expectUsers('dummy');
+  });
+
+  it('finds a node among the plain files of its folder, and one that is mounted on such a file', async () => {
+    load('dummy_device');
+    const [folder, served] = [mkdtempSync('/tmp/nodes-'), '/fixtures/deny'];
+    run('cp', '-a', '/dev/dummy_device', `${folder}/node`);
+    await hold('files', folder, '3');
+    const among = await hold('open', `${folder}/node`);
+    await hold('open', '/fixtures/serve');
+    run('/busybox/mount', '-o', 'bind', '/dev/dummy_device', served);
+    undo(() => run('/busybox/umount', served));
+    const mounted = await hold('open', served);
+    await expectUsers('dummy_device', asUser(among, `${folder}/node`), asUser(mounted, served));
   });
 
   it('finds a mapping whose descriptor was closed', async () => {
@@ -127,7 +125,10 @@ suite('findUsers', () => {
   it('gives no users for a module that pins itself, or that is not loaded', async () => {
     load('dummy_pinned');
     expect(getModule('dummy_pinned').refCount).to.equal(1);
-    await expectUsers('dummy_pinned');
+    expect(await findUsers('dummy_pinned'))
+      .to.deep.include({ users: [], complete: true })
+      .and.have.property('hint')
+      .that.includes('the module itself');
     await expectUsers('../absent');
   });
 
@@ -135,8 +136,8 @@ suite('findUsers', () => {
     load('dummy_device');
     const user = await hold('open', '/dev/dummy_device');
     const scan = (prefix) => inNode(prefix, (library) => library.findUsers('dummy_device'));
-    expect(await scan(AS_NOBODY)).to.eql({ users: [], complete: false });
-    expect(await scan(['unshare', '-pf', '--mount-proc'])).to.eql({ users: [], complete: false });
+    expect(await scan(AS_NOBODY)).to.deep.include({ users: [], complete: false });
+    expect(await scan(['unshare', '-pf', '--mount-proc'])).to.deep.include({ users: [], complete: false });
     expect(await scan(hiding('/lib/modules'))).to.eql({ users: [asUser(user, '/dev/dummy_device')], complete: false });
   });
 
@@ -173,6 +174,17 @@ suite('findUsers', () => {
       );
     }
     expect(stat.child.exitCode, 'a plain stat hangs').to.equal(null);
+  });
+
+  it('is not held up by a hung mount on top of a folder whose files it has already met', async () => {
+    load('dummy_device');
+    const folder = mkdtempSync('/tmp/fuse-');
+    await hold('files', folder, '2');
+    const { hang } = await mountFuse(folder);
+    await hold('open', `${folder}/file`);
+    const user = await hold('open', '/dev/dummy_device');
+    await hang();
+    await expectUsers('dummy_device', asUser(user, '/dev/dummy_device'));
   });
 
   it('passes over a process that a driver holds with its memory locked', async () => {

@@ -2,6 +2,7 @@
 import {
   DeleteModuleError,
   deleteModule,
+  explainModule,
   findUsers,
   getModule,
   ModuleBusyError,
@@ -42,9 +43,14 @@ export async function use(wait?: number): Promise<unknown[]> {
     onProgress: ({ module }) => module.length,
   });
   const { users } = await findUsers('a');
+  const { modules } = await explainModule('a', { isolate: true, signal: undefined });
+  const { mayUnload } = await unloadModule('a', { holders: true, bestEffort: true, dryRun: true });
   return [
     unloaded satisfies string[],
     getModule('a')?.state,
+    mayUnload satisfies string[] | undefined,
+    modules satisfies { hint?: string; devices: string[]; interfaces: { name: string; up: boolean }[] }[],
+    await Promise.all(['a', 'b'].map(findUsers)),
     users.map((user) => (user.type === 'process' ? user.pid : 0)),
   ];
 }

@@ -151,6 +151,7 @@ describe('the package', function () {
       'getModule',
       'checkSupport',
       'findUsers',
+      'explainModule',
       'DeleteModuleError',
       'ModuleNotFoundError',
       'ModuleInUseError',
@@ -163,14 +164,7 @@ describe('the package', function () {
 
   it('ships one file for each entry point', () => {
     const files = readdirSync(installed('prebuilt', 'dist'), { recursive: true }).filter((name) => name.includes('.'));
-    expect(files).to.have.members([
-      'index.js',
-      'index.d.ts',
-      'cli/main.js',
-      'cli/users-child.js',
-      'child.js',
-      'worker.js',
-    ]);
+    expect(files).to.have.members(['index.js', 'index.d.ts', 'cli/main.js', 'child.js', 'worker.js']);
   });
 
   it('runs its command as npx linux-delete-module, whether it is installed or not', async () => {

@@ -1,9 +1,12 @@
 /*
  * Holds something, prints "ready" and keeps it until stdin closes.
  *   hold open PATH [COUNT]   descriptors
+ *   hold any PATH            a descriptor, in whichever mode the device takes, without waiting for it
  *   hold path PATH           an O_PATH descriptor, which does not open a device
  *   hold map PATH            a mapping, with its descriptor closed
+ *   hold files DIR COUNT     descriptors of as many new files
  *   hold sctp                a socket
+ *   hold socket FAMILY TYPE PROTOCOL
  */
 #define _GNU_SOURCE
 #include <err.h>
@@ -28,6 +31,12 @@ int main(int argc, char **argv)
 	const char *mode = argv[1], *path = argv[2];
 	if (!strcmp(mode, "sctp")) {
 		must(socket(AF_INET, SOCK_STREAM, IPPROTO_SCTP), "socket");
+	} else if (!strcmp(mode, "socket")) {
+		must(socket(atoi(argv[2]), atoi(argv[3]), atoi(argv[4])), "socket");
+	} else if (!strcmp(mode, "any")) {
+		int flags = O_NONBLOCK | O_NOCTTY;
+		if (open(path, O_RDONLY | flags) < 0 && open(path, O_WRONLY | flags) < 0)
+			must(open(path, O_RDWR | flags), path);
 	} else if (!strcmp(mode, "map")) {
 		int file = must(open(path, O_RDONLY), path);
 		/* At a low address, which /proc/PID/maps pads with zeros and map_files does not. */
@@ -38,8 +47,14 @@ int main(int argc, char **argv)
 		int count = argc > 3 ? atoi(argv[3]) : 1;
 		struct rlimit limit = { count + 16, count + 16 };
 		must(setrlimit(RLIMIT_NOFILE, &limit), "setrlimit");
-		while (count--)
-			must(open(path, strcmp(mode, "path") ? O_RDONLY : O_PATH), path);
+		while (count--) {
+			char file[4096];
+			snprintf(file, sizeof file, "%s/%d", path, count);
+			if (!strcmp(mode, "files"))
+				must(open(file, O_RDONLY | O_CREAT, 0600), file);
+			else
+				must(open(path, strcmp(mode, "path") ? O_RDONLY : O_PATH), path);
+		}
 	}
 	puts("ready");
 	fflush(stdout);

@@ -18,6 +18,7 @@ describe("the command's usage", () => {
     ['--timeout', '9999999999', NAME],
     ['--list', NAME],
     ['--list', '--check'],
+    ['--list', '--timeout', '5'],
     ['--why', NAME, '-f'],
     ['--why', NAME, '--why', NAME],
     ['--why='],
@@ -28,6 +29,11 @@ describe("the command's usage", () => {
       expect(stderr).to.match(/^delete-module: [ -~]+\n$/);
     });
   }
+
+  it('says in a line that an option of modprobe is unknown', async () => {
+    expect((await command('-s', NAME)).stderr).to.equal("delete-module: unknown option '-s' (see --help)\n");
+    expect((await command('-r', NAME)).stderr).to.match(/^delete-module: unknown option '-r'; it is not needed.*\n$/);
+  });
 
   it('is reported as JSON on request', async () => {
     const { status, stdout } = await command('--json', '--bogus');

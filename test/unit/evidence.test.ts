@@ -1,9 +1,8 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { parseLocalTypes, parseMountinfo } from '../../lib/explain/readers/mounts';
-import { deviceNumber, parseMaps } from '../../lib/explain/readers/processes';
+import { deviceNumber, parseMaps } from '../../lib/explain/readers/open-devices';
 import { Survey } from '../../lib/explain/readers/survey';
-import { deviceOwners, fileSystemOwner } from '../../lib/explain/ownership';
 import { forAll } from '../support/property';
 
 describe('evidence of users', () => {
@@ -28,7 +27,7 @@ describe('evidence of users', () => {
         'rw',
       ].join(' ');
       expect(parseMountinfo(`${line}\n`)).to.eql([
-        { id: '31', device: '7:0', path, fsType: 'fuse.sshfs', allowsDevices },
+        { id: '31', device: '7:0', path, fsType: 'fuse.sshfs', source: '-', allowsDevices },
       ]);
     });
   });
@@ -75,57 +74,5 @@ describe('evidence of users', () => {
       'tmpfs',
       'ext4',
     ]);
-  });
-});
-
-describe('ownership', () => {
-  const modules = new Map(
-    Object.entries({
-      nvidia: [],
-      nvidia_modeset: [],
-      nvidia_uvm: [],
-      drm: ['i915'],
-      i915: [],
-      video: [],
-      foo: [],
-      foo2: [],
-      loop: [],
-      ext4: [],
-      fuse: [],
-    }).map(([name, holders]) => [name, { name, holders }]),
-  );
-  const shared = ['nvidia', 'nvidia-modeset', 'nvidiactl'];
-
-  for (const [path, evidence, owners] of [
-    ['/dev/nvidia0', { majorNames: ['nvidia-frontend'] }, ['nvidia']],
-    ['/dev/nvidia-uvm', { majorNames: ['nvidia-uvm'] }, ['nvidia_uvm']],
-    ['/dev/nvidiactl', { majorNames: shared }, ['nvidia']],
-    ['/dev/nvidia-modeset', { majorNames: shared }, ['nvidia_modeset']],
-    ['/dev/renamed', { majorNames: shared }, []],
-    ['/dev/foo_bar', { majorNames: ['foo_bar'] }, []],
-    ['/dev/dri/card0', { majorNames: ['drm'], driverModule: 'i915' }, ['drm', 'i915']],
-    ['/dev/video9', { majorNames: ['video4linux'], ownName: 'video9' }, []],
-    ['/dev/foo1', { majorNames: [], ownName: 'foo1' }, ['foo']],
-    ['/dev/foo2', { majorNames: [], ownName: 'foo2' }, ['foo2']],
-    ['/dev/foo', { majorNames: [], ownName: 'foo', driverModule: 'i915' }, ['i915']],
-    ['/dev/loop-control', { majorNames: [], ownName: 'loop-control', declaredModule: 'loop' }, ['loop']],
-  ]) {
-    it(`gives ${path} with ${JSON.stringify(evidence)} to ${owners.join(' and ') || 'nobody'}`, () => {
-      expect(deviceOwners(evidence, path, modules)).to.eql(owners);
-    });
-  }
-
-  it('gives a file system to its alias, or else to the module of its name', () => {
-    const owners = ['ext3', 'fuse.sshfs', 'foo'].map((type) =>
-      fileSystemOwner(
-        type,
-        [
-          ['ext3', 'absent'],
-          ['ext3', 'ext4'],
-        ],
-        modules,
-      ),
-    );
-    expect(owners).to.eql(['ext4', 'fuse', 'foo']);
   });
 });

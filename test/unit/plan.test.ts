@@ -1,54 +1,17 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { orderNames, planUnload } from '../../lib/unload/plan';
+import { forecast } from '../../lib/unload/forecast';
+import { orderNames } from '../../lib/unload/order';
+import { graphs, module, nameSets, rarely } from '../support/graphs';
 import { forAll } from '../support/property';
 
-function module(name, holders, { spare = 0, ...more } = {}) {
-  return {
-    name,
-    size: 0,
-    refCount: holders.length + spare,
-    holders,
-    state: 'live',
-    permanent: false,
-    taints: '',
-    ...more,
-  };
-}
-
-const rarely = (usual, ...others) =>
-  fc.oneof({ weight: 12, arbitrary: fc.constant(usual) }, fc.constantFrom(...others));
-
-/** Modules `m0`, `m1`..., each held by some later ones. */
-const graphs = (trouble) =>
-  fc
-    .array(fc.tuple(fc.uniqueArray(fc.integer({ min: 1, max: 6 }), { maxLength: 3 }), trouble), {
-      minLength: 1,
-      maxLength: 25,
-      size: 'max',
-    })
-    .map((rows) =>
-      rows.map(([offsets, more], i) =>
-        module(
-          `m${i}`,
-          offsets.filter((d) => i + d < rows.length).map((d) => `m${i + d}`),
-          more,
-        ),
-      ),
-    );
 const idleGraphs = graphs(fc.constant({}));
 const anyGraphs = graphs(rarely({}, { spare: 1 }, { permanent: true }, { state: 'loading' }, { state: 'unloading' }));
-const nameSets = fc
-  .array(
-    fc.nat(25).map((i) => `m${i}`),
-    { minLength: 1, maxLength: 6 },
-  )
-  .map((names) => new Set(names));
 const options = fc.record({ holders: fc.boolean(), dependencies: fc.boolean(), force: fc.boolean() });
 
-const plan = (modules, named, rules) =>
-  planUnload(modules, orderNames(modules, named), { dryRun: true, force: false, named, ...rules });
-const removedBy = (tasks) => tasks.flatMap(({ steps, dependencies }) => [...steps, ...dependencies]);
+const plan = (modules, named, { dependencies, ...rules }) =>
+  forecast(modules, { named, ...rules, liveLinks: dependencies ? [] : undefined });
+const removedBy = ({ unloaded }) => unloaded;
 
 function closure(start, next) {
   const found = new Set(start);
@@ -71,12 +34,10 @@ describe('planning', () => {
 
   it('touches nothing outside the request', () => {
     forAll(anyGraphs, nameSets, options, (modules, named, rules) => {
-      const tasks = plan(modules, named, rules);
+      const { tasks, unloaded } = plan(modules, named, rules);
       const steps = tasks.flatMap((task) => task.steps);
       expect([...(rules.holders ? closure(named, holdersIn(modules)) : named)]).to.include.members(steps);
-      expect([...(rules.dependencies ? closure(steps, dependenciesIn(modules)) : steps)]).to.include.members(
-        removedBy(tasks),
-      );
+      expect([...(rules.dependencies ? closure(steps, dependenciesIn(modules)) : steps)]).to.include.members(unloaded);
     });
   });
 
@@ -100,7 +61,7 @@ describe('planning', () => {
           above.has(name) &&
           (state !== 'live' || (!(force && name === 'm0') && (permanent || (refCount > 0 && holders.length === 0)))),
       );
-      const [{ obstacle, steps }] = plan(modules, new Set(['m0']), { holders: true, force });
+      const [{ obstacle, steps }] = plan(modules, new Set(['m0']), { holders: true, force }).tasks;
       expect(steps).to.have.length(stuck.length > 0 ? 0 : above.size);
       const final = stuck.filter(({ permanent }) => permanent);
       expect(obstacle?.module).to.be.oneOf(stuck.length === 0 ? [undefined] : final.length > 0 ? final : stuck);
@@ -108,39 +69,46 @@ describe('planning', () => {
   });
 
   it('foretells ENOSYS on a kernel that keeps no counts', () => {
-    const [{ obstacle }] = plan([module('m0', [], { refCount: null })], new Set(['m0']), {});
+    const [{ obstacle }] = plan([module('m0', [], { refCount: null })], new Set(['m0']), {}).tasks;
     expect(obstacle.code).to.equal('ENOSYS');
-  });
-
-  it('foretells what a run does that plans anew for each name', () => {
-    forAll(idleGraphs, nameSets, fc.boolean(), (modules, named, dependencies) => {
-      const done = [];
-      for (const name of orderNames(modules, named).filter((name) => modules.some((one) => one.name === name))) {
-        const left = modules
-          .filter((one) => !done.includes(one.name))
-          .map((one) =>
-            module(
-              one.name,
-              one.holders.filter((holder) => !done.includes(holder)),
-            ),
-          );
-        done.push(...removedBy(planUnload(left, [name], { holders: true, dependencies, named, force: false })));
-      }
-      expect(removedBy(plan(modules, named, { holders: true, dependencies }))).to.eql(done);
-    });
   });
 
   it("puts named holders first, and keeps the caller's order where that is already valid", () => {
     forAll(idleGraphs, nameSets, (modules, named) => {
-      const order = orderNames(modules, named);
+      const order = orderNames(modules, { named });
       expect(order).to.have.members([...named]);
       for (const [index, name] of order.entries()) {
         const above = closure([name], holdersIn(modules));
         expect(order.slice(index + 1).filter((later) => above.has(later))).to.eql([]);
       }
       const valid = [...named].sort((a, b) => b.slice(1) - a.slice(1));
-      expect(orderNames(modules, new Set(valid))).to.eql(valid);
+      expect(orderNames(modules, { named: new Set(valid) })).to.eql(valid);
     });
+  });
+});
+
+describe('planning with evidence of pins', () => {
+  const nic = [module('phylib', ['phy', 'nic']), module('phy', [], { spare: 1 }), module('nic', [])];
+  const pins = new Map([['phy', [['mdio', 'nic']]]]);
+
+  it("puts a NIC before its PHY's driver, among holders and in a list", () => {
+    expect(plan(nic, new Set(['phylib']), { holders: true, pins }).unloaded).to.eql(['nic', 'phy', 'phylib']);
+    expect(plan(nic, new Set(['phy', 'nic']), { pins }).unloaded).to.eql(['nic', 'phy']);
+  });
+
+  it('removes nothing that was not asked for', () => {
+    expect(plan(nic, new Set(['phy']), { holders: true, pins }).unloaded).to.eql([]);
+  });
+
+  it('refuses while a reference is left that no pin explains', () => {
+    const busy = nic.with(1, module('phy', [], { spare: 2 }));
+    expect(plan(busy, new Set(['phylib']), { holders: true, pins }).unloaded).to.eql([]);
+  });
+
+  it('drops evidence that goes round in a circle', () => {
+    const both = [module('base', ['a', 'b']), module('a', [], { spare: 1 }), module('b', [], { spare: 1 })];
+    const circle = new Map(Object.entries({ a: [['b']], b: [['a']] }));
+    expect(plan(both, new Set(['base']), { holders: true, pins: circle }).unloaded).to.eql([]);
   });
 });
 
@@ -164,9 +132,9 @@ describe('planning at scale', () => {
         return one.holders;
       },
     }));
-    const tasks = plan(counted, new Set(names), rules);
+    const planned = plan(counted, new Set(names), rules);
     expect(reads).to.be.at.most(12 * modules.length);
-    return tasks;
+    return planned;
   }
 
   for (const [shape, build] of [
@@ -180,7 +148,7 @@ describe('planning at scale', () => {
       expect(removedBy(planCounted(modules, ['m9999'], { dependencies: true }))).to.have.length(all.length);
       expect(removedBy(planCounted(modules, all, { holders: true }))).to.have.length(all.length);
       const blocked = planCounted(build(10000, { spare: 1 }), all, { holders: true });
-      expect(blocked.filter(({ obstacle }) => obstacle.name === 'm9999')).to.have.length(all.length);
+      expect(blocked.tasks.filter(({ obstacle }) => obstacle.name === 'm9999')).to.have.length(all.length);
     });
   }
 });

@@ -29,6 +29,7 @@ describe('the step after a refusal', () => {
     ['EBUSY permanent wanted', { timeLeft: true }, 'give-up'],
     ['EBUSY permanent wanted', { timeLeft: true, force: true }, 'force'],
     ['EBUSY permanent wanted', { timeLeft: true, force: true, refCount: 1 }, 'wait'],
+    ['EBUSY permanent wanted', { timeLeft: true, force: true, refCount: undefined }, 'wait'],
     ['EBUSY permanent wanted forced', { timeLeft: true, force: true }, 'give-up'],
     ['EBUSY permanent holder', { timeLeft: true, force: true, holders: true }, 'give-up'],
     ['ENOENT not-loaded wanted', { timeLeft: true, force: true, holders: true }, 'give-up'],

@@ -3,6 +3,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import {
   checkSupport,
+  explainModule,
   findUsers,
   getModule,
   listModules,
@@ -64,6 +65,7 @@ describe('arguments of unloadModule and unloadModules', () => {
         new Map([['dryRun', true]]),
         { dryRun: 'true' },
         { force: 0 },
+        { bestEffort: 'yes' },
         { holders: null },
         { wait: '5' },
         { signal: new AbortController() },
@@ -87,6 +89,21 @@ describe('arguments of unloadModule and unloadModules', () => {
 
   it('accept an empty list, undefined options and an endless wait', async () => {
     expect(await unloadModules([], { force: undefined, wait: Infinity })).to.eql({ unloaded: [], missing: [] });
+  });
+});
+
+describe('arguments of explainModule', () => {
+  it('are checked like those', async () => {
+    for (const [args, code] of [
+      [[''], 'ERR_INVALID_ARG_VALUE'],
+      [['not a module', { holders: true }], 'ERR_INVALID_ARG_VALUE'],
+      [['not a module', { isolate: 1 }], 'ERR_INVALID_ARG_TYPE'],
+      [['not a module', { signal: {} }], 'ERR_INVALID_ARG_TYPE'],
+      [['not a module', 0], 'ERR_INVALID_ARG_TYPE'],
+      [['not a module', { signal: AbortSignal.abort() }], 'ABORT_ERR'],
+    ]) {
+      expect(await failureOf(explainModule(...args))).to.include({ code });
+    }
   });
 });
 

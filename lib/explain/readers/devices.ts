@@ -1,25 +1,22 @@
 import { basename } from 'node:path';
-import { installedFile } from '../../kernel/installed';
-import type { OpenDevice } from './processes';
+import { parseAliases, readInstalled } from '../../kernel/installed';
+import { ancestorsOf, deviceAt } from '../../kernel/sys-devices';
+import { type Place, readPlace } from './place';
+import type { OpenDevice } from './open-devices';
 import type { Survey } from './survey';
 
 /** What the kernel and depmod say about one device number. */
-export interface DeviceEvidence {
-  /** The module of the driver bound to its hardware. */
-  driverModule?: string | undefined;
-  /** The module that modules.devname gives it to. */
-  declaredModule?: string | undefined;
-  /** Its name in /proc/misc or, for a virtual device, in sysfs. */
-  ownName?: string | undefined;
+export interface DeviceEvidence extends Place {
+  /** Its name in sysfs, or else that of its file. */
+  node: string;
+  /** The modules that modules.devname and modules.alias give its number to. */
+  declared: string[];
+  /** Its name in /proc/misc. */
+  miscName?: string | undefined;
   /** The names that its major is registered under in /proc/devices; none for a misc device. */
   majorNames: string[];
-}
-
-export interface BlockDevice extends OpenDevice {
-  /** It is virtual and has been given a medium, like a loop device with its file. */
-  attached: boolean;
-  /** Swap, or another block device built on it, keeps it open. */
-  claimed: boolean;
+  /** For a disk, the character device that it lies below. */
+  base?: DeviceEvidence | undefined;
 }
 
 /** The rows of /proc/misc, or of one part of /proc/devices, as `[number, name]`. */
@@ -33,43 +30,54 @@ export class DeviceTable {
   readonly #survey: Survey;
   readonly #majors: Record<OpenDevice['kind'], [string, string][]>;
   readonly #miscNames: Map<string, string>;
-  readonly #declared: Map<string, string>;
+  /** As `[MAJOR-MINOR, module]`. The minor may be a star, or missing. */
+  readonly #declared: Record<OpenDevice['kind'], [string, string][]>;
+  readonly #known = new Map<string, DeviceEvidence>();
 
-  constructor(survey: Survey) {
+  constructor(survey: Survey, modulesAlias: string) {
     const read = (path: string): string => survey.needed(survey.text(path)) ?? '';
     const [char = '', block = ''] = read('/proc/devices').split('Block devices:');
-    const declared = read(installedFile('modules.devname')).matchAll(/^(\S+) \S+ ([cb]\d+:\d+)$/gm);
+    const devnames = [...(survey.needed(readInstalled('modules.devname')) ?? '').matchAll(/^(\S+) \S+ (\S+):(\d+)$/gm)];
+    const declared = (kind: OpenDevice['kind']): [string, string][] => [
+      ...devnames
+        .filter(([, , major]) => major?.[0] === kind[0])
+        .map(([, module = '', major = '', minor = '']): [string, string] => [`${major.slice(1)}-${minor}`, module]),
+      ...parseAliases(modulesAlias, `${kind}-major-`),
+    ];
     this.#survey = survey;
     this.#majors = { char: parseNumbered(char), block: parseNumbered(block) };
     this.#miscNames = new Map(parseNumbered(read('/proc/misc')));
-    this.#declared = new Map(Array.from(declared, ([, module = '', device = '']) => [device, module]));
+    this.#declared = { char: declared('char'), block: declared('block') };
   }
 
-  evidenceFor({ kind, number }: OpenDevice): DeviceEvidence {
-    const [major, minor = ''] = number.split(':');
-    const folder = `/sys/dev/${kind}/${number}`;
-    const place = this.#survey.link(folder);
-    const disk = kind === 'block' && this.#survey.text(`${folder}/partition`) ? `${folder}/..` : folder;
-    const driver = this.#survey.link(`${disk}/device/driver/module`);
+  /** Gives the same object for the same device. */
+  evidenceFor(device: OpenDevice): DeviceEvidence {
+    const key = `${device.kind} ${device.number}`;
+    const evidence = this.#known.get(key) ?? this.#read(device);
+    this.#known.set(key, evidence);
+    return evidence;
+  }
+
+  #read({ kind, number, path }: OpenDevice): DeviceEvidence {
+    const [major = '', minor = ''] = number.split(':');
+    const folder = deviceAt(this.#survey.link(`/sys/dev/${kind}/${number}`));
     const isMisc = kind === 'char' && major === MISC_MAJOR;
+    const spellings = [major, `${major}-*`, `${major}-${minor}`];
     return {
-      driverModule: driver && basename(driver),
-      declaredModule: this.#declared.get(kind.charAt(0) + number),
-      ownName: isMisc ? this.#miscNames.get(minor) : place?.includes('/virtual/') ? basename(place) : undefined,
+      ...(folder ? readPlace(folder) : { drivers: [], beside: [] }),
+      node: basename(folder ?? path),
+      declared: this.#declared[kind].filter(([alias]) => spellings.includes(alias)).map(([, module]) => module),
+      miscName: isMisc ? this.#miscNames.get(minor) : undefined,
       majorNames: isMisc ? [] : this.#majors[kind].filter(([other]) => other === major).map(([, name]) => name),
+      base: kind === 'block' && folder ? this.#baseOf(folder) : undefined,
     };
   }
 
-  blockDevices(): BlockDevice[] {
-    const survey = this.#survey;
-    const swaps: string[] = survey.text('/proc/swaps')?.match(/^\/\S+/gm) ?? [];
-    return (survey.needed(survey.list('/sys/dev/block')) ?? []).map((number) => {
-      const folder = `/sys/dev/block/${number}`;
-      const place = survey.link(folder) ?? '';
-      const path = `/dev/${basename(place).replaceAll('!', '/')}`;
-      const attached = /\/virtual\/block\/[^/]+$/.test(place) && Number(survey.text(`${folder}/size`)) > 0;
-      const claimed = swaps.includes(path) || Boolean(survey.list(`${folder}/holders`)?.length);
-      return { kind: 'block', number, path, attached, claimed };
-    });
+  #baseOf(disk: string): DeviceEvidence | undefined {
+    // A partition lies below its disk. Further up than the disk's parent are only buses, such as a USB device.
+    const [parent = '', grandparent = ''] = ancestorsOf(disk).filter((path) => basename(path) !== 'block');
+    const path = this.#survey.text(`${disk}/partition`) ? grandparent : parent;
+    const number = path && this.#survey.text(`${path}/dev`)?.trim();
+    return number ? this.evidenceFor({ kind: 'char', number, path }) : undefined;
   }
 }

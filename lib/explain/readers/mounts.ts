@@ -6,6 +6,7 @@ export interface Mount {
   device: string;
   path: string;
   fsType: string;
+  source: string;
   allowsDevices: boolean;
 }
 
@@ -18,16 +19,18 @@ export function parseMountinfo(text: string): Mount[] {
   return text.split('\n').flatMap((line) => {
     const fields = line.split(' ');
     const [id, , device, , path, options] = fields;
-    const fsType = fields[fields.indexOf('-', 6) + 1];
+    const [fsType, source = ''] = fields.slice(fields.indexOf('-', 6) + 1);
     if (!id || !device || !path || !options || !fsType) return [];
     const allowsDevices = !options.split(',').includes('nodev');
-    return [{ id, device, path: unescape(path), fsType: unescape(fsType), allowsDevices }];
+    return [{ id, device, path: unescape(path), fsType: unescape(fsType), source: unescape(source), allowsDevices }];
   });
 }
 
+const parseDiskTypes = (procFilesystems: string): string[] => procFilesystems.match(/(?<=^\t)\S+/gm) ?? [];
+
 /** File systems that a `stat` can never wait on: in memory, or on a block device that has no server. */
 export function parseLocalTypes(procFilesystems: string): Set<string> {
-  const onDisk = procFilesystems.match(/(?<=^\t)\S+/gm) ?? [];
+  const onDisk = parseDiskTypes(procFilesystems);
   const served = ['fuseblk', 'gfs2', 'ocfs2'];
   return new Set([
     'devtmpfs',
@@ -39,20 +42,32 @@ export function parseLocalTypes(procFilesystems: string): Set<string> {
   ]);
 }
 
-/** The types that modules.alias gives to modules, as `[type, module]`. */
-export function parseTypeAliases(modulesAlias: string): [string, string][] {
-  return Array.from(modulesAlias.matchAll(/^alias fs-(\S+) (\S+)$/gm), ([, type = '', module = '']) => [type, module]);
+export interface SeenMount extends Mount {
+  /** The first process found to see it, and that one's namespace. */
+  pid: number;
+  namespace: string;
+  foreign: boolean;
+  /** A `stat` on it cannot hang. */
+  local: boolean;
 }
 
-/** The mounts of all namespaces by their id, each with the first process found to see it. */
+/** The mounts of all namespaces. */
 export class MountTable {
-  readonly mounts = new Map<string, Mount & { pid: number; foreign: boolean }>();
+  readonly byId = new Map<string, SeenMount>();
+  /** The file systems that need a block device. */
+  readonly diskTypes: Set<string>;
+  /** For each process, a key that it shares with those that see the same mounts. */
+  readonly views = new Map<number, string>();
   readonly #survey: Survey;
-  readonly #views = new Set<string>();
+  readonly #localTypes: Set<string>;
+  readonly #readViews = new Set<string>();
   #home: string | undefined;
 
   constructor(survey: Survey) {
+    const types = survey.needed(survey.text('/proc/filesystems')) ?? '';
     this.#survey = survey;
+    this.#localTypes = parseLocalTypes(types);
+    this.diskTypes = new Set(parseDiskTypes(types));
   }
 
   /** Adds what a process sees. The first process counts as home. */
@@ -62,11 +77,24 @@ export class MountTable {
     this.#home ??= namespace;
     // A process in a chroot sees only a part of its namespace.
     const view = `${namespace} ${this.#survey.link(`/proc/${pid}/root`) ?? ''}`;
-    const text = this.#views.has(view) ? undefined : this.#survey.text(`/proc/${pid}/mountinfo`);
+    this.views.set(pid, view);
+    const text = this.#readViews.has(view) ? undefined : this.#survey.text(`/proc/${pid}/mountinfo`);
     if (text === undefined) return;
-    this.#views.add(view);
+    this.#readViews.add(view);
+    const foreign = namespace !== this.#home;
     for (const mount of parseMountinfo(text)) {
-      if (!this.mounts.has(mount.id)) this.mounts.set(mount.id, { ...mount, pid, foreign: namespace !== this.#home });
+      const local = this.#localTypes.has(mount.fsType);
+      if (!this.byId.has(mount.id)) this.byId.set(mount.id, { ...mount, pid, namespace, foreign, local });
     }
+  }
+
+  /** Without the copies that other namespaces have of a mount. */
+  distinct(): SeenMount[] {
+    const firsts = new Map<string, SeenMount>();
+    for (const mount of this.byId.values()) {
+      const key = `${mount.device} ${mount.path}`;
+      if (!firsts.has(key)) firsts.set(key, mount);
+    }
+    return [...firsts.values()];
   }
 }

@@ -14,10 +14,10 @@ export class Survey {
     this.#onStep = onStep;
   }
 
-  attempt<T>(read: () => T): T | undefined {
+  attempt<T>(read: (path: string) => T, path = ''): T | undefined {
     this.#onStep();
     try {
-      return read();
+      return read(path);
     } catch (error) {
       if (!GONE.includes(codeOf(error) ?? '')) this.complete = false;
       return undefined;
@@ -29,11 +29,11 @@ export class Survey {
   }
 
   link(path: string): string | undefined {
-    return this.attempt(() => readlinkSync(path));
+    return this.attempt<string>(readlinkSync, path);
   }
 
   list(path: string): string[] | undefined {
-    return this.attempt(() => readdirSync(path));
+    return this.attempt<string[]>(readdirSync, path);
   }
 
   /** Runs the reads about one process. One that exits can also answer EACCES, and leaves no gap. */

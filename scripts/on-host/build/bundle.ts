@@ -8,7 +8,6 @@ import { run } from '../run';
 const ENTRY_POINTS = {
   'dist/index.js': 'lib/index.ts',
   'dist/cli/main.js': 'lib/cli/main.ts',
-  'dist/cli/users-child.js': 'lib/cli/users-child.ts',
   'dist/child.js': 'lib/isolate/child.ts',
   'dist/worker.js': 'lib/explain/worker.ts',
 };

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
-import { readFileSync, realpathSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { root, scratch } from '../paths';
+import { realpathSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { root } from '../paths';
 import { Failure, start } from '../run';
 import { packInitramfs } from './initramfs';
+import { machineCommand } from './machines';
 import type { Guest } from './prepare';
 
 export interface BootOptions {
@@ -19,10 +20,6 @@ export interface BootOptions {
   onOutput?: (data: Buffer) => void;
 }
 
-// With a host thread for each CPU, QEMU 7.2 can run stale code after the kernel has patched itself,
-// which panics it. An old CPU model, like `norandmaps` below, makes the emulation faster.
-const EMULATION = ['-accel', 'tcg,thread=single', '-cpu', 'Nehalem'];
-
 /** Pairs of a host folder and where the guest mounts it, parents first. */
 function sharedFolders(guest: Guest, more: string[]): [string, string][] {
   const wanted = [
@@ -33,9 +30,6 @@ function sharedFolders(guest: Guest, more: string[]): [string, string][] {
   const outermost = wanted.filter((path) => !wanted.some((other) => path.startsWith(`${other}/`)));
   return [...outermost.map((path): [string, string] => [realpathSync(path), path]), [guest.fixtures, '/fixtures']];
 }
-
-/** In QEMU's options a comma is written twice. */
-const option = (path: string) => path.replaceAll(',', ',,');
 
 /**
  * Boots a guest, runs one command in it as root and returns that command's exit status. Throws if
@@ -59,51 +53,31 @@ export async function boot(
     input,
   );
 
-  const work = scratch('boot');
-  const log = join(work, 'log');
-  const status = join(work, 'status');
-  for (const file of [log, status]) writeFileSync(file, '');
-  const qemu = start(
-    'qemu-system-x86_64',
-    [
-      ...(process.env.VM_KVM === '1' ? ['-accel', 'kvm', '-cpu', 'host'] : EMULATION),
-      '-smp',
-      '2',
-      '-m',
-      '2048',
-      '-nodefaults',
-      '-nic',
-      'none',
-      '-display',
-      'none',
-      '-no-reboot',
-      '-kernel',
-      join(guest.folder, `boot/vmlinuz-${guest.release}`),
-      '-initrd',
-      initramfs,
-      '-append',
-      'console=ttyS0 quiet panic=-1 mitigations=off norandmaps linux-delete-module-guest=1',
-      ...folders.flatMap(([path], index) => [
-        '-virtfs',
-        `local,path=${option(path)},mount_tag=share${index},security_model=none,readonly=on,multidevs=remap`,
-      ]),
-      ...[
-        `file,path=${option(log)}`,
-        interactive ? 'stdio,signal=off' : 'socket,fd=3',
-        'socket,fd=4',
-        `file,path=${option(status)}`,
-      ].flatMap((backend, port) => ['-chardev', `${backend},id=port${port}`, '-serial', `chardev:port${port}`]),
+  const wiring = { initramfs, folders: folders.map(([path]) => path), interactive };
+  const machine = start(...machineCommand(guest, wiring), {
+    stdio: [
+      interactive ? 'inherit' : 'ignore',
+      interactive ? 'inherit' : 'pipe',
+      'pipe',
+      'pipe',
+      'pipe',
+      'pipe',
+      'pipe',
     ],
-    { stdio: [interactive ? 'inherit' : 'ignore', 'inherit', 'inherit', 'pipe', 'pipe'] },
-  );
-  qemu.stdio[3]?.on('data', onOutput ?? ((data: Buffer) => process.stdout.write(data)));
-  qemu.stdio[4]?.on('data', onOutput ?? ((data: Buffer) => process.stderr.write(data)));
+  });
+  const [logPort, stdoutPort, stderrPort, statusPort] = machine.stdio.slice(3);
+  let log = '';
+  let status = '';
+  // The machine's own words, such as a warning that a NIC has no cable, matter only if it fails.
+  for (const stream of [logPort, machine.stdout, machine.stderr]) stream?.on('data', (data) => (log += String(data)));
+  stdoutPort?.on('data', onOutput ?? ((data: Buffer) => process.stdout.write(data)));
+  stderrPort?.on('data', onOutput ?? ((data: Buffer) => process.stderr.write(data)));
+  statusPort?.on('data', (data) => (status += String(data)));
 
-  const limit = setTimeout(() => qemu.kill(), seconds * 1000);
-  await once(qemu, 'close').finally(() => clearTimeout(limit));
-  const reported = readFileSync(status, 'utf8');
-  if (/^\d+\n/.test(reported)) return parseInt(reported);
-  const what = qemu.killed ? `ran out of time after ${seconds} s` : 'stopped before its command ended';
-  const tail = readFileSync(log, 'utf8').split('\n').slice(-60).join('\n');
+  const limit = setTimeout(() => machine.kill(), seconds * 1000);
+  await once(machine, 'close').finally(() => clearTimeout(limit));
+  if (/^\d+\n/.test(status)) return parseInt(status);
+  const what = machine.killed ? `ran out of time after ${seconds} s` : 'stopped before its command ended';
+  const tail = log.split('\n').slice(-60).join('\n');
   throw new Failure(`${tail}\nThe Linux ${guest.series} guest ${what}. The end of its kernel log is above.`);
 }

@@ -31,6 +31,11 @@ export const loadAs = (...names) => insmod(names.map((name) => renamedCopy(name)
 
 export const modprobe = (...names) => run('modprobe', '-a', ...names);
 
+/** Runs shell lines, each of which must succeed. */
+export const shell = (script) => run('/busybox/sh', '-ec', script);
+
+export const refCount = (name) => Number(readFileSync(`/sys/module/${name}/refcnt`, 'utf8'));
+
 const cleanups = [];
 
 /** Runs `action` after the test, unless the test calls the returned function first. */
@@ -84,8 +89,8 @@ export async function startLoading() {
 }
 
 /** Has another process enter a module's slow exit function. The returned function lets it finish. */
-export async function startUnloading(name) {
-  const { done } = launch(['/busybox/rmmod', name]);
+export async function startUnloading(name, ...flags) {
+  const { done } = launch(['/busybox/rmmod', ...flags, name]);
   await until(() => stateOf(name) === 'Unloading');
   return undo(() => {
     release(name);

@@ -1,6 +1,6 @@
 // Runs the library in other processes: with less privilege, with less to see, or under strace.
 import { cpSync, mkdtempSync, readFileSync } from 'node:fs';
-import { nodeCommand, outputOf, root } from '../../support/common';
+import { launch, nodeCommand, outputOf, root } from '../../support/common';
 import { run } from './kernel';
 
 /** A copy of the built package that every user may read, whatever the checkout's modes. */
@@ -11,6 +11,8 @@ for (const part of ['package.json', 'dist', 'build/Release/delete_module.node'])
 run('chmod', '-R', 'a+rX', PACKAGE);
 
 export const COMMAND = [process.execPath, `${PACKAGE}/dist/cli/main.js`];
+
+export const command = (...args) => launch([...COMMAND, ...args]).done;
 
 export const AS_NOBODY = ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups'];
 
@@ -28,8 +30,8 @@ export function hiding(...folders) {
 
 let traces = 0;
 
-/** A `prefix` that traces delete_module and can make it fail; `calls()` gives the lines that it logged. */
-export function tracing(inject) {
+/** A `prefix` that traces `calls` and can make delete_module fail. `calls()` gives that one's lines, and `text()` all. */
+export function tracing(inject, calls = 'delete_module') {
   const log = `/tmp/trace-${process.pid}-${traces++}`;
   return {
     prefix: [
@@ -42,9 +44,10 @@ export function tracing(inject) {
       '-o',
       log,
       '-e',
-      'trace=delete_module',
+      `trace=${calls}`,
       ...(inject ? ['-e', `inject=delete_module:${inject}`] : []),
     ],
+    text: () => readFileSync(log, 'utf8'),
     calls: () => readFileSync(log, 'utf8').match(/delete_module\(.*/g) ?? [],
   };
 }

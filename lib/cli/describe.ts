@@ -1,0 +1,38 @@
+// The lines that stand under a module's name.
+import type { Cargo } from '../explain/cargo';
+import type { ModuleUser, ModuleUsers } from '../index';
+
+function describeUser(user: ModuleUser): string {
+  switch (user.type) {
+    case 'process':
+      return `process ${user.pid} (${user.command}) has ${user.path} open or mapped`;
+    case 'mount':
+      return `${user.fsType} is mounted on ${user.path}${user.seenBy ? ` in the namespace of process ${user.seenBy}` : ''}`;
+    case 'device':
+      return `${user.path} is attached or in use`;
+    case 'sockets':
+      return `${user.count} ${user.protocol} ${user.count === 1 ? 'socket is' : 'sockets are'} open`;
+  }
+}
+
+export function describeUsers({ users, complete, hint }: ModuleUsers): string[] {
+  return [
+    ...(users.length > 0 ? users.map((user) => `likely user: ${describeUser(user)}`) : ['no likely user found']),
+    ...(hint === undefined ? [] : [`hint: ${hint}`]),
+    ...(complete ? [] : ['some evidence could not be read, so there may be more']),
+  ];
+}
+
+const MOST_SHOWN = 6;
+
+function briefly(label: string, items: string[]): string[] {
+  if (items.length === 0) return [];
+  const more = items.length > MOST_SHOWN ? ` and ${items.length - MOST_SHOWN} more` : '';
+  return [`${label}: ${items.slice(0, MOST_SHOWN).join(', ')}${more}`];
+}
+
+export function describeCargo({ devices, interfaces }: Cargo): string[] {
+  const upFirst = interfaces.toSorted((a, b) => Number(b.up) - Number(a.up));
+  const states = upFirst.map(({ name, up }) => `${name} (${up ? 'up' : 'down'})`);
+  return [...briefly('drives devices', devices), ...briefly('takes interfaces with it', states)];
+}

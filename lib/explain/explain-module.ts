@@ -1,0 +1,50 @@
+import { constants } from 'node:os';
+import { throwIfAborted } from '../isolate/abort';
+import type { ModuleInfo } from '../kernel/proc-modules';
+import { withAliasHint } from '../modules/aliases';
+import { listModules } from '../modules/list';
+import { kernelName } from '../modules/names';
+import { checkOptions, type OptionTypes } from '../modules/options';
+import { diagnose } from '../syscall/diagnose';
+import { O_NONBLOCK } from '../syscall/flags';
+import { cargoReader } from './cargo';
+import { usersOf } from './find-users';
+import type { ExplainOptions, ModuleExplanation } from './types';
+
+const EXPLAIN_OPTIONS: OptionTypes<ExplainOptions> = { signal: 'AbortSignal', isolate: 'boolean' };
+
+/** A module and all above it, in the order in which a tree is printed. */
+function treeOf(root: string, loaded: ModuleInfo[]): ModuleInfo[] {
+  const unseen = new Map(loaded.map((module) => [module.name, module]));
+  const tree: ModuleInfo[] = [];
+  const stack = [root];
+  for (let name = stack.pop(); name !== undefined; name = stack.pop()) {
+    const module = unseen.get(name);
+    if (!module) continue;
+    unseen.delete(name);
+    tree.push(module);
+    stack.push(...module.holders.toReversed());
+  }
+  return tree;
+}
+
+/**
+ * What keeps a module loaded, and what would go with it: the module and all its holders, each with
+ * its likely users, its devices and its network interfaces. Changes nothing.
+ *
+ * @param name A module's name or file, with dashes or underscores.
+ * @returns Rejects with a `ModuleNotFoundError` if it is not loaded.
+ * @example const { modules } = await explainModule('snd', { isolate: true, signal: AbortSignal.timeout(10000) });
+ */
+export async function explainModule(name: string, options?: ExplainOptions): Promise<ModuleExplanation> {
+  const module = kernelName(name);
+  const checked = checkOptions(options, EXPLAIN_OPTIONS);
+  throwIfAborted(checked.signal);
+  const loaded = listModules();
+  const tree = treeOf(module, loaded);
+  if (tree.length === 0) throw withAliasHint(diagnose(constants.errno.ENOENT, module, O_NONBLOCK));
+  const names = tree.map((one) => one.name);
+  const usersFor = await usersOf(names, loaded, checked);
+  const cargoFor = cargoReader();
+  return { module, modules: tree.map((one) => ({ ...one, ...usersFor(one.name), ...cargoFor(one.name) })) };
+}

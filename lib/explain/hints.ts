@@ -1,0 +1,137 @@
+// Where to look for references that belong to no process, mount or device that we can see.
+import { quote } from '../base/text';
+
+interface Family {
+  /** Tried on the module's path in modules.dep, or on `/NAME` if it has none. */
+  members: RegExp;
+  /** A module that no `members` takes is of this family if it depends on one of these. */
+  bases?: string[];
+  /** What usually holds such a module, and what shows that. */
+  held: [by: string, see: string];
+}
+
+/** The first that fits counts. */
+const FAMILIES: Family[] = [
+  {
+    members: /\/net\/sched\/|\/(sch|cls|act|em)_\w+$/,
+    held: ['a qdisc, filter or action', '`tc qdisc show`, `tc filter show dev DEV` and net.core.default_qdisc'],
+  },
+  { members: /\/ip_vs\w*$/, bases: ['ip_vs'], held: ['a virtual service', '`ipvsadm -Ln` or /proc/net/ip_vs'] },
+  { members: /\/ip_set\w*$/, bases: ['ip_set'], held: ['an IP set', '`ipset list`'] },
+  {
+    members: /\/(xt|ipt|ip6t|ebt|arpt|(ip|ip6|eb|arp)table)_\w+$|\/(x|ip|ip6|arp)_tables$|\/ebtables$/,
+    bases: ['x_tables'],
+    held: ['a firewall table or rule', '`iptables-save`, `ip6tables-save`, their -legacy forms and `nft list ruleset`'],
+  },
+  {
+    members: /\/netfilter\/|\/(nf|nft|nfnetlink)_\w+$/,
+    bases: ['nf_tables', 'nf_conntrack'],
+    held: ['a firewall table or rule', '`nft list ruleset` and `iptables-save`, in each network namespace'],
+  },
+  {
+    members: /\/(tcp|udp|inet|unix|raw|sctp|packet|netlink|vsock)_diag$/,
+    held: ['a socket listing that is under way', '`ps` for ss or a monitor'],
+  },
+  {
+    members: /\/tcp_\w+$/,
+    held: [
+      'a TCP socket, or the default congestion control',
+      '`ss -tani` and `sysctl net.ipv4.tcp_congestion_control`',
+    ],
+  },
+  { members: /\/tls$/, held: ['a TCP socket with kernel TLS', '`ss -tani` and /proc/net/tls_stat'] },
+  { members: /\/af_key$/, held: ["an IPsec daemon's PF_KEY socket", '/proc/net/pfkey'] },
+  {
+    members: /\/net\/xfrm\/|\/(xfrm\w+|(esp|ah)[46]\w*|ipcomp6?)$/,
+    held: ["an IPsec state, or a daemon's netlink socket", '`ip xfrm state` and `ss -ap -f netlink`'],
+  },
+  { members: /vsock/, held: ['a vsock socket, or a transport in use', '`ss -ap --vsock`'] },
+  { members: /\/net\/can\/|\/can(_(raw|bcm|isotp|j1939|gw))?$/, held: ['a CAN socket', '/proc/net/can and `lsof`'] },
+  { members: /\/tipc$/, held: ['a TIPC socket', '`ss -ap --tipc`'] },
+  {
+    members: /\/net\/bluetooth\/|\/(bluetooth|rfcomm|bnep|hidp)$/,
+    held: ["a Bluetooth socket, such as bluetoothd's", '/proc/net/hci, l2cap, sco and rfcomm'],
+  },
+  { members: /\/(af_alg|algif_\w+)$/, held: ['an AF_ALG crypto socket', '`lsof`, for "protocol: ALG"'] },
+  { members: /\/dm_\w+$/, bases: ['dm_mod'], held: ['a device-mapper table that uses its target', '`dmsetup table`'] },
+  { members: /\/bcache$/, held: ['a registered cache or backing device', '/sys/fs/bcache and `lsblk`'] },
+  {
+    members: /\/drivers\/md\/|\/(raid\d+|md_\w+|linear|multipath)$/,
+    bases: ['md_mod'],
+    held: ['a RAID array', '/proc/mdstat'],
+  },
+  {
+    members: /\/(bfq|\w+_iosched|mq_deadline)$/,
+    held: ['a disk that uses this I/O scheduler', '/sys/block/*/queue/scheduler'],
+  },
+  { members: /\/fs\/nls\/|\/nls_\w+$/, held: ['a mount that uses this character set', 'the options in `findmnt`'] },
+  { members: /\/fs\/quota\/|\/quota_\w+$/, held: ['a mount with quotas switched on', '`quotaon -pa`'] },
+  {
+    members: /\/net\/(9p|ceph|sunrpc)\/|\/(nfsd|lockd|sunrpc|9pnet\w*)$/,
+    held: ['a network file system that is mounted or served', '`findmnt` and /proc/fs/nfsd/threads'],
+  },
+  {
+    members: /\/usb\/gadget\/|\/drivers\/target\/|\/(usb_f_\w+|configfs|libcomposite|target_core_\w+|nvmet\w*)$/,
+    bases: ['libcomposite', 'configfs'],
+    held: ['a folder that was made in configfs', '`find /sys/kernel/config -type d`'],
+  },
+  {
+    members: /^kernel\/fs\/|\/(\w+fs\d?|v?fat|exfat|msdos|ext[234]|overlay|fuse\w*|udf)$/,
+    held: [
+      'a mount that is detached (umount -l) but still in use, or in a namespace with no process',
+      '`ls -l /proc/*/cwd /proc/*/fd` and `lsns -t mnt`',
+    ],
+  },
+  {
+    members: /\/crypto\/|_(generic|ssse3|avx2?|x86_64|ce|neon)$|\/(aes|sha\d|crc32|ghash)\w*$/,
+    held: ['a user of its algorithm, such as dm-crypt, IPsec or a file system', 'each refcnt above 1 in /proc/crypto'],
+  },
+  {
+    members: /\/drivers\/(gpu|video\/fbdev)\/|\/(\w+fb|drm\w*|\w+_drm)$/,
+    bases: ['drm_kms_helper', 'drm'],
+    held: ['the framebuffer console, or a shared buffer', '/proc/fb and /sys/class/vtconsole/*/bind'],
+  },
+  {
+    members: /\/drivers\/watchdog\/|\/(softdog|\w+_wdt)$/,
+    held: ['a watchdog that was closed without being stopped', '/sys/class/watchdog/*/state'],
+  },
+  {
+    members: /\/drivers\/mtd\//,
+    bases: ['mtd'],
+    held: ['a flash device that UBI or a file system has attached', '/proc/mtd and /sys/class/ubi/*/mtd_num'],
+  },
+  {
+    members: /\/drivers\/(ata|block|nvme|scsi|usb\/storage)\//,
+    bases: ['scsi_mod'],
+    held: ['a disk that the kernel keeps open, as for a detached mount (umount -l)', '`lsblk` and `ls -l /proc/*/cwd`'],
+  },
+  {
+    members: /^kernel\/(drivers\/)?net\/(?!ethernet|wireless|usb)/,
+    held: [
+      'a socket, link, tunnel or route of its kind',
+      '`ss -ap`, `ip -d link` and `ip route`, in each network namespace',
+    ],
+  },
+];
+
+const GENERAL =
+  'no process, mount or device explains its references; another driver, a kernel feature or the module itself ' +
+  'may hold them, and the kernel does not record which';
+
+export interface Clues {
+  name: string;
+  /** Its path in modules.dep. */
+  file?: string | undefined;
+  dependencies: string[];
+  /** The driver of a device above one of its own. */
+  pinner?: string | undefined;
+}
+
+/** One line on what likely holds a module that has spare references and no user. */
+export function hintFor({ name, file, dependencies, pinner }: Clues): string {
+  if (pinner) return `likely held by ${quote(pinner)}, which drives the device above its own; unload that first`;
+  const family =
+    FAMILIES.find(({ members }) => members.test(file ?? `/${name}`)) ??
+    FAMILIES.find(({ bases }) => bases?.some((base) => dependencies.includes(base)));
+  return family ? `usually held by ${family.held[0]}; see ${family.held[1]}` : GENERAL;
+}

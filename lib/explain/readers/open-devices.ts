@@ -1,0 +1,140 @@
+import { closeSync, fstatSync, lstatSync, openSync, readFileSync, type Stats, statSync } from 'node:fs';
+import type { MountTable, SeenMount } from './mounts';
+import type { Survey } from './survey';
+
+export interface OpenDevice {
+  kind: 'char' | 'block';
+  /** `MAJOR:MINOR` */
+  number: string;
+  path: string;
+}
+
+/** The same on every architecture that Node runs on, but missing from `fs.constants`. */
+const O_PATH = 0o10000000;
+
+/** `MAJOR:MINOR` for a `dev_t` of the kernel's, which has 12 and 20 bits for them. */
+export function deviceNumber(rdev: number): string {
+  return `${(rdev >>> 8) & 0xfff}:${(rdev & 0xff) | ((rdev >>> 12) & 0xfff00)}`;
+}
+
+/** The file mappings in /proc/PID/maps: a key for each file, and the name of one of its links in map_files. */
+export function parseMaps(text: string): Map<string, string> {
+  const lines = text.matchAll(/^0*([0-9a-f]+)-0*([0-9a-f]+) \S+ \S+ (\S+ \d+) +(\/.*)/gm);
+  return new Map(
+    Array.from(lines, ([, from, to, inode, path]) => [`${inode ?? ''} ${path ?? ''}`, `${from ?? ''}-${to ?? ''}`]),
+  );
+}
+
+/** `null` is a file that is no device. */
+function asDevice(stats: Stats, path: string): OpenDevice | null {
+  if (!stats.isCharacterDevice() && !stats.isBlockDevice()) return null;
+  return { kind: stats.isBlockDevice() ? 'block' : 'char', number: deviceNumber(stats.rdev), path };
+}
+
+/** Whether a path looks like a device's. Shared memory does not count. */
+export const isInDev = (path: string): boolean =>
+  path.includes('/dev/') && !/\/dev\/(shm\/|zero \(deleted\)$)/.test(path);
+
+export interface OpenFile {
+  /** Under /proc/PID. */
+  link: string;
+  path: string;
+  /** For a mapping, a key for its file. */
+  mapped?: string;
+}
+
+/** How to treat the further files of a folder, once the mount of one of them is known. */
+type Shortcut = 'stat' | 'skip' | 'none';
+
+/** Finds the devices that processes have open or mapped, by number: a container has its own /dev. */
+export class DeviceFinder {
+  readonly #survey: Survey;
+  readonly #mounts: MountTable;
+  readonly #mountPoints: Set<string>;
+  readonly #servedMounts: SeenMount[];
+  /** For each view of the mounts, by folder. */
+  readonly #shortcuts = new Map<string | undefined, Map<string, Shortcut>>();
+  /** Mapped files that are no devices. Most processes map the same few libraries. */
+  readonly #plainFiles = new Set<string>();
+
+  constructor(survey: Survey, mounts: MountTable) {
+    const all = [...mounts.byId.values()];
+    this.#survey = survey;
+    this.#mounts = mounts;
+    this.#mountPoints = new Set(all.map(({ path }) => path));
+    this.#servedMounts = all.filter(({ local }) => !local);
+  }
+
+  /** The files that a process has open or mapped. This takes one call for each descriptor, and touches no file. */
+  filesOf(pid: number): OpenFile[] {
+    const survey = this.#survey;
+    const files: OpenFile[] = [];
+    const folder = `/proc/${pid}/fd/`;
+    for (const descriptor of survey.list(folder) ?? []) {
+      const link = folder + descriptor;
+      const path = survey.link(link);
+      if (path?.startsWith('/')) files.push({ link, path });
+    }
+    for (const [mapped, range] of parseMaps(survey.text(`/proc/${pid}/maps`) ?? '')) {
+      files.push({ link: `/proc/${pid}/map_files/${range}`, path: mapped.slice(mapped.indexOf('/')), mapped });
+    }
+    return files;
+  }
+
+  /** The devices among a process's files, each path once. */
+  devicesAmong(files: OpenFile[], pid: number): OpenDevice[] {
+    const view = this.#mounts.views.get(pid);
+    const shortcuts = this.#shortcuts.get(view) ?? new Map<string, Shortcut>();
+    this.#shortcuts.set(view, shortcuts);
+    const found = new Map<string, OpenDevice | null>();
+    for (const { link, path, mapped } of files) {
+      if (found.has(path) || (mapped && this.#plainFiles.has(mapped))) continue;
+      const device = this.#survey.attempt(() => this.#deviceBehind(link, path, shortcuts));
+      if (device === null && mapped) this.#plainFiles.add(mapped);
+      if (device === null || (device && this.#isOpened(link))) found.set(path, device);
+    }
+    return [...found.values()].filter((device) => device !== null);
+  }
+
+  /** An O_PATH descriptor names a device without opening it. Its link shows no access mode. */
+  #isOpened(link: string): boolean {
+    return Boolean(this.#survey.attempt(() => lstatSync(link).mode & 0o600));
+  }
+
+  /** To learn a file's mount costs five calls, so as a rule one file answers for its folder. */
+  #deviceBehind(link: string, path: string, shortcuts: Map<string, Shortcut>): OpenDevice | null {
+    const folder = path.slice(0, path.lastIndexOf('/'));
+    // The files of a detached mount seem to lie in the root folder.
+    const standsAlone = folder === '' || this.#mountPoints.has(path) || isInDev(path);
+    const shortcut = standsAlone ? 'none' : shortcuts.get(folder);
+    if (shortcut === 'skip') return null;
+    if (shortcut === 'stat') return asDevice(statSync(link), path);
+    const { mount, device } = this.#probe(link, path);
+    if (!shortcut && mount) shortcuts.set(folder, this.#shortcutFor(path, mount));
+    return device;
+  }
+
+  #shortcutFor(path: string, mount: SeenMount): Shortcut {
+    if (!mount.local || !mount.allowsDevices) return 'skip';
+    const isOnTop = (other: SeenMount): boolean =>
+      other.namespace === mount.namespace && other.path.length >= mount.path.length && path.startsWith(other.path);
+    return this.#servedMounts.some(isOnTop) ? 'none' : 'stat';
+  }
+
+  /**
+   * A `stat` on a hung FUSE or NFS mount never returns. An O_PATH open reaches no server or driver,
+   * and tells the mount first. It also holds the file still, should the descriptor be reused.
+   */
+  #probe(link: string, path: string): { mount: SeenMount | undefined; device: OpenDevice | null } {
+    const handle = openSync(link, O_PATH);
+    try {
+      const id = /^mnt_id:\s*(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${handle}`, 'utf8'))?.[1];
+      const mount = this.#mounts.byId.get(id ?? '');
+      if (mount?.local) return { mount, device: asDevice(fstatSync(handle), path) };
+      if (mount?.allowsDevices !== false && isInDev(path)) this.#survey.complete = false;
+      return { mount, device: null };
+    } finally {
+      closeSync(handle);
+    }
+  }
+}

@@ -1,0 +1,46 @@
+// The tree under /sys/devices. A device is known by its path there.
+import { basename, dirname } from 'node:path';
+import { readFolder, readLink } from '../base/files';
+import { sysfsFolder } from './sys-module';
+
+/** Buses that only carry: neither the host's driver nor a device's takes a reference to the other. */
+export const TRANSPORTS: ReadonlySet<string> = new Set([
+  ...['pci', 'usb', 'virtio', 'vmbus', 'xen', 'xen-backend'],
+  ...['mmc', 'sdio', 'hid', 'serio', 'thunderbolt', 'firewire'],
+]);
+
+/** The device that a link in sysfs points at, given the link's text. */
+export function deviceAt(target: string | undefined): string | undefined {
+  const place = /^(?:\.\.\/)+(devices\/.+)/.exec(target ?? '')?.[1];
+  return place && `/sys/${place}`;
+}
+
+/** The folders above a device, nearest first. Some of them only group devices. */
+export function ancestorsOf(device: string): string[] {
+  const parent = dirname(device);
+  return parent.startsWith('/sys/devices/') ? [parent, ...ancestorsOf(parent)] : [];
+}
+
+/** The last part of a link's target, such as the name of a device's `subsystem` or `driver/module`. */
+export function linkedName(path: string): string | undefined {
+  const target = readLink(path);
+  return target && basename(target);
+}
+
+/** A device and the folders above it, as far as the first device on a transport bus. */
+export function upToTransport(device: string): string[] {
+  const chain = [device, ...ancestorsOf(device)];
+  const last = chain.findIndex((path) => TRANSPORTS.has(linkedName(`${path}/subsystem`) ?? ''));
+  return last < 0 ? chain : chain.slice(0, last + 1);
+}
+
+/** The devices that are bound to a module's drivers. */
+export function boundDevices(module: string): { bus: string; path: string }[] {
+  const folder = sysfsFolder(module);
+  if (folder === undefined) return [];
+  return (readFolder(`${folder}/drivers`) ?? []).flatMap((busAndDriver) => {
+    const driver = `${folder}/drivers/${busAndDriver}`;
+    const paths = (readFolder(driver) ?? []).flatMap((entry) => deviceAt(readLink(`${driver}/${entry}`)) ?? []);
+    return paths.map((path) => ({ bus: busAndDriver.replace(/:.*/, ''), path }));
+  });
+}

@@ -1,0 +1,24 @@
+import { quietly } from '../base/files';
+import { quote, underscored } from '../base/text';
+import { parseAliases, readInstalled } from '../kernel/installed';
+import { readModules } from '../kernel/proc-modules';
+import type { DeleteModuleError } from '../syscall/errors';
+
+/** Whether a name fits an alias, in which `*`, `?` and `[...]` mean what they do in a shell. */
+export function fitsAlias(name: string, alias: string): boolean {
+  const source = alias.replace(/\[[\w-]+\]|\W/g, (part) => {
+    if (part.length > 1) return part;
+    return { '*': '.*', '?': '.', '-': '_' }[part] ?? `\\${part}`;
+  });
+  return quietly(() => new RegExp(`^${source}$`).test(underscored(name))) ?? false;
+}
+
+/** Adds to "not loaded" that the name is an alias of a loaded module. It reads a megabyte, so it is not for every call. */
+export function withAliasHint(error: DeleteModuleError): DeleteModuleError {
+  if (error.reason !== 'not-loaded') return error;
+  const loaded = new Set(quietly(readModules)?.map((module) => module.name));
+  const aliases = parseAliases(readInstalled('modules.alias') ?? '', '');
+  const [, module] = aliases.find(([alias, owner]) => loaded.has(owner) && fitsAlias(error.module, alias)) ?? [];
+  if (module) error.message += ` (this is an alias of ${quote(module)}, which is loaded)`;
+  return error;
+}

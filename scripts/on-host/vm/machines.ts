@@ -1,0 +1,56 @@
+// The command line of each kind of guest. None has a network, and none can write to the host.
+import { join } from 'node:path';
+import type { Kernel } from './kernel';
+
+export interface Wiring {
+  initramfs: string;
+  /** The host's folders. The guest mounts the first as `share0`, and so on. */
+  folders: string[];
+  /** Serial port 1 is the terminal. Otherwise ports 0 to 3 write to the descriptors 3 to 6. */
+  interactive: boolean;
+}
+
+const words = (text: string): string[] => text.trim().split(/\s+/);
+
+/** `norandmaps` makes emulation faster, as translated code stays where it was. */
+const CMDLINE = 'console=ttyS0 quiet panic=-1 mitigations=off norandmaps linux-delete-module-guest=1';
+
+/**
+ * With a host thread for each CPU, QEMU 7.2 can run stale code after the kernel has patched itself,
+ * which panics it. An old CPU is faster to emulate, and AMD's virtualisation lets kvm_amd load.
+ */
+const EMULATED_X64 = words('-accel tcg,thread=single -cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,+svm,+npt');
+
+/** Idle until a test loads a driver. The NICs have no cable, and the disks read as zeros and keep nothing. */
+const HARDWARE = words(`
+  -audiodev none,id=sound -device intel-hda -device hda-duplex,audiodev=sound
+  -device e1000,romfile= -device virtio-net-pci,romfile=
+  -blockdev null-co,node-name=nvme,size=16777216,read-zeroes=on -device nvme,drive=nvme,serial=1
+  -blockdev null-co,node-name=virtio,size=16777216,read-zeroes=on -device virtio-blk-pci,drive=virtio
+  -blockdev null-co,node-name=stick,size=16777216,read-zeroes=on
+  -device qemu-xhci -device usb-storage,drive=stick -device usb-tablet
+  -device bochs-display,romfile= -device i6300esb -watchdog-action none`);
+
+function qemuArguments({ folder, release }: Kernel, { initramfs, folders, interactive }: Wiring): string[] {
+  const shares = folders.flatMap((path, index) => [
+    '-virtfs',
+    // In QEMU's options a comma is written twice.
+    `local,path=${path.replaceAll(',', ',,')},mount_tag=share${index},security_model=none,readonly=on,multidevs=remap`,
+  ]);
+  const ports = [0, 1, 2, 3].flatMap((port) => {
+    const backend = interactive && port === 1 ? 'stdio,signal=off' : `socket,fd=${port + 3}`;
+    return ['-chardev', `${backend},id=port${port}`];
+  });
+  return [
+    ...words('-m 2048 -nodefaults -nic none -display none -no-reboot'),
+    ...['-kernel', join(folder, `boot/vmlinuz-${release}`), '-initrd', initramfs, '-append', CMDLINE],
+    ...shares,
+    ...ports,
+  ];
+}
+
+export function machineCommand(kernel: Kernel, wiring: Wiring): [string, string[]] {
+  const cpu = process.env.VM_KVM === '1' ? words('-accel kvm -cpu host') : EMULATED_X64;
+  const serial = [0, 1, 2, 3].flatMap((port) => ['-serial', `chardev:port${port}`]);
+  return ['qemu-system-x86_64', [...cpu, '-smp', '2', ...qemuArguments(kernel, wiring), ...serial, ...HARDWARE]];
+}

@@ -1,0 +1,96 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { expect } from 'chai';
+import { explainModule, getModule, unloadModule, unloadModules } from 'linux-delete-module';
+import { loaded, modprobe, run, suite } from './support/kernel';
+import { command, hiding, inNode } from './support/processes';
+
+const ip = (...lines) => run('sh', '-ec', lines.map((line) => `ip link ${line}`).join('\n'));
+
+const nicName = () => realpathSync('/sys/class/net/eth0/device').split('/').pop();
+
+async function cargoOf(name) {
+  const [{ devices, interfaces }] = (await explainModule(name)).modules;
+  return { devices, interfaces };
+}
+
+suite('what goes with a module', () => {
+  it("is a NIC's device and its interface, up or down", async () => {
+    modprobe('e1000');
+    expect(await cargoOf('e1000')).to.eql({ devices: [nicName()], interfaces: [{ name: 'eth0', up: false }] });
+    ip('set eth0 up');
+    expect((await command('--why', 'e1000')).stdout.split('\n')).to.eql([
+      'e1000: no holders and no references',
+      `  - drives devices: ${nicName()}`,
+      '  - takes interfaces with it: eth0 (up)',
+      '',
+    ]);
+    expect((await command('-n', 'e1000')).stdout).to.match(/^would unload e1000\n.*0000:00:\w\w\.0\n.*eth0 \(up\)\n$/);
+  });
+
+  it("is also the interface of a NIC on the module's bus", async () => {
+    modprobe('virtio_net');
+    const interfaces = [{ name: 'eth0', up: false }];
+    expect(await cargoOf('virtio_net')).to.eql({ devices: [nicName()], interfaces });
+    // Debian's 6.12 has it built in.
+    if (getModule('virtio_pci')) expect(await cargoOf('virtio_pci')).to.deep.include({ interfaces });
+  });
+
+  it('is each virtual link whose kind sysfs shows', async () => {
+    run('modprobe', 'bonding', 'max_bonds=0');
+    modprobe('bridge', '8021q', 'vxlan', 'wireguard');
+    const links = { bridge: 'br0', bonding: 'bond0', '8021q': 'br0.5', vxlan: 'vx0', wireguard: 'wg0' };
+    ip('add br0 type bridge', 'add bond0 type bond', 'add br0.5 link br0 type vlan id 5');
+    ip('add vx0 type vxlan id 1 dstport 4789', 'add wg0 type wireguard', 'set wg0 up');
+    for (const [module, name] of Object.entries(links)) {
+      expect(await cargoOf(module)).to.eql({ devices: [], interfaces: [{ name, up: name === 'wg0' }] });
+    }
+  });
+});
+
+suite('a dependency that carries an interface', () => {
+  beforeEach(() => {
+    modprobe('br_netfilter');
+    ip('add br0 type bridge', 'set br0 up');
+  });
+
+  it('stays while that is up, in a dry run too', async () => {
+    const expected = { unloaded: ['br_netfilter'], missing: [] };
+    expect(await unloadModule('br_netfilter', { dependencies: true, dryRun: true })).to.eql(expected);
+    expect(await unloadModule('br_netfilter', { dependencies: true })).to.eql(expected);
+    expect(existsSync('/sys/class/net/br0')).to.equal(true);
+  });
+
+  it('stays when /sys is hidden', async () => {
+    const { unloaded } = await inNode(hiding('/sys'), (library) =>
+      library.unloadModule('br_netfilter', { dependencies: true }),
+    );
+    expect(unloaded).to.eql(['br_netfilter']);
+  });
+
+  it('goes if that is down at its turn', async () => {
+    const onProgress = ({ type, module }) => type === 'unloaded' && module === 'br_netfilter' && ip('set br0 down');
+    await unloadModule('br_netfilter', { dependencies: true, onProgress });
+    expect(loaded()).to.eql([]);
+  });
+
+  it('goes if it is named', async () => {
+    await unloadModules(['br_netfilter', 'bridge'], { dependencies: true });
+    expect(loaded()).to.eql([]);
+  });
+
+  it('goes as a holder', async () => {
+    expect((await unloadModule('stp', { holders: true })).unloaded).to.eql(['br_netfilter', 'bridge', 'stp']);
+  });
+});
+
+suite('a dry run', () => {
+  it('says what may go, where a holder owns spare references', async () => {
+    modprobe('ip_vs_rr');
+    const { stdout } = await command('-n', '--dependencies', 'ip_vs_rr');
+    expect(stdout).to.match(/^would unload ip_vs_rr\nmay unload ip_vs\n/);
+    const { unloaded, mayUnload } = JSON.parse((await command('-n', '--json', '--dependencies', 'ip_vs_rr')).stdout);
+    const real = await unloadModule('ip_vs_rr', { dependencies: true });
+    expect(real).to.have.keys('unloaded', 'missing');
+    expect(real.unloaded).to.have.members([...unloaded, ...mayUnload]);
+  });
+});

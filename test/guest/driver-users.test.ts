@@ -1,0 +1,78 @@
+import { existsSync } from 'node:fs';
+import { expect } from 'chai';
+import { explainModule } from 'linux-delete-module';
+import { until } from '../support/common';
+import { hold, modprobe, refCount, run, shell, suite, undo } from './support/kernel';
+import { asUser, attachLoop, expectUsers, mount } from './support/users';
+
+async function makeScsiDisk() {
+  shell('/usr/sbin/modprobe -a sd_mod sg; /usr/sbin/modprobe scsi_debug dev_size_mb=128');
+  await until(() => existsSync('/dev/sda') && refCount('scsi_debug') === 0);
+}
+
+suite("the users of Debian's drivers, with one node open", () => {
+  for (const [module, path] of [
+    ['snd_aloop', '/dev/snd/controlC0'],
+    ['kvm_amd', '/dev/kvm'],
+    ['vgem', '/dev/dri/card0'],
+    ['evdev', '/dev/input/event0'],
+    ['brd', '/dev/ram0'],
+    ['msr', '/dev/cpu/0/msr'],
+  ]) {
+    it(`names the process with ${path} for ${module}`, async () => {
+      modprobe(module);
+      await expectUsers(module, asUser(await hold('open', path), path));
+    });
+  }
+
+  it('blames a process only where it pins, of three ways to one disk', async () => {
+    await makeScsiDisk();
+    const [bsg] = run('sh', '-c', 'echo /dev/bsg/*').trim().split(' ');
+    await hold('open', bsg);
+    expect(refCount('sd_mod')).to.equal(0);
+    await expectUsers('sd_mod');
+    const generic = asUser(await hold('open', '/dev/sg0'), '/dev/sg0');
+    const disk = asUser(await hold('open', '/dev/sda'), '/dev/sda');
+    const { modules } = await explainModule('scsi_mod');
+    expect(Object.fromEntries(modules.map(({ name, users }) => [name, users]))).to.eql({
+      scsi_mod: [],
+      sd_mod: [disk],
+      sg: [generic],
+      scsi_debug: [generic, disk],
+    });
+  });
+
+  it('does not take the timer for a card, when the card is pinned by something else', async () => {
+    modprobe('snd_aloop');
+    await hold('open', '/dev/snd/timer');
+    await expectUsers('snd_aloop', asUser(await hold('open', '/dev/snd/controlC0'), '/dev/snd/controlC0'));
+  });
+});
+
+suite("the users of a disk's driver", () => {
+  it('include a mount', async () => {
+    await makeScsiDisk();
+    modprobe('vfat', 'nls_cp437', 'nls_ascii');
+    run('/busybox/mkdosfs', '/dev/sda');
+    await expectUsers('scsi_debug', mount('vfat', '/dev/sda'));
+  });
+
+  it('include a disk under a device-mapper table', async () => {
+    await makeScsiDisk();
+    modprobe('dm_mod');
+    run('dmsetup', 'create', 'top', '--noudevsync', '--table', '0 8 linear /dev/sda 0');
+    undo(() => run('dmsetup', 'remove', '--noudevsync', 'top'));
+    await expectUsers('scsi_debug', { type: 'device', path: '/dev/sda' });
+    await expectUsers('dm_mod', { type: 'device', path: '/dev/dm-0' });
+  });
+
+  it('include a btrfs, on each of its disks', async () => {
+    await makeScsiDisk();
+    modprobe('btrfs', 'loop');
+    const loop = attachLoop('128M');
+    run('mkfs.btrfs', '-qfK', '--mixed', '-d', 'single', '-m', 'single', '/dev/sda', loop);
+    const btrfs = mount('btrfs', '/dev/sda');
+    await expectUsers('scsi_debug', btrfs);
+    await expectUsers('loop', btrfs, { type: 'device', path: loop });
+  });
+});

@@ -1,0 +1,97 @@
+import { expect } from 'chai';
+import { explainModule, getModule, ModuleNotFoundError } from 'linux-delete-module';
+import { readText } from '../../lib/base/files';
+import { failureOf, launch, until } from '../support/common';
+import { DIAMOND, hold, load, loaded, stickInDriver, suite } from './support/kernel';
+import { childrenOf, COMMAND, command, inNode, tracing } from './support/processes';
+import { asUser } from './support/users';
+
+/** A scan lists /proc once. */
+const scansIn = (trace) => trace.text().match(/openat\(AT_FDCWD, "\/proc", /g)?.length ?? 0;
+
+suite('explainModule', () => {
+  it('gives the tree that --why --json prints, from a child too', async () => {
+    load(...DIAMOND);
+    const user = asUser(await hold('open', '/dev/dummy_top'), '/dev/dummy_top');
+    const entry = (name, ...users) => ({ ...getModule(name), users, complete: true, devices: [], interfaces: [] });
+    const expected = {
+      module: 'dummy_base',
+      modules: [entry('dummy_base'), entry('dummy_right'), entry('dummy_top', user), entry('dummy_left')],
+    };
+    expect(await explainModule('./dummy-base.ko')).to.eql(expected);
+    expect(await explainModule('dummy_base', { isolate: true })).to.eql(expected);
+    await until(() => childrenOf(process.pid).every((pid) => pid === user.pid));
+    expect(JSON.parse((await command('--why', 'dummy_base', '--json')).stdout)).to.eql(expected);
+    expect(loaded()).to.eql(DIAMOND);
+  });
+
+  it('rejects for a module that is not loaded', async () => {
+    for (const [name, reason] of Object.entries({ absent: 'not-loaded', printk: 'builtin' })) {
+      expect(await failureOf(explainModule(name)))
+        .to.be.instanceOf(ModuleNotFoundError)
+        .and.include({ module: name, reason });
+    }
+  });
+
+  it('starts no thread and no child for modules without spare references', async () => {
+    load(...DIAMOND);
+    const slowModules = await inNode([], async ({ explainModule, findUsers }) => {
+      await Promise.all([findUsers('dummy_base'), explainModule('dummy_base', { isolate: true })]);
+      return process.moduleLoadList.filter((name) => /^NativeModule (child_process|worker_threads)$/.test(name));
+    });
+    expect(slowModules).to.eql([]);
+  });
+
+  it('scans once for a whole tree, and the command once for all its refusals', async () => {
+    load('dummy_base', 'dummy_left', 'dummy_right', 'dummy_top', 'dummy_device');
+    for (const name of ['dummy_base', 'dummy_top', 'dummy_device']) await hold('open', `/dev/${name}`);
+    for (const args of [
+      ['--why', 'dummy_base'],
+      ['dummy_top', 'dummy_device'],
+    ]) {
+      const trace = tracing(undefined, 'openat');
+      const { stdout, stderr } = await launch([...trace.prefix, ...COMMAND, ...args]).done;
+      expect((stdout + stderr).match(/likely user: process/g)).to.have.length(2);
+      expect(scansIn(trace)).to.equal(1);
+    }
+  });
+
+  for (const isolate of [false, true]) {
+    it(`rejects at once on an abort${isolate ? ', and leaves no child' : ''}`, async () => {
+      load('dummy_pinned');
+      const controller = new AbortController();
+      const job = explainModule('dummy_pinned', { isolate, signal: controller.signal });
+      expect(childrenOf(process.pid)).to.have.length(Number(isolate));
+      controller.abort('enough');
+      expect(await failureOf(job)).to.include({ name: 'AbortError', code: 'ABORT_ERR', cause: 'enough' });
+      await until(() => childrenOf(process.pid).length === 0);
+    });
+  }
+
+  it('lets an isolated caller exit although the scan got stuck, and the child ends too', async () => {
+    await stickInDriver();
+    const { complete, child } = await inNode([], async ({ explainModule }) => {
+      const job = explainModule('dummy_slow_map', { isolate: true });
+      const child = parseInt(require('node:fs').readFileSync(`/proc/self/task/${process.pid}/children`, 'utf8'));
+      return { complete: (await job).modules[0].complete, child };
+    });
+    expect(complete).to.equal(false);
+    // An orphan stays as a zombie until the guest's first process waits for it.
+    await until(() => !/^State:\t[^Z]/m.test(readText(`/proc/${child}/status`) ?? ''));
+  });
+
+  it('is incomplete when its child dies', async () => {
+    load('dummy_pinned');
+    const job = explainModule('dummy_pinned', { isolate: true });
+    process.kill(childrenOf(process.pid)[0], 'SIGKILL');
+    expect((await job).modules[0]).to.deep.include({ users: [], complete: false });
+  });
+
+  it('is cut short by --timeout', async () => {
+    await stickInDriver();
+    expect(await command('--why', 'dummy_slow_map', '--timeout', '1')).to.include({
+      status: 1,
+      stderr: 'delete-module: timed out after 1 ms\n',
+    });
+  });
+});

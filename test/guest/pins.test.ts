@@ -1,0 +1,98 @@
+import { existsSync } from 'node:fs';
+import { expect } from 'chai';
+import { findUsers, unloadModule, unloadModules } from 'linux-delete-module';
+import { failureOf, until } from '../support/common';
+import { hold, loaded, modprobe, refCount, run, suite, taintedByForce } from './support/kernel';
+import { command } from './support/processes';
+
+async function loadSoundCard() {
+  modprobe('snd_hda_codec_generic', 'snd_hda_intel');
+  await until(() => existsSync('/dev/snd/controlC0') && refCount('snd_hda_intel') === 0);
+  expect(refCount('snd_hda_codec_generic')).to.equal(1);
+}
+
+suite('a sound card, whose controller pins its codec', () => {
+  it('goes with holders, as the dry run says', async () => {
+    await loadSoundCard();
+    expect((await findUsers('snd_hda_codec_generic')).hint).to.include("'snd_hda_intel'");
+    const expected = await unloadModule('snd', { holders: true, dryRun: true });
+    expect(await unloadModule('snd', { holders: true })).to.eql(expected);
+    expect(expected.unloaded).to.include.members(['snd', 'snd_hda_codec_generic', 'snd_hda_intel']);
+    expect(loaded()).not.to.include('snd');
+  });
+
+  it('goes as a list in the wrong order, without using the force that it was given', async () => {
+    await loadSoundCard();
+    const { unloaded } = await unloadModules(['snd_hda_codec_generic', 'snd_hda_intel'], { force: true });
+    expect(unloaded).to.eql(['snd_hda_intel', 'snd_hda_codec_generic']);
+    expect(taintedByForce()).to.equal(false);
+  });
+
+  it('loses nothing while it is open, or when the controller was not asked for', async () => {
+    await loadSoundCard();
+    const before = loaded();
+    const codec = await failureOf(unloadModule('snd_hda_codec_generic', { holders: true }));
+    expect(codec).to.include({ module: 'snd_hda_codec_generic', reason: 'references' });
+    await hold('open', '/dev/snd/controlC0');
+    expect(await failureOf(unloadModule('snd', { holders: true }))).to.include({ reason: 'references' });
+    expect(loaded()).to.eql(before);
+  });
+});
+
+suite('a disk that is open', () => {
+  it("does not pass for its controller's pin", async () => {
+    modprobe('sd_mod', 'xhci_pci', 'usb_storage');
+    await until(() => existsSync('/dev/sda'));
+    await hold('open', '/dev/sda');
+    const before = loaded();
+    for (const name of ['usbcore', 'scsi_mod']) {
+      expect(await failureOf(unloadModule(name, { holders: true }))).to.include({ reason: 'references' });
+    }
+    expect(loaded()).to.eql(before);
+  });
+});
+
+suite('ubi, which pins mtdram with nothing to show it', () => {
+  beforeEach(() => {
+    modprobe('mtdram');
+    run('modprobe', 'ubi', 'mtd=0');
+  });
+
+  for (const options of [{}, { wait: Infinity }, { force: true }, { holders: true }]) {
+    it(`goes as a list in any order, with { ${Object.keys(options)} }`, async () => {
+      expect(await unloadModules(['mtd', 'mtdram', 'ubi'], options)).to.eql({
+        unloaded: ['ubi', 'mtdram', 'mtd'],
+        missing: [],
+      });
+      expect(taintedByForce()).to.equal(false);
+    });
+  }
+
+  it('reports no error for a name that went later', async () => {
+    const { status, stdout } = await command('--json', '--holders', 'mtdram', 'ubi', 'mtd');
+    expect({ status, ...JSON.parse(stdout) }).to.eql({
+      status: 0,
+      unloaded: ['ubi', 'mtdram', 'mtd'],
+      missing: [],
+      errors: [],
+    });
+  });
+
+  it('refuses with --holders and points to --best-effort, with which all go', async () => {
+    const { status, stderr } = await command('--holders', 'mtd');
+    expect(status).to.equal(1);
+    expect(stderr).to.include('--best-effort');
+    expect(loaded()).to.eql(['mtd', 'mtdram', 'ubi']);
+    expect((await command('-n', '--holders', '--best-effort', 'mtd')).stdout).to.equal(
+      'would unload ubi\nmay unload mtdram\nmay unload mtd\n',
+    );
+    expect(await command('--holders', '--best-effort', 'mtd')).to.include({ status: 0, stderr: '' });
+    expect(loaded()).to.eql([]);
+  });
+
+  it('removes what can go with bestEffort, and names what cannot', async () => {
+    await hold('open', '/dev/mtd0');
+    const error = await failureOf(unloadModule('mtd', { holders: true, bestEffort: true }));
+    expect(error).to.deep.include({ module: 'mtdram', reason: 'references', unloaded: ['ubi'] });
+  });
+});

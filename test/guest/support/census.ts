@@ -1,0 +1,66 @@
+// Takes the kernel's reference counts as the truth about who pins what, and holds our answers against it.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { undo } from './kernel';
+
+function readCounts() {
+  const rows = readFileSync('/proc/modules', 'utf8').trimEnd().split('\n');
+  return new Map(
+    rows
+      .map((row) => row.split(' '))
+      .map(([name, , count, holders]) => [name, { count: Number(count), holders: holders.match(/\w+(?=,)/g) ?? [] }]),
+  );
+}
+
+export function deviceNodes(folder = '/dev') {
+  return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
+    const path = join(folder, entry.name);
+    if (entry.isDirectory()) return deviceNodes(path);
+    return entry.isCharacterDevice() || entry.isBlockDevice() ? [path] : [];
+  });
+}
+
+/** Has one process open each node. Gives those that could, each with the modules whose counts rose. */
+export async function openEach(paths) {
+  const processes = [];
+  for (const path of paths) {
+    const before = readCounts();
+    const child = spawn('/fixtures/hold', ['any', path], { stdio: ['pipe', 'pipe', 'ignore'] });
+    const closed = once(child, 'close');
+    const opened = await Promise.race([once(child.stdout, 'data').then(() => true), closed.then(() => false)]);
+    if (!opened) continue;
+    undo(() => {
+      child.stdin.end();
+      return closed;
+    });
+    const pins = [...readCounts()].filter(([name, { count }]) => count > before.get(name).count).map(([name]) => name);
+    processes.push({ pid: child.pid, path, pins });
+  }
+  return processes;
+}
+
+/**
+ * A process is in a module's way if it pins that module or one above it, and is named if it is listed
+ * under one of those. It is named wrongly under a module that it is not in the way of.
+ */
+export function score(processes, usersFor) {
+  const modules = readCounts();
+  const listed = new Map([...modules.keys()].map((name) => [name, usersFor(name).users.map(({ pid }) => pid)]));
+  const result = { inTheWay: 0, listings: 0, missed: [], wrong: [] };
+  for (const name of modules.keys()) {
+    const tree = new Set([name]);
+    for (const member of tree) for (const holder of modules.get(member).holders) tree.add(holder);
+    for (const { pid, path, pins } of processes) {
+      const isInTheWay = pins.some((pinned) => tree.has(pinned));
+      const isNamed = [...tree].some((member) => listed.get(member).includes(pid));
+      const isListed = listed.get(name).includes(pid);
+      result.inTheWay += Number(isInTheWay);
+      result.listings += Number(isListed);
+      if (isInTheWay && !isNamed) result.missed.push(`${name} ${path}`);
+      if (isListed && !isInTheWay) result.wrong.push(`${name} ${path}`);
+    }
+  }
+  return result;
+}

@@ -1,0 +1,29 @@
+import { mkdtempSync } from 'node:fs';
+import { expect } from 'chai';
+import { findUsers } from 'linux-delete-module';
+import { run, undo } from './kernel';
+
+/** How a process of `hold` is listed. */
+export const asUser = ({ pid }, path) => ({ type: 'process', pid, command: 'hold', path });
+
+export async function expectUsers(name, ...users) {
+  expect(await findUsers(name)).to.eql({ users, complete: true });
+}
+
+/** Attaches a loop device to a new file with a FAT file system, and gives its path. */
+export function attachLoop(size = '4M') {
+  const image = `${mkdtempSync('/tmp/disk-')}/image`;
+  run('/busybox/truncate', '-s', size, image);
+  run('/busybox/mkdosfs', image);
+  const device = run('losetup', '--find', '--show', image).trim();
+  undo(() => run('losetup', '-d', device));
+  return device;
+}
+
+/** Mounts a disk on a new folder until the test ends, and gives the mount as it is listed. */
+export function mount(fsType, device) {
+  const path = mkdtempSync('/tmp/mount-');
+  run('/busybox/mount', '-t', fsType, device, path);
+  undo(() => run('/busybox/umount', path));
+  return { type: 'mount', path, fsType };
+}

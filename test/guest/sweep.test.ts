@@ -1,0 +1,40 @@
+import { existsSync } from 'node:fs';
+import { expect } from 'chai';
+import { unloadModules } from 'linux-delete-module';
+import { loaded, modprobe, suite } from './support/kernel';
+
+const STACKS = Object.values({
+  netfilter: 'ip_vs_rr nft_ct nft_masq xt_conntrack iptable_nat ip_set_hash_ip br_netfilter nf_conntrack_ftp',
+  network: 'vxlan geneve wireguard 8021q macvtap l2tp_eth pppoe ip6_gre can_raw act_ct',
+  drivers: 'e1000 virtio_net r8169 cdc_ether',
+  sound: 'snd_aloop snd_virmidi snd_pcm_oss',
+  media: 'vgem uvcvideo rc_loopback',
+  storage: 'dm_thin_pool dm_crypt raid1 nvme_tcp iscsi_tcp uas mtdblock nandsim',
+  files: 'vfat udf jffs2 cachefiles',
+  other: 'kvm_amd vhost_vsock vfio_pci usb_f_fs hid_generic ipmi_devintf',
+}).flatMap((names) => names.split(' '));
+
+/** Foretells a job, runs it, and checks that the run kept within the forecast. */
+async function expectForetold(names, options) {
+  const outcome = (more) => unloadModules(names, { ...options, ...more }).catch((error) => error);
+  const before = loaded();
+  const { unloaded: expected, mayUnload = [] } = await outcome({ dryRun: true });
+  expect(loaded()).to.eql(before);
+  const { unloaded, errors } = await outcome();
+  expect(unloaded).to.have.members(before.filter((name) => !loaded().includes(name)));
+  expect([...expected, ...mayUnload]).to.include.members(unloaded);
+  if (!errors) expect(unloaded).to.include.members(expected);
+  return unloaded;
+}
+
+suite(`a dry run never understates, on ${STACKS.length} of Debian's stacks`, () => {
+  for (const [index, top] of STACKS.entries()) {
+    const fromBelow = index % 3 === 2;
+    it(`${top}, ${fromBelow ? 'from below with holders' : 'with dependencies'}`, async () => {
+      modprobe(top);
+      const [bottom] = loaded().filter((name) => existsSync(`/sys/module/${name}/holders/${top}`));
+      const options = { dependencies: true, holders: fromBelow, bestEffort: fromBelow };
+      expect(await expectForetold([fromBelow ? bottom : top], options)).to.include(top);
+    });
+  }
+});
