@@ -2,8 +2,11 @@
 //
 // A module's exit function runs inside the call. It may block for ever, so an
 // asynchronous call gets a thread of its own and not one from libuv's pool. It
-// may also crash, and then the kernel ends that one thread without a word, so
-// a second thread waits for the first and reports its death.
+// may also crash, and then the kernel ends that one thread without a word. So
+// the thread holds a robust mutex, which the kernel marks when its owner dies.
+//
+// One build serves glibc and musl. What we hand to libc has the same value in
+// both, and no type is larger in musl, on x64 and on arm64.
 
 #include <napi.h>
 #include <pthread.h>
@@ -11,8 +14,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <cerrno>
-#include <memory>
 #include <mutex>
 #include <string>
 
@@ -32,92 +35,111 @@ struct Call;
 void RunCallback(Napi::Env env, Napi::Function callback, Call* call, void*);
 using Callback = Napi::TypedThreadSafeFunction<Call, void, RunCallback>;
 
-// Shared by the threads and the callback's finalizer, which can end in any order.
 struct Call {
   std::string name;
-  unsigned flags = 0;
-  pthread_t thread{};
+  unsigned flags;
   int result = 0;
+  pthread_mutex_t in_kernel;
+  // The thread and the callback's finalizer, which can end in either order.
+  std::atomic<int> owners{2};
 
   // Node frees the callback when its worker ends, whoever still uses it. The
-  // finalizer runs just before, so `open` tells a thread whether it is there.
+  // finalizer runs just before, so `open` tells the thread whether it is there.
   std::mutex mutex;
   bool open = false;
   Callback callback;
 
-  // Only the first report counts.
-  void Report(int outcome) {
-    std::lock_guard<std::mutex> lock(mutex);
-    if (!open) return;
+  Call(const std::string& name, unsigned flags) : name(name), flags(flags) {
+    pthread_mutexattr_t attributes;
+    pthread_mutexattr_init(&attributes);
+    pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST);
+    // musl tells the kernel only of mutexes that are shared between processes.
+    pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
+    pthread_mutex_init(&in_kernel, &attributes);
+    pthread_mutexattr_destroy(&attributes);
+  }
+  ~Call() { pthread_mutex_destroy(&in_kernel); }
+
+  // With `mutex` held, which this gives up along with one owner's share.
+  void Leave() {
     open = false;
+    mutex.unlock();
+    if (--owners == 0) delete this;
+  }
+
+  // The thread's last act, or Poll's on its behalf.
+  void Finish(int outcome) {
+    mutex.lock();
     result = outcome;
-    if (callback.NonBlockingCall() != napi_closing) callback.Release();
+    if (open && callback.NonBlockingCall() != napi_closing) callback.Release();
+    Leave();
   }
 };
-using SharedCall = std::shared_ptr<Call>;
 
 void RunCallback(Napi::Env env, Napi::Function callback, Call* call, void*) {
   if (env != nullptr) callback.Call({Napi::Number::New(env, call->result)});
 }
 
-void Finalize(Napi::Env, SharedCall* share, Call* call) {
-  std::unique_ptr<SharedCall> owner(share);
-  std::lock_guard<std::mutex> lock(call->mutex);
-  call->open = false;
+void Finalize(Napi::Env, void*, Call* call) {
+  call->mutex.lock();
+  call->Leave();
 }
 
-void* MakeCall(void* share) {
-  // A dying thread runs no destructor, so this one borrows the watcher's share.
-  Call& call = **static_cast<SharedCall*>(share);
-  call.Report(DeleteModule(call.name, call.flags));
+void* MakeCall(void* argument) {
+  Call* call = static_cast<Call*>(argument);
+  // A signal could cut an exit function's sleep short.
+  sigset_t all;
+  sigfillset(&all);
+  pthread_sigmask(SIG_SETMASK, &all, nullptr);
+  pthread_mutex_lock(&call->in_kernel);
+  const int result = DeleteModule(call->name, call->flags);
+  pthread_mutex_unlock(&call->in_kernel);
+  call->Finish(result);
   return nullptr;
 }
 
-void* WatchCall(void* share) {
-  std::unique_ptr<SharedCall> owner(static_cast<SharedCall*>(share));
-  pthread_detach(pthread_self());
-  pthread_join((*owner)->thread, nullptr);
-  (*owner)->Report(kThreadDied);
-  return nullptr;
-}
-
-// Signals are blocked in the new thread: one could cut an exit function's sleep short.
-int StartThread(pthread_t* thread, void* (*run)(void*), void* argument) {
+int StartThread(Call* call) {
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
   pthread_attr_setstacksize(&attributes, kStackSize);
-  sigset_t all, previous;
-  sigfillset(&all);
-  pthread_sigmask(SIG_SETMASK, &all, &previous);
-  const int error = pthread_create(thread, &attributes, run, argument);
-  pthread_sigmask(SIG_SETMASK, &previous, nullptr);
+  pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+  pthread_t thread;
+  const int error = pthread_create(&thread, &attributes, MakeCall, call);
   pthread_attr_destroy(&attributes);
   return error;
 }
 
-// (name, flags, callback) => 0, or the errno of a thread that could not start.
+// (name, flags, callback) => a handle, or the errno of a thread that could not start.
 Napi::Value Start(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
-  const SharedCall call(new Call);  // make_shared would need the libstdc++ of GCC 9.
-  call->name = info[0].As<Napi::String>();
-  call->flags = info[1].As<Napi::Number>();
+  const std::string name = info[0].As<Napi::String>();
+  const unsigned flags = info[1].As<Napi::Number>();
   if (env.IsExceptionPending()) return {};
 
   // The rest is set up while the kernel already works; the lock holds the report back.
-  std::lock_guard<std::mutex> lock(call->mutex);
-  auto* share = new SharedCall(call);
-  if (const int error = StartThread(&call->thread, MakeCall, share)) {
-    delete share;
+  Call* call = new Call(name, flags);
+  std::unique_lock<std::mutex> lock(call->mutex);
+  if (const int error = StartThread(call)) {
+    lock.unlock();
+    delete call;
     return Napi::Number::New(env, error);
   }
-  call->callback = Callback::New(env, info[2].As<Napi::Function>(), "delete_module", 0, 1,
-                                 call.get(), Finalize, new SharedCall(call));
+  call->callback = Callback::New(env, info[2].As<Napi::Function>(), "delete_module", 0, 1, call,
+                                 Finalize, static_cast<void*>(nullptr));
   call->open = call->callback != nullptr;
+  return Napi::External<Call>::New(env, call);
+}
 
-  // The call cannot be taken back now, so it goes on unwatched if need be, and its share is lost.
-  pthread_t watcher;
-  if (StartThread(&watcher, WatchCall, share) != 0) pthread_detach(call->thread);
-  return Napi::Number::New(env, 0);
+// (handle) => the call's outcome, if it has one yet. Only this notices a dead thread.
+// The handle is good until the callback has run.
+Napi::Value Poll(const Napi::CallbackInfo& info) {
+  Call* call = info[0].As<Napi::External<Call>>().Data();
+  if (call == nullptr) return {};
+  const int state = pthread_mutex_trylock(&call->in_kernel);
+  if (state == 0 || state == EOWNERDEAD) pthread_mutex_unlock(&call->in_kernel);
+  if (state == EOWNERDEAD) call->Finish(kThreadDied);
+  std::lock_guard<std::mutex> lock(call->mutex);
+  return call->open ? info.Env().Undefined() : Napi::Number::New(info.Env(), call->result);
 }
 
 // (name, flags) => errno
@@ -130,6 +152,7 @@ Napi::Value CallSync(const Napi::CallbackInfo& info) {
 
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("start", Napi::Function::New<Start>(env));
+  exports.Set("poll", Napi::Function::New<Poll>(env));
   exports.Set("callSync", Napi::Function::New<CallSync>(env));
   return exports;
 }

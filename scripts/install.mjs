@@ -5,10 +5,8 @@ import { fileURLToPath } from 'node:url';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
+/** A prebuild serves if it loads, as in lib/syscall/addon.ts. It binds all its symbols at that moment. */
 function prebuildServes() {
-  // musl may load a library that was built for glibc, but makes no promise that it works.
-  const { header } = process.report.getReport();
-  if (header.glibcVersionRuntime === undefined) return false;
   try {
     process.dlopen({ exports: {} }, join(root, `prebuilds/linux-${process.arch}/delete_module.node`));
     return true;

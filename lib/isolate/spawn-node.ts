@@ -1,13 +1,26 @@
 import type { ChildProcess } from 'node:child_process';
 import { lazy } from '../base/lazy';
+import { inPackage } from '../base/paths';
+
+/**
+ * Under its permission model Node hands our flags down as they were typed, unless the child has its
+ * own. A relative path would mean something else there, so the package's folder stands in for those.
+ */
+function permissionFlags(): string[] {
+  const flags = process.execArgv;
+  if (!flags.includes('--permission')) return [];
+  const joined = flags.map((flag, at) => (flag === '--allow-fs-read' ? `${flag}=${flags[at + 1] ?? ''}` : flag));
+  const kept = joined.filter((flag) => /^--allow-(addons|worker|net|fs-read=[/*].*)$/.test(flag));
+  return ['--permission', `--allow-fs-read=${inPackage()}`, ...kept];
+}
 
 /**
  * Runs one of our programs in a Node that we can leave behind. It has a message channel, and
- * shares no other descriptor, no terminal and none of our Node flags or preloads.
+ * shares no other descriptor, no terminal and no preload and, permissions apart, none of our Node flags.
  */
 export function spawnNode(program: string): ChildProcess {
   const env = Object.fromEntries(Object.entries(process.env).filter(([key]) => !key.startsWith('NODE_')));
-  return lazy('node:child_process').spawn(process.execPath, [program], {
+  return lazy('node:child_process').spawn(process.execPath, [...permissionFlags(), program], {
     cwd: '/',
     detached: true,
     env: { ...env, ELECTRON_RUN_AS_NODE: '1' },

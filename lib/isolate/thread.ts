@@ -4,7 +4,7 @@ import { lazy } from '../base/lazy';
 import { inPackage } from '../base/paths';
 import { abortable, throwIfAborted } from './abort';
 
-/** What dist/worker.js is started with. */
+/** What dist/worker.cjs is started with. */
 export interface ThreadData<Question> {
   question: Question;
   /** Processes on which an earlier scan got stuck. */
@@ -37,7 +37,7 @@ async function tryScan(question: unknown, skip: number[], signal: AbortSignal | 
   const workerData: ThreadData<unknown> = { question, skip, steps: shared(), currentPid: shared() };
   const { Worker } = lazy('node:worker_threads');
   // Without the caller's preloads, which come by way of both.
-  const worker = new Worker(inPackage('dist/worker.js'), { workerData, env: {}, execArgv: [] });
+  const worker = new Worker(inPackage('dist/worker.cjs'), { workerData, env: {}, execArgv: [] });
   let watchdog: NodeJS.Timeout | undefined;
   const outcome = new Promise<Outcome>((resolve, reject) => {
     watchdog = watch(workerData, (stuckOn) => resolve({ stuckOn }));

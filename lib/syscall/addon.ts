@@ -4,15 +4,18 @@ import { printable } from '../base/text';
 
 interface Addon {
   callSync(name: string, flags: number): number;
-  /** Returns 0, or the errno of a thread that could not start. Then `done` is never called. */
-  start(name: string, flags: number, done: (errno: number) => void): number;
+  /** Returns a handle, or the errno of a thread that could not start. Then `done` is never called. */
+  start(name: string, flags: number, done: (errno: number) => void): object | number;
+  /** The call's outcome, if it has one yet. A handle must not be used once `done` has run. */
+  poll(handle: object): number | undefined;
 }
 
-/** In place of an errno: the kernel ended the calling thread, as it does after an oops. */
+/** In place of an errno: the kernel ended the calling thread, as it does after an oops or for a seccomp filter. */
 export const THREAD_DIED = -1;
 
 let addon: Addon | undefined;
 
+// A prebuild serves if it loads, as in scripts/install.mjs.
 // Not node-gyp-build: that probes /etc/alpine-release, and so throws under Node's permission model.
 function load(): Addon {
   const causes: string[] = [];
@@ -38,14 +41,45 @@ export function callSync(name: string, flags: number): number {
   return (addon ??= load()).callSync(name, flags);
 }
 
+/** A thread that dies tells nobody, so calls under way are looked at this often. */
+const POLL_MS = 100;
+const underWay = new Set<object>();
+let poller: NodeJS.Timeout | undefined;
+
+function pollAll(): void {
+  for (const handle of underWay) addon?.poll(handle);
+  poller = underWay.size > 0 ? setTimeout(pollAll, POLL_MS).unref() : undefined;
+}
+
 /** Makes the call on a thread of its own. Resolves to its errno, 0 or `THREAD_DIED`. */
 export function call(name: string, flags: number): Promise<number> {
   if (process.platform !== 'linux') return Promise.resolve(constants.errno.ENOSYS);
   return new Promise((resolve) => {
-    const errno = (addon ??= load()).start(name, flags, resolve);
-    if (errno === 0) return;
-    // The errno is EAGAIN as a rule. As a code, that would read as "the module is in use".
-    const message = `Cannot start a thread for delete_module (errno ${errno}); raise the limit on tasks or memory`;
-    throw Object.assign(new Error(message), { code: 'ERR_THREAD_UNAVAILABLE' });
+    const handle = (addon ??= load()).start(name, flags, (errno) => {
+      underWay.delete(handle as object);
+      resolve(errno);
+    });
+    if (typeof handle === 'number') {
+      // The errno is EAGAIN as a rule. As a code, that would read as "the module is in use".
+      const message = `Cannot start a thread for delete_module (errno ${handle}); raise the limit on tasks or memory`;
+      throw Object.assign(new Error(message), { code: 'ERR_THREAD_UNAVAILABLE' });
+    }
+    underWay.add(handle);
+    poller ??= setTimeout(pollAll, POLL_MS).unref();
   });
+}
+
+/**
+ * Makes the call with the empty name, which no module has, and returns its errno or `THREAD_DIED`.
+ * It waits for another thread to do it, since a seccomp filter may kill the one that asks.
+ */
+export function probe(): number {
+  const handle = (addon ??= load()).start('', 0, () => undefined);
+  if (typeof handle === 'number') return callSync('', 0);
+  const neverSet = new Int32Array(new SharedArrayBuffer(4));
+  for (;;) {
+    const errno = addon.poll(handle);
+    if (errno !== undefined) return errno;
+    Atomics.wait(neverSet, 0, 0, 0.2);
+  }
 }

@@ -100,7 +100,8 @@ export function diagnose(errno: number, name: string, flags: number, seen?: Modu
 
 /** The error for a call that will never return, because the thread or process for it is dead. */
 export function callerDied(who: string, name: string, flags: number, started = true): DeleteModuleError {
-  const when = started ? "during the call; the module's exit function may have crashed, see dmesg" : 'before the call';
+  const causes = "the module's exit function may have crashed, or a seccomp filter killed it; see dmesg";
+  const when = started ? `during the call; ${causes}` : 'before the call';
   return new DeleteModuleError(`ECHILD: cannot unload ${quote(name)}: ${who} died ${when}`, {
     code: 'ECHILD',
     errno: -constants.errno.ECHILD,

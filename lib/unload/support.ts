@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { callSync } from '../syscall/addon';
+import { probe, THREAD_DIED } from '../syscall/addon';
 import { diagnose } from '../syscall/diagnose';
 import type { Reason } from '../syscall/errors';
 import { quietly } from '../base/files';
@@ -20,8 +20,8 @@ export function blanketErrno(): number {
   // Look first: a seccomp filter may kill the process for asking.
   if (lacksModules()) return ENOSYS;
   if ((permissionObstacle() ?? 'unknown') !== 'unknown') return EPERM;
-  // No module has the empty name.
-  const errno = callSync('', 0);
+  const errno = probe();
+  if (errno === THREAD_DIED) return EPERM;
   return errno === ENOENT ? 0 : errno;
 }
 

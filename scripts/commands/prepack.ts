@@ -4,25 +4,16 @@ import { join } from 'node:path';
 import { COMPILER, installPackages } from '../on-host/setup/debian';
 import { root, scratch } from '../on-host/paths';
 import { gypEnvironment } from '../on-host/build/project';
-import { Failure, main, progress, run } from '../on-host/run';
+import { checkPortable } from '../on-host/build/symbols';
+import { main, progress, run } from '../on-host/run';
 
-const TRIPLETS = { x64: 'x86_64-linux-gnu', arm64: 'aarch64-linux-gnu' };
+const TARGETS = [
+  { arch: 'x64', architecture: 'amd64', triplet: 'x86_64-linux-gnu', flags: '' },
+  // The atomics of GCC's own library call __getauxval, which musl lacks.
+  { arch: 'arm64', architecture: 'arm64', triplet: 'aarch64-linux-gnu', flags: '-mno-outline-atomics' },
+] as const;
 
-/** The newest symbol versions in glibc 2.28 and in the libraries of GCC 8, which came out with it. */
-const NEWEST: Record<string, string> = { GLIBC: '2.28', GLIBCXX: '3.4.25', CXXABI: '1.3.11', GCC: '7.0.0' };
-
-async function checkSymbolVersions(addon: string, triplet: string) {
-  const needs = await run(`${triplet}-objdump`, ['-p', addon]);
-  for (const [need, library = '', version = ''] of needs.matchAll(/\b([A-Z]+)_(\d[\d.]*)$/gm)) {
-    if (version.localeCompare(NEWEST[library] ?? '', 'en', { numeric: true }) > 0) {
-      throw new Failure(
-        `The ${triplet} addon needs ${need}. Find the symbol with objdump -T, and see native/glibc-2.28.h.`,
-      );
-    }
-  }
-}
-
-async function prebuild(arch: string, triplet: string) {
+async function prebuild({ arch, architecture, triplet, flags }: (typeof TARGETS)[number]) {
   progress(`Building the addon for linux-${arch}`);
   const work = scratch(arch);
   for (const part of ['binding.gyp', 'native']) cpSync(join(root, part), join(work, part), { recursive: true });
@@ -32,13 +23,13 @@ async function prebuild(arch: string, triplet: string) {
     env: {
       ...gypEnvironment(),
       CXX: `${triplet}-g++`,
-      CXXFLAGS: '-Werror -include ../native/glibc-2.28.h',
-      // Before glibc 2.34 the thread functions are in a library of their own.
-      LDFLAGS: '-s -Wl,--push-state,--no-as-needed -l:libpthread.so.0 -Wl,--pop-state',
+      CXXFLAGS: `-Werror ${flags}`,
+      // With no C library named, it takes the one that its process has, and fails at once if that lacks a symbol.
+      LDFLAGS: '-s -nodefaultlibs -Wl,-z,now,--no-as-needed -lstdc++',
     },
   });
   const addon = join(work, 'build/Release/delete_module.node');
-  await checkSymbolVersions(addon, triplet);
+  await checkPortable(addon, triplet, architecture);
   mkdirSync(join(root, `prebuilds/linux-${arch}`), { recursive: true });
   copyFileSync(addon, join(root, `prebuilds/linux-${arch}/delete_module.node`));
 }
@@ -46,14 +37,12 @@ async function prebuild(arch: string, triplet: string) {
 // Some package managers also run this script to install from git, which must not call apt.
 if (['pack', 'publish'].includes(process.env.npm_command ?? '')) {
   main(async () => {
-    const compilers = Object.values(TRIPLETS).map(
-      (triplet) => [`g++-${triplet.replace('_', '-')}`, `${triplet}-g++`] as const,
-    );
+    const compilers = TARGETS.map(({ triplet }) => [`g++-${triplet.replace('_', '-')}`, `${triplet}-g++`] as const);
     // g++ itself brings the compiler for this machine.
     await installPackages(COMPILER);
     await installPackages(Object.fromEntries(compilers));
     // The prepare script comes next, and fills dist/ again.
     for (const stale of ['dist', 'prebuilds']) rmSync(join(root, stale), { recursive: true, force: true });
-    await Promise.all(Object.entries(TRIPLETS).map(([arch, triplet]) => prebuild(arch, triplet)));
+    await Promise.all(TARGETS.map(prebuild));
   });
 }

@@ -7,7 +7,7 @@ import { boot } from '../on-host/vm/boot';
 import { buildModulesFrom, prepareGuests } from '../on-host/vm/prepare';
 
 const USAGE =
-  'usage: npm run vm -- [--kernel 6.1|6.12] [--build DIR] [--share DIR]... [--timeout SECONDS] [COMMAND [ARG]...]';
+  'usage: npm run vm -- [--kernel 6.1|6.12|arm64|uml] [--build DIR] [--share DIR]... [--timeout SECONDS] [COMMAND [ARG]...]';
 
 const OPTIONS = {
   kernel: { type: 'string', default: '6.1' },
@@ -49,7 +49,7 @@ main(async () => {
   const script = command.length === 0 && !process.stdin.isTTY;
   progress(`Booting Linux ${guest.release}`);
   return boot(guest, {
-    command: script ? ['bash'] : command,
+    command: script ? [guest.machine === 'arm64' ? 'sh' : 'bash'] : command,
     input: script ? readFileSync(0) : '',
     cwd: start,
     share: shared,

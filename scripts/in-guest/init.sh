@@ -22,7 +22,7 @@ printf 'root:x:0:0::/root:/bin/sh\nnobody:x:65534:65534::/:/bin/false\n' >/etc/p
 printf 'root:x:0:\nnogroup:x:65534:\n' >/etc/group
 # Only what a command asks for gets loaded.
 echo >/proc/sys/kernel/modprobe
-for module in /drivers/*; do insmod "$module"; done
+for module in $(ls /drivers); do insmod "/drivers/$module"; done
 ip link set lo up
 
 share() {
@@ -30,11 +30,28 @@ share() {
   mount -t 9p -o ro,trans=virtio,version=9p2000.L,cache=loose,msize=512000 "$1" "$2"
 }
 
-# The host's programs, but the guest kernel's /lib/modules.
+share_by_path() {
+  mkdir -p "$2"
+  mount -t hostfs -o "ro,$1" none "$2"
+}
+
+# The host's programs.
 link_system() {
   ln -s usr/bin usr/sbin usr/lib64 /
   ln -s /usr/lib/* /lib/
   rm -f /lib/modules /lib/modprobe.d
+}
+
+# For another architecture there are only busybox and the libraries that Node needs.
+link_libraries() {
+  mkdir /usr
+  ln -s /busybox /usr/bin
+  ln -s /busybox /bin
+  ln -s "$1/usr/lib" /usr/
+  ln -s "$1"/lib/ld-* "$1"/lib/*-linux-gnu /lib/
+}
+
+link_kernel() {
   mkdir /lib/modules /boot
   mount -o bind "$1/lib/modules" /lib/modules
   mount -o bind "$1/boot" /boot
@@ -47,7 +64,7 @@ finish() {
 }
 
 run_shell() {
-  TERM=xterm /busybox/setsid -c /usr/bin/bash <>/dev/ttyS1 >&0 2>&0 && finish 0 || finish $?
+  TERM=xterm /busybox/setsid -c "$(which bash || which sh)" <>/dev/ttyS1 >&0 2>&0 && finish 0 || finish $?
 }
 
 # Through pipes, so that the command does not take a serial port for a terminal.

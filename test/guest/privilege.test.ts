@@ -10,6 +10,8 @@ suite('privilege', () => {
       ['setpriv', '--bounding-set=-sys_module', '--inh-caps=-sys_module'],
       'no-capability',
     ],
+    // This is what a container runtime leaves to the USER of an image that was given the capability.
+    ['an ordinary user who may only inherit it', [...AS_NOBODY, '--inh-caps=+sys_module'], 'no-capability'],
     ['root of a user namespace', ['unshare', '-Ur'], 'user-namespace'],
     ['root under a seccomp filter', ['/fixtures/deny', '1'], 'policy'],
   ];
@@ -25,13 +27,13 @@ suite('privilege', () => {
   }
 
   it('lets an ordinary user with ambient CAP_SYS_MODULE unload', async () => {
-    loadAs('first');
-    loadAs('second');
+    loadAs('first', 'second', 'third');
     const uid = await inNode(
-      [...AS_NOBODY, '--inh-caps=+sys_module', '--ambient-caps=+sys_module'],
+      [...AS_NOBODY, '--inh-caps=+sys_module', '--ambient-caps=+sys_module', '--no-new-privs'],
       async (library) => {
         library.deleteModuleSync('first');
         await library.deleteModule('second');
+        await library.unloadModule('third', { isolate: true });
         return process.getuid();
       },
     );

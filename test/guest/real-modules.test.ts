@@ -88,9 +88,10 @@ suite('looking', () => {
   for (const [prefix, reason] of [
     [AS_NOBODY, 'no-capability'],
     [['/fixtures/deny', '1'], 'policy'],
+    [['/fixtures/deny', 'kill'], 'policy'],
     [['/fixtures/deny', '38'], 'kernel'],
   ]) {
-    it(`checkSupport says no: ${reason}`, async () => {
+    it(`checkSupport says no behind ${prefix.slice(0, 2).join(' ')}: ${reason}`, async () => {
       expect(await inNode(prefix, (library) => library.checkSupport())).to.eql({
         canUnload: false,
         reason,

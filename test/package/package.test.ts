@@ -1,20 +1,23 @@
 // Packs a copy of the checkout, and uses the result as a dependent would.
-import { copyFileSync, cpSync, existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { prepareNode } from '../../scripts/on-host/setup/nodes';
+import { packCopy } from '../../scripts/on-host/build/pack';
+import { checkPortable } from '../../scripts/on-host/build/symbols';
 import { scratch } from '../../scripts/on-host/paths';
 import { gypEnvironment } from '../../scripts/on-host/build/project';
 import { boot } from '../../scripts/on-host/vm/boot';
 import { prepareGuests } from '../../scripts/on-host/vm/prepare';
-import { launch, outputOf, root } from '../support/common';
+import { failureOf, launch, outputOf, root } from '../support/common';
 
 const tool = (name) => join(root, 'node_modules/.bin', name);
 
 describe('the package', function () {
   this.timeout(900_000);
   const work = scratch('package');
-  const source = join(work, 'source');
+  // `npm test` has packed already, for its guests.
+  const packed = process.env.PACKED_FOLDER ?? scratch('packed');
+  const source = join(packed, 'source');
   const aptLog = join(work, 'apt-was-called');
   const installed = (project, ...path) => join(work, project, 'node_modules/linux-delete-module', ...path);
   // Without the checkout's tools, and with an apt that only leaves a mark.
@@ -24,7 +27,7 @@ describe('the package', function () {
     PATH: [join(work, 'bin'), ...process.env.PATH.split(':').filter((folder) => !folder.startsWith(root))].join(':'),
     npm_config_prefer_offline: 'true',
   };
-  let tarball;
+  const tarball = join(packed, 'packed.tgz');
 
   async function install(project, spec, ...flags) {
     const cwd = join(work, project);
@@ -38,20 +41,12 @@ describe('the package', function () {
     writeFileSync(join(work, 'bin/apt-get'), `#!/bin/sh\ntouch "$(dirname "$0")/../apt-was-called"\nexit 1\n`, {
       mode: 0o755,
     });
-    for (const name of readdirSync(root).filter(
-      (name) => !/^(\.git|build|dist|node_modules|out|prebuilds|.*\.tgz)$/.test(name),
-    )) {
-      cpSync(join(root, name), join(source, name), { recursive: true });
-    }
+    if (!existsSync(tarball)) await packCopy(packed);
     const git = (...args) =>
       outputOf(['git', '-c', 'user.name=test', '-c', 'user.email=test@example.invalid', ...args], { cwd: source });
     await git('init');
     await git('add', '.');
     await git('commit', '--no-gpg-sign', '--no-verify', '-m', 'A copy');
-    const [{ filename }] = JSON.parse(
-      await outputOf(['npm', 'pack', '--json', '--pack-destination', work], { cwd: source, env }),
-    );
-    tarball = join(work, filename);
     await install('prebuilt', tarball, '--ignore-scripts');
   });
 
@@ -111,25 +106,27 @@ describe('the package', function () {
     expect(await build({ npm_config_build_from_source: 'true' })).to.include({ status: 1 });
   });
 
-  it('makes the call from arm64, under emulation', async () => {
-    const script = `
-      const { deleteModule, deleteModuleSync, DeleteModuleError } = require('linux-delete-module');
-      const report = (error) => console.log(process.arch, error instanceof DeleteModuleError, error.flags);
-      try { deleteModuleSync('not a module'); } catch (error) { report(error); }
-      deleteModule('not a module').catch(report);`;
-    const command = [
-      'qemu-aarch64',
-      '-strace',
-      '-L',
-      '/usr/aarch64-linux-gnu',
-      await prepareNode('arm64', 22),
-      '-e',
-      script,
-    ];
-    const { status, stdout, stderr } = await launch(command, { cwd: join(work, 'prebuilt') }).done;
-    expect({ status, stdout }).to.eql({ status: 0, stdout: 'arm64 true 2048\n'.repeat(2) });
-    expect(stderr.match(/\d delete_module\(/g)).to.have.length(2);
-  });
+  for (const [triplet, architecture] of [
+    ['x86_64-linux-gnu', 'amd64'],
+    ['aarch64-linux-gnu', 'arm64'],
+  ]) {
+    it(`would not pack an addon for ${architecture} that needs more than glibc 2.28 and musl have`, async () => {
+      const cwd = scratch('symbols');
+      const calls = ['gettid', '__getauxval', 'pthread_create'];
+      writeFileSync(join(cwd, 'a.c'), calls.map((name) => `void ${name}(); void *use_${name} = ${name};`).join('\n'));
+      async function faultsWith(...flags) {
+        await outputOf([`${triplet}-gcc`, '-shared', '-fPIC', ...flags, '-o', 'a.node', 'a.c'], { cwd });
+        return (await failureOf(checkPortable(join(cwd, 'a.node'), triplet, architecture))).message;
+      }
+      expect(await faultsWith('-nodefaultlibs'))
+        .to.include('gettid, which glibc 2.28 lacks')
+        .and.include('__getauxval, which musl lacks')
+        .and.not.include('pthread_create');
+      expect(await faultsWith())
+        .to.include('the library libc.so.6')
+        .and.include('pthread_create of GLIBC_2.34');
+    });
+  }
 
   it('gives require and import the same exports', async () => {
     const script = `
@@ -164,7 +161,7 @@ describe('the package', function () {
 
   it('ships one file for each entry point', () => {
     const files = readdirSync(installed('prebuilt', 'dist'), { recursive: true }).filter((name) => name.includes('.'));
-    expect(files).to.have.members(['index.js', 'index.d.ts', 'cli/main.js', 'child.js', 'worker.js']);
+    expect(files).to.have.members(['index.js', 'index.d.ts', 'cli/main.js', 'child.js', 'worker.cjs']);
   });
 
   it('runs its command as npx linux-delete-module, whether it is installed or not', async () => {

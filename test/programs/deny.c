@@ -1,9 +1,10 @@
-/* deny ERRNO PROGRAM [ARG]...: runs a program under a seccomp filter that fails delete_module. */
+/* deny ERRNO|kill PROGRAM [ARG]...: runs a program under a seccomp filter that fails delete_module, or kills the thread. */
 #include <err.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <stddef.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -11,11 +12,12 @@
 int main(int argc, char **argv)
 {
 	if (argc < 3)
-		errx(2, "usage: deny ERRNO PROGRAM [ARG]...");
+		errx(2, "usage: deny ERRNO|kill PROGRAM [ARG]...");
+	unsigned action = strcmp(argv[1], "kill") ? SECCOMP_RET_ERRNO | atoi(argv[1]) : SECCOMP_RET_KILL_THREAD;
 	struct sock_filter filter[] = {
 		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
 		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_delete_module, 0, 1),
-		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | atoi(argv[1])),
+		BPF_STMT(BPF_RET | BPF_K, action),
 		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
 	};
 	struct sock_fprog program = { sizeof filter / sizeof *filter, filter };

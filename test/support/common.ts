@@ -42,9 +42,13 @@ export async function outputOf(command, options) {
   return stdout;
 }
 
+/** What the tests start programs with. `npm test` sets it to try other runtimes. */
+export const RUNTIME = process.env.RUNTIME_UNDER_TEST ?? process.execPath;
+export const IS_DENO = RUNTIME.endsWith('/deno');
+
 /** The command for a new Node that prints, as JSON, what `body(library, ...args)` gives. */
 export function nodeCommand(library, body, args = [], nodeFlags = []) {
   const call = `(${body})(require(${JSON.stringify(library)}), ...${JSON.stringify(args)})`;
   const source = `(async () => ${call})().then((result) => console.log(JSON.stringify(result ?? null)))`;
-  return [process.execPath, ...nodeFlags, '-e', source];
+  return [RUNTIME, ...nodeFlags, ...(IS_DENO ? ['eval', '--ext=cjs'] : ['-e']), source];
 }

@@ -9,7 +9,8 @@ const ENTRY_POINTS = {
   'dist/index.js': 'lib/index.ts',
   'dist/cli/main.js': 'lib/cli/main.ts',
   'dist/child.js': 'lib/isolate/child.ts',
-  'dist/worker.js': 'lib/explain/worker.ts',
+  // Deno takes a worker's .js file for an ES module.
+  'dist/worker.cjs': 'lib/explain/worker.ts',
 };
 
 /** esbuild exports getters, which a dependent's tests could not replace with stubs. */

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { cache, scratch } from '../paths';
 import { Failure, progress, run } from '../run';
@@ -65,32 +65,43 @@ export function requireDebian12(packages: Record<string, string>) {
   );
 }
 
-let aptOptions: Promise<string[]> | undefined;
+/** As Debian calls them. */
+export type Architecture = 'amd64' | 'arm64';
 
-/** Runs an apt program on package lists of our own, which need no root and are fresh. */
-async function withOwnLists(program: string, args: string[], cwd = '/') {
-  aptOptions ??= (async () => {
-    const folder = join(cache, 'apt');
+const aptOptions: Partial<Record<Architecture, Promise<string[]>>> = {};
+
+/** Runs an apt program on package lists of our own, which are fresh, need no root and give the host no new architecture. */
+async function withOwnLists(architecture: Architecture, program: string, args: string[], cwd = '/') {
+  aptOptions[architecture] ??= (async () => {
+    const folder = join(cache, `apt-${architecture}`);
     mkdirSync(join(folder, 'lists/partial'), { recursive: true });
-    const options = ['-o', `Dir::State::lists=${folder}/lists`, '-o', `Dir::Cache=${folder}`];
+    writeFileSync(join(folder, 'status'), '');
+    const options = [
+      `Dir::State::lists=${folder}/lists`,
+      `Dir::State::status=${folder}/status`,
+      `Dir::Cache=${folder}`,
+      'Dir::Cache::pkgcache=pkgcache.bin',
+      `APT::Architecture=${architecture}`,
+      `APT::Architectures=${architecture}`,
+    ].flatMap((option) => ['-o', option]);
     await run('apt-get', [...options, 'update']).catch((error: unknown) => console.error(String(error)));
     return options;
   })();
-  return run(program, [...(await aptOptions), ...args], { cwd, env: { LC_ALL: 'C' } });
+  return run(program, [...(await aptOptions[architecture]), ...args], { cwd, env: { LC_ALL: 'C' } });
 }
 
 /** The packages that `name` depends on today. */
-export async function dependenciesOf(name: string) {
-  const text = await withOwnLists('apt-cache', ['depends', name]).catch(() => '');
+export async function dependenciesOf(architecture: Architecture, name: string) {
+  const text = await withOwnLists(architecture, 'apt-cache', ['depends', name]).catch(() => '');
   if (text === '')
     throw new Failure(`apt does not know ${name}. Its sources must include bookworm and bookworm-security.`);
   return text.match(/(?<= Depends: )\S+/g) ?? [];
 }
 
 /** Unpacks packages into a folder without installing them. */
-export async function unpackPackages(names: string[], folder: string) {
+export async function unpackPackages(architecture: Architecture, names: string[], folder: string) {
   const downloads = scratch('debs');
-  await withOwnLists('apt-get', ['download', ...names], downloads);
+  await withOwnLists(architecture, 'apt-get', ['download', ...names], downloads);
   mkdirSync(folder, { recursive: true });
   for (const file of readdirSync(downloads)) await run('dpkg-deb', ['-x', join(downloads, file), folder]);
 }

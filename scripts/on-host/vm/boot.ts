@@ -22,9 +22,8 @@ export interface BootOptions {
 
 /** Pairs of a host folder and where the guest mounts it, parents first. */
 function sharedFolders(guest: Guest, more: string[]): [string, string][] {
-  const wanted = [
-    ...new Set(['/usr', '/etc/alternatives', dirname(process.execPath), root, guest.folder, ...more]),
-  ].sort();
+  const system = guest.machine === 'arm64' ? [] : ['/usr', '/etc/alternatives', dirname(process.execPath)];
+  const wanted = [...new Set([...system, root, guest.folder, ...more])].sort();
   const own = wanted.find((path) => /^\/((proc|sys|dev|run|lib|etc|tmp|bin|sbin|boot)$|$)/.test(path));
   if (own !== undefined) throw new Failure(`The guest needs its own ${own}; share a folder inside it`);
   const outermost = wanted.filter((path) => !wanted.some((other) => path.startsWith(`${other}/`)));
@@ -44,8 +43,11 @@ export async function boot(
   const initramfs = await packInitramfs(
     guest,
     [
-      ...folders.map(([, path], index) => ['share', `share${index}`, path]),
-      ['link_system', guest.folder],
+      ...folders.map(([source, path], index) =>
+        guest.machine === 'uml' ? ['share_by_path', source, path] : ['share', `share${index}`, path],
+      ),
+      guest.machine === 'arm64' ? ['link_libraries', guest.folder] : ['link_system'],
+      ['link_kernel', guest.folder],
       ['cd', cwd],
       ['export', `PATH=${dirname(process.execPath)}:/usr/sbin:/usr/bin:/busybox`],
       interactive ? ['run_shell'] : ['run_command', ...command],
@@ -54,7 +56,10 @@ export async function boot(
   );
 
   const wiring = { initramfs, folders: folders.map(([path]) => path), interactive };
-  const machine = start(...machineCommand(guest, wiring), {
+  const [program = '', ...args] = machineCommand(guest, wiring);
+  const machine = start(program, args, {
+    // User-mode Linux ends by signalling its whole process group.
+    detached: guest.machine === 'uml',
     stdio: [
       interactive ? 'inherit' : 'ignore',
       interactive ? 'inherit' : 'pipe',

@@ -4,8 +4,10 @@ import type { Kernel } from './kernel';
 import { root, scratch } from '../paths';
 import { run } from '../run';
 
+const DRIVERS = ['virtio_pci', '9pnet_virtio', '9p'];
+
 /** One line of shell in which every word stays text. */
-function shellLine(words: string[]) {
+export function shellLine(words: string[]) {
   return words.map((word) => `'${word.replaceAll("'", "'\\''")}'`).join(' ');
 }
 
@@ -25,19 +27,20 @@ export async function packInitramfs(kernel: Kernel, job: string[][], input: stri
   writeFileSync(join(tree, 'job'), job.map((words) => `${shellLine(words)}\n`).join(''));
   writeFileSync(join(tree, 'input'), input);
 
-  const needed = await run('modprobe', [
-    '-C',
-    '/dev/null',
-    '-d',
-    kernel.folder,
-    '-S',
-    kernel.release,
-    '--show-depends',
-    '-a',
-    'virtio_pci',
-    '9pnet_virtio',
-    '9p',
-  ]);
+  const needed =
+    kernel.machine !== 'uml'
+      ? await run('modprobe', [
+          '-C',
+          '/dev/null',
+          '-d',
+          kernel.folder,
+          '-S',
+          kernel.release,
+          '--show-depends',
+          '-a',
+          ...DRIVERS,
+        ])
+      : '';
   for (const [index, file] of [...new Set(needed.match(/(?<=^insmod ).*\S/gm))].entries()) {
     const copy = join(tree, 'drivers', `${String(index).padStart(2, '0')}-${basename(file)}`);
     copyFileSync(file, copy);
@@ -47,10 +50,7 @@ export async function packInitramfs(kernel: Kernel, job: string[][], input: stri
   const archive = join(work, 'initramfs');
   writeFileSync(join(work, 'list'), readdirSync(tree, { recursive: true, encoding: 'utf8' }).sort().join('\n'));
   const list = openSync(join(work, 'list'), 'r');
-  await run(busybox, ['cpio', '-o', '-H', 'newc', '-R', '0:0', '-F', archive], {
-    cwd: tree,
-    stdio: [list, 'pipe', 'pipe'],
-  });
+  await run('cpio', ['-o', '-H', 'newc', '-R', '0:0', '-F', archive], { cwd: tree, stdio: [list, 'pipe', 'pipe'] });
   closeSync(list);
   return archive;
 }

@@ -1,4 +1,4 @@
-// The command line of each kind of guest. None has a network, and none can write to the host.
+// The command line of each kind of guest. None has a network, and each mounts the host's folders read-only.
 import { join } from 'node:path';
 import type { Kernel } from './kernel';
 
@@ -9,6 +9,8 @@ export interface Wiring {
   /** Serial port 1 is the terminal. Otherwise ports 0 to 3 write to the descriptors 3 to 6. */
   interactive: boolean;
 }
+
+const PORTS = [0, 1, 2, 3];
 
 const words = (text: string): string[] => text.trim().split(/\s+/);
 
@@ -37,7 +39,7 @@ function qemuArguments({ folder, release }: Kernel, { initramfs, folders, intera
     // In QEMU's options a comma is written twice.
     `local,path=${path.replaceAll(',', ',,')},mount_tag=share${index},security_model=none,readonly=on,multidevs=remap`,
   ]);
-  const ports = [0, 1, 2, 3].flatMap((port) => {
+  const ports = PORTS.flatMap((port) => {
     const backend = interactive && port === 1 ? 'stdio,signal=off' : `socket,fd=${port + 3}`;
     return ['-chardev', `${backend},id=port${port}`];
   });
@@ -49,8 +51,24 @@ function qemuArguments({ folder, release }: Kernel, { initramfs, folders, intera
   ];
 }
 
-export function machineCommand(kernel: Kernel, wiring: Wiring): [string, string[]] {
+function x64(kernel: Kernel, wiring: Wiring): string[] {
   const cpu = process.env.VM_KVM === '1' ? words('-accel kvm -cpu host') : EMULATED_X64;
-  const serial = [0, 1, 2, 3].flatMap((port) => ['-serial', `chardev:port${port}`]);
-  return ['qemu-system-x86_64', [...cpu, '-smp', '2', ...qemuArguments(kernel, wiring), ...serial, ...HARDWARE]];
+  const serial = PORTS.flatMap((port) => ['-serial', `chardev:port${port}`]);
+  return ['qemu-system-x86_64', ...cpu, '-smp', '2', ...qemuArguments(kernel, wiring), ...serial, ...HARDWARE];
+}
+
+function arm64(kernel: Kernel, wiring: Wiring): string[] {
+  const serial = PORTS.flatMap((port) => ['-device', `pci-serial,chardev=port${port}`]);
+  return ['qemu-system-aarch64', ...words('-M virt -cpu cortex-a57'), ...qemuArguments(kernel, wiring), ...serial];
+}
+
+/** User-mode Linux is an ordinary process. It mounts the host's folders by their paths. */
+function uml({ folder }: Kernel, { initramfs, interactive }: Wiring): string[] {
+  const serial = PORTS.map((port) => `ssl${port}=${interactive && port === 1 ? 'fd:0,fd:1' : `null,fd:${port + 3}`}`);
+  const options = ['mem=1G', `initrd=${initramfs}`, 'con=null', ...serial, ...words(CMDLINE)];
+  return [join(folder, 'usr/bin/linux.uml'), ...options];
+}
+
+export function machineCommand(kernel: Kernel, wiring: Wiring): string[] {
+  return { x64, arm64, uml }[kernel.machine](kernel, wiring);
 }

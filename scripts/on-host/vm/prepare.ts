@@ -14,8 +14,11 @@ const PACKAGES = {
   'qemu-system-x86': 'qemu-system-x86_64',
   kmod: 'depmod',
   'xz-utils': 'xz',
+  cpio: 'cpio',
   libelf1: '/usr/lib/x86_64-linux-gnu/libelf.so.1',
 };
+
+const FOR_ARM64 = { 'qemu-system-arm': 'qemu-system-aarch64', 'g++-aarch64-linux-gnu': 'aarch64-linux-gnu-g++' };
 
 /** Builds a copy of a folder of module sources, and puts the .ko files in `destination`. */
 export async function buildModulesFrom(kernel: Kernel, sources: string, destination: string) {
@@ -27,19 +30,21 @@ export async function buildModulesFrom(kernel: Kernel, sources: string, destinat
   }
 }
 
-/** The dummy modules and helper programs, which the guest sees in /fixtures. */
+/** The helper programs and, for x64, the dummy modules, which the guest sees in /fixtures. */
 async function prepareFixtures(kernel: Kernel) {
   const modules = join(root, 'test/modules');
   const programs = join(root, 'test/programs');
   const folder = join(kernel.folder, 'fixtures', fingerprint([modules, programs]));
   await unlessCurrent(folder, [], async () => {
-    progress(`Building the dummy modules for Linux ${kernel.series}`);
+    progress(`Building the fixtures for Linux ${kernel.series}`);
     rmSync(folder, { recursive: true, force: true });
     mkdirSync(folder, { recursive: true });
-    await buildModulesFrom(kernel, modules, folder);
-    await run('strip', ['--strip-debug', ...readdirSync(folder)], { cwd: folder });
+    if (kernel.machine === 'x64') {
+      await buildModulesFrom(kernel, modules, folder);
+      await run('strip', ['--strip-debug', ...readdirSync(folder)], { cwd: folder });
+    }
     for (const file of readdirSync(programs)) {
-      await run('gcc', [
+      await run(kernel.machine === 'arm64' ? 'aarch64-linux-gnu-gcc' : 'gcc', [
         '-O2',
         '-Wall',
         '-Werror',
@@ -58,7 +63,7 @@ export async function prepareGuests<Series extends string[]>(
   series: [...Series],
   morePackages: Record<string, string> = {},
 ): Promise<{ [Index in keyof Series]: Guest }> {
-  const packages = { ...PACKAGES, ...morePackages };
+  const packages = { ...PACKAGES, ...(series.includes('arm64') && FOR_ARM64), ...morePackages };
   requireDebian12(packages);
   await installPackages(packages);
   const [, ...guests] = await Promise.all([

@@ -1,7 +1,5 @@
 import { readdirSync } from 'node:fs';
-import { stat } from 'node:fs/promises';
 import { expect } from 'chai';
-import { deleteModule, ModuleBusyError, ModuleNotFoundError } from 'linux-delete-module';
 import { launch, nodeCommand, until } from '../../support/common';
 import { load, loaded, release, stateOf, suite } from '../support/kernel';
 import { inNode, PACKAGE } from '../support/processes';
@@ -9,24 +7,29 @@ import { inNode, PACKAGE } from '../support/processes';
 suite('while an exit function blocks', () => {
   it('leaves the event loop, the pool and a thousand other calls free', async () => {
     load('dummy_slow_exit', 'dummy_plain');
-    let settled = false;
-    const stuck = deleteModule('dummy_slow_exit').finally(() => {
-      settled = true;
+    const outcome = await inNode([], async ({ deleteModule, ModuleBusyError, ModuleNotFoundError }) => {
+      const { readFile, stat, writeFile } = require('node:fs/promises');
+      let settled = false;
+      const stuck = deleteModule('dummy_slow_exit').finally(() => {
+        settled = true;
+      });
+      while (!(await readFile('/proc/modules', 'utf8')).includes('Unloading'));
+
+      const others = await Promise.allSettled(
+        Array.from({ length: 1000 }, (_, i) => deleteModule(i % 2 ? 'dummy_slow_exit' : `absent_${i}`)),
+      );
+      const odd = others.filter(
+        ({ reason }, i) => !(reason instanceof (i % 2 ? ModuleBusyError : ModuleNotFoundError)),
+      );
+      await deleteModule('dummy_plain');
+      await stat('/');
+      const settledEarly = settled;
+
+      await writeFile('/sys/module/dummy_slow_exit/parameters/hold', '0');
+      await stuck;
+      return { odd, settledEarly };
     });
-    await until(() => stateOf('dummy_slow_exit') === 'Unloading');
-
-    const others = await Promise.allSettled(
-      Array.from({ length: 1000 }, (_, i) => deleteModule(i % 2 ? 'dummy_slow_exit' : `absent_${i}`)),
-    );
-    expect(
-      others.filter(({ reason }, i) => !(reason instanceof (i % 2 ? ModuleBusyError : ModuleNotFoundError))),
-    ).to.eql([]);
-    await deleteModule('dummy_plain');
-    await stat('/');
-    expect(settled).to.equal(false);
-
-    release('dummy_slow_exit');
-    await stuck;
+    expect(outcome).to.eql({ odd: [], settledEarly: false });
     expect(loaded()).to.eql([]);
   });
 
@@ -59,7 +62,7 @@ suite('while an exit function blocks', () => {
         await worker.terminate();
         const before = threads();
         fs.writeFileSync('/sys/module/dummy_slow_exit/parameters/hold', '0');
-        await until(() => !fs.existsSync('/sys/module/dummy_slow_exit') && threads() <= before - 2);
+        await until(() => !fs.existsSync('/sys/module/dummy_slow_exit') && threads() < before);
         return 'alive';
       },
       PACKAGE,

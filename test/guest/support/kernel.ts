@@ -9,7 +9,7 @@ export const DIAMOND = ['dummy_base', 'dummy_left', 'dummy_right', 'dummy_top'];
 
 export const run = (program, ...args) => execFileSync(program, args, { encoding: 'utf8' });
 
-const allLoaded = () => readFileSync('/proc/modules', 'utf8').match(/^\S+/gm);
+const allLoaded = () => readFileSync('/proc/modules', 'utf8').match(/^\S+/gm) ?? [];
 const baseline = new Set(allLoaded());
 
 /** What the tests have loaded, oldest first. */

@@ -1,16 +1,17 @@
 // Runs the library in other processes: with less privilege, with less to see, or under strace.
 import { cpSync, mkdtempSync, readFileSync } from 'node:fs';
-import { launch, nodeCommand, outputOf, root } from '../../support/common';
+import { IS_DENO, launch, nodeCommand, outputOf, root, RUNTIME } from '../../support/common';
 import { run } from './kernel';
 
-/** A copy of the built package that every user may read, whatever the checkout's modes. */
+/** A copy of the package that every user may read, whatever the checkout's modes. `npm test` may name the packed one. */
 export const PACKAGE = mkdtempSync('/tmp/package-');
-for (const part of ['package.json', 'dist', 'build/Release/delete_module.node']) {
-  cpSync(`${root}/${part}`, `${PACKAGE}/${part}`, { recursive: true });
+const packed = process.env.PACKAGE_UNDER_TEST;
+for (const part of ['package.json', 'dist', packed ? 'prebuilds' : 'build/Release/delete_module.node']) {
+  cpSync(`${packed ?? root}/${part}`, `${PACKAGE}/${part}`, { recursive: true });
 }
 run('chmod', '-R', 'a+rX', PACKAGE);
 
-export const COMMAND = [process.execPath, `${PACKAGE}/dist/cli/main.js`];
+export const COMMAND = [RUNTIME, ...(IS_DENO ? ['run', '-A'] : []), `${PACKAGE}/dist/cli/main.js`];
 
 export const command = (...args) => launch([...COMMAND, ...args]).done;
 

@@ -1,0 +1,21 @@
+import { cpSync, mkdirSync, readdirSync, renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { root } from '../paths';
+import { run } from '../run';
+import { gypEnvironment } from './project';
+
+const NOT_SOURCE = /^(\.git|build|dist|node_modules|out|prebuilds|.*\.tgz)$/;
+
+/** Fills an empty folder with a copy of the checkout in source/, its packed.tgz, and that one's contents in package/. */
+export async function packCopy(folder: string): Promise<void> {
+  const source = join(folder, 'source');
+  mkdirSync(source);
+  for (const name of readdirSync(root).filter((one) => !NOT_SOURCE.test(one))) {
+    cpSync(join(root, name), join(source, name), { recursive: true });
+  }
+  const env = { ...gypEnvironment(), npm_config_prefer_offline: 'true' };
+  const report = await run('npm', ['pack', '--json', '--pack-destination', folder], { cwd: source, env });
+  const [{ filename }] = JSON.parse(report) as [{ filename: string }];
+  renameSync(join(folder, filename), join(folder, 'packed.tgz'));
+  await run('tar', ['-xf', 'packed.tgz'], { cwd: folder });
+}

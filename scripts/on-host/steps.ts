@@ -1,0 +1,66 @@
+// Runs the parts of `npm test`, and counts.
+import { once } from 'node:events';
+import { progress, start } from './run';
+
+export interface Step {
+  title: string;
+  /** How many times it starts mocha. Each of those must pass a test. */
+  suites: number;
+  /** Gives an exit status. */
+  run: (onOutput: (data: Buffer) => void) => Promise<number | null>;
+}
+
+export const MOCHA = [
+  'node_modules/mocha/bin/mocha.js',
+  '--forbid-only',
+  '--forbid-pending',
+  '--fail-zero',
+  '--no-color',
+];
+
+export function onHost(title: string, program: string, args: string[], env = {}): Step {
+  return {
+    title,
+    suites: Number(args[0] === MOCHA[0]),
+    async run(onOutput) {
+      const child = start(program, args, { stdio: ['ignore', 'pipe', 'pipe'], env });
+      child.stdout?.on('data', onOutput);
+      child.stderr?.on('data', onOutput);
+      await once(child, 'close');
+      return child.exitCode;
+    },
+  };
+}
+
+export const total = { passed: 0, failed: 0 };
+
+/**
+ * Runs a step and prints its output in one piece. A step that breaks without a failed test, or
+ * that runs no test, counts as one failure.
+ */
+async function runStep({ title, suites, run }: Step) {
+  progress(title);
+  const began = Date.now();
+  const chunks: Buffer[] = [];
+  const status = await run((data) => chunks.push(data)).catch((error: unknown) => {
+    chunks.push(Buffer.from(`\n${String(error)}\n`));
+    return null;
+  });
+  const output = Buffer.concat(chunks).toString();
+  const counts = (word: string) => (output.match(new RegExp(`(?<=^ {2})\\d+(?= ${word})`, 'gm')) ?? []).map(Number);
+  const sum = (word: string) => counts(word).reduce((a, b) => a + b, 0);
+  const broke = status !== 0 || counts('passing').filter((count) => count > 0).length < suites;
+  total.passed += sum('passing');
+  total.failed += Math.max(sum('failing'), Number(broke));
+  console.log(`${output}${title}: ${broke ? 'FAILED' : 'ok'} (${Math.round((Date.now() - began) / 1000)} s)\n`);
+}
+
+/** Two at a time, in order. */
+export async function runSteps(steps: Step[]) {
+  const queue = steps.values();
+  await Promise.all(
+    [1, 2].map(async () => {
+      for (const step of queue) await runStep(step);
+    }),
+  );
+}
