@@ -13,7 +13,8 @@ Unloads Linux kernel modules. NAME is a module's name or its .ko file.
       --dependencies    afterwards unload what it depended on, if now unused
   -w, --wait MS         keep trying while it is in use (MS may be Infinity)
       --timeout MS      give up after MS, even if an exit function hangs
-  -f, --force           unload it even if in use; taints the kernel and can crash it
+  -f, --force           unload it even if in use; taints the kernel and can crash it;
+                        most distributions' kernels ignore this
       --ignore-missing  do not fail if it is not loaded
   -n, --dry-run         print what would go, and change nothing
   -v, --verbose         print each module as it goes

@@ -8,7 +8,9 @@ import { inPackage } from '../base/paths';
  */
 function permissionFlags(): string[] {
   const flags = process.execArgv;
-  if (!flags.includes('--permission')) return [];
+  const isConfined = flags.some((flag) => /^--(experimental-)?permission$/.test(flag));
+  // Node 20 hands nothing down.
+  if (!isConfined || !process.allowedNodeEnvironmentFlags.has('--permission')) return [];
   const joined = flags.map((flag, at) => (flag === '--allow-fs-read' ? `${flag}=${flags[at + 1] ?? ''}` : flag));
   const kept = joined.filter((flag) => /^--allow-(addons|worker|net|fs-read=[/*].*)$/.test(flag));
   return ['--permission', `--allow-fs-read=${inPackage()}`, ...kept];

@@ -12,7 +12,8 @@ export const O_NONBLOCK: number = own.O_NONBLOCK ?? 0o4000;
 
 /**
  * Force: unload a module that still has references or has no exit function. This taints the
- * kernel and can crash it. A kernel built without `CONFIG_MODULE_FORCE_UNLOAD` ignores the flag.
+ * kernel and can crash it. Most distributions build without `CONFIG_MODULE_FORCE_UNLOAD`, and
+ * their kernels ignore the flag.
  *
  * @example deleteModuleSync('stuck', O_NONBLOCK | O_TRUNC);
  */

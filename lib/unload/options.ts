@@ -18,7 +18,10 @@ export interface UnloadOptions {
    * unloading. One deadline serves the whole call. `Infinity` is allowed.
    */
   wait?: number | undefined;
-  /** Use `O_TRUNC` on the named modules and no others; with `wait`, once waiting cannot help. */
+  /**
+   * Use `O_TRUNC` on the named modules and no others; with `wait`, once waiting cannot help. Most
+   * distributions' kernels ignore it: see `canForce` in `checkSupport`.
+   */
   force?: boolean | undefined;
   /** List a named module that is not loaded in `missing`, and do not fail. A built-in still fails. */
   ignoreMissing?: boolean | undefined;

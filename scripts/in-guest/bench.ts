@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
+import { access } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   deleteModule,
@@ -50,6 +51,26 @@ async function idle() {
       unloadModule: sample(() => time(() => unloadModule(name))),
       "busybox's rmmod": sample(() => time(() => execFileSync('/busybox/rmmod', [name]))),
       "kmod's rmmod": sample(() => time(() => execFileSync('/usr/sbin/rmmod', [name]))),
+    }),
+  );
+}
+
+/** What an asynchronous call costs without the kernel's work, from the same cold start. */
+async function roundTrips() {
+  const addon = { exports: {} as { start: (name: string, flags: number, done: (errno: number) => void) => unknown } };
+  process.dlopen(addon, 'build/Release/delete_module.node');
+  const sample = (work: () => unknown) => async () => {
+    await serve('load /fixtures/dummy_plain.ko');
+    await serve('unload dummy_plain');
+    await sleep(10);
+    return time(work);
+  };
+  report(
+    'Round trips that unload nothing, 101 rounds',
+    await interleave(101, {
+      "fs.promises.access, on libuv's pool": sample(() => access('/')),
+      "the addon's thread and callback": sample(() => new Promise((done) => addon.exports.start('absent', 0, done))),
+      "capturing the caller's stack": sample(() => new Error()),
     }),
   );
 }
@@ -169,7 +190,7 @@ async function users() {
 
 async function bench(): Promise<void> {
   const only = process.argv.slice(2);
-  for (const part of [idle, refused, graph, waiting, users]) {
+  for (const part of [idle, roundTrips, refused, graph, waiting, users]) {
     if (only.length === 0 || only.includes(part.name)) await part();
   }
   server.stdin.end();
