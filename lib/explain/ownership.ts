@@ -44,8 +44,8 @@ function backEnds(device: DeviceEvidence, { modules, fileOf }: Loaded): string[]
   const registrars = registrarsOf(device, modules);
   const holders = registrars.flatMap((name) => modules.get(name)?.holders ?? []);
   // A registrar that is built in has no holders to go by.
-  const isKin = (name: string): boolean =>
-    device.label !== undefined && Boolean(fileOf(name)?.includes(`/${familyOf(device)}/`));
+  const hasFamily = device.label !== undefined || factsAbout(device).backEnd === true;
+  const isKin = (name: string): boolean => hasFamily && Boolean(fileOf(name)?.includes(`/${familyOf(device)}/`));
   const others = [...modules.keys()].filter((name) => !registrars.includes(name) && isInUse(name, modules));
   return others.filter((name) => holders.includes(name) || isKin(name));
 }
@@ -64,13 +64,13 @@ function labelledBackEnd(device: DeviceEvidence, loaded: Loaded): string[] {
 /** The modules that the evidence ties to a device. */
 export function claimsOn(device: DeviceEvidence, loaded: Loaded): Claims {
   const { modules } = loaded;
-  const { layer } = factsAbout(device);
+  const { layer, builtIn = false } = factsAbout(device);
   const [nearest, ...further] = driversOf(device, modules);
   const tied = [...registrarsOf(device, modules), layer, nearest, ...labelledBackEnd(device, loaded)];
   const sure = [...new Set(tied.filter((name) => name !== undefined))];
   // A disk opens the device that it is made from, as mtdblock0 does mtd0.
   const inherited = device.base ? claimsOn(device.base, loaded) : { sure: [], likely: [] };
-  const isExplained = sure.some((name) => isInUse(name, modules));
+  const isExplained = builtIn || sure.some((name) => isInUse(name, modules));
   return {
     sure,
     likely: [...further, ...inherited.sure, ...inherited.likely, ...(isExplained ? [] : namesakeOf(device, modules))],
@@ -99,6 +99,7 @@ export function guessBackEnd(device: DeviceEvidence, loaded: Loaded, explained: 
   if (device.subsystem === 'block') return device.base ? guessBackEnd(device.base, loaded, explained) : [];
   if (labelledBackEnd(device, loaded).length > 0) return [];
   const candidates = backEnds(device, loaded).filter((name) => !explained.has(name));
-  const left = candidates.filter(backEndTest(device, loaded));
+  const isOnlyOne = factsAbout(device).backEnd === true && device.drivers.length === 0 && candidates.length === 1;
+  const left = isOnlyOne ? candidates : candidates.filter(backEndTest(device, loaded));
   return left.length === 1 ? left : [];
 }

@@ -50,8 +50,11 @@ export function namesakeOf(device: DeviceEvidence, modules: Modules): string[] {
     const sharesWord = misc.startsWith(`${stem}_`) || module.endsWith(`_${misc}`);
     return sharesWord || begins(misc, stem) || names.some((name) => begins(module, name));
   };
-  const close = [...modules.values()].filter((module) => mayHaveUsers(module) && isClose(module.name));
-  return close.length === 1 ? close.map(({ name }) => name) : [];
+  // A control node's name is free, but as a rule it begins with a part of its driver's: lpfcmgmt, mpt3ctl, vtpmx.
+  const head = /^[a-z\d]{4}/.exec(misc.toLowerCase())?.[0];
+  const hasHead = (module: string): boolean => head !== undefined && module.toLowerCase().includes(head);
+  const inUse = [...modules.values()].filter(mayHaveUsers).map(({ name }) => name);
+  return [isClose, hasHead].map((test) => inUse.filter(test)).find((found) => found.length === 1) ?? [];
 }
 
 /** The module of a file system type. A subtype follows a dot, as in `fuse.sshfs`. */

@@ -6,8 +6,10 @@ export interface Facts {
   layer?: string;
   /** Which drivers above the node an open pins. All of them, as a rule. */
   drivers?: 'none' | 'host';
-  /** An open pins the registrar's back end, which is one of its holders. */
+  /** An open pins a back end: a holder of the registrar, or a module in the folder of the node's name. */
   backEnd?: true;
+  /** It is always built in, so a module with a name like it is not its owner. */
+  builtIn?: true;
 }
 
 /** Tried on `CLASS/NODE`. The first that fits counts. */
@@ -30,8 +32,10 @@ const FACTS: [RegExp, Facts][] = [
   [/^sound\/sequencer/, { layer: 'snd_seq_oss' }],
   // The media controller's module is not called after its class.
   [/^media\//, { layer: 'mc' }],
-  // The node is kvm's, but its owner is the module for the CPU's vendor.
-  [/^misc\/kvm$/, { backEnd: true }],
+  // Each has one node, whose owner is the module for this machine's CPU or chip.
+  [/^misc\/(kvm|watchdog)$/, { backEnd: true }],
+  // These resemble dm_snapshot and xfrm_user.
+  [/^misc\/(snapshot|userfaultfd)$/, { builtIn: true }],
 ];
 
 export function factsAbout({ subsystem = '', node }: DeviceEvidence): Facts {

@@ -28,6 +28,9 @@ function ownersOf(loaded, ...devices) {
 describe('ownership by name', () => {
   const names = 'nvidia nvidia_modeset nvidia_uvm i915 video foo foo2 loop ext4 fuse null_blk memstick dm_mod ublk_drv';
   const loaded = loadedWith({ drm: ['i915'], ...Object.fromEntries(names.split(' ').map((name) => [name, []])) });
+  for (const name of ['mpt3sas', 'tpm_vtpm_proxy', 'dm_snapshot', 'xfrm_user', 'acpi_cpufreq']) {
+    loaded.modules.set(name, module(name, [], { spare: 1 }));
+  }
   const shared = ['nvidia', 'nvidia-modeset', 'nvidiactl'];
 
   for (const [node, evidence, owners] of [
@@ -47,6 +50,9 @@ describe('ownership by name', () => {
     ['nullb0', { majorNames: ['nullb'], subsystem: 'block' }, ['null_blk']],
     ['null', { majorNames: ['mem'], subsystem: 'mem' }, []],
     ['ublk-control', { miscName: 'ublk-control' }, ['ublk_drv']],
+    ['mpt3ctl', { miscName: 'mpt3ctl' }, ['mpt3sas']],
+    ['vtpmx', { miscName: 'vtpmx' }, ['tpm_vtpm_proxy']],
+    ...['snapshot', 'userfaultfd', 'cpu_dma_latency'].map((name) => [name, { miscName: name, subsystem: 'misc' }, []]),
   ]) {
     it(`gives ${node} with ${JSON.stringify(evidence)} to ${owners.join(' and ') || 'nobody'}`, () => {
       expect(ownersOf(loaded, device(node, evidence))).to.eql([owners]);
@@ -76,6 +82,12 @@ describe('ownership by a back end', () => {
   it("finds the driver of a card's function", () => {
     const loaded = loadedWith({ drm: ['virtio_gpu'], virtio_pci: [], virtio_gpu: [] }, { spare: { virtio_pci: 0 } });
     expect(ownersOf(loaded, card('virtio_pci', { beside: ['virtio_gpu'] }))).to.eql([['drm', 'virtio_gpu']]);
+  });
+
+  it('finds a watchdog that has only the old node', () => {
+    const files = { ib700wdt: 'kernel/drivers/watchdog/ib700wdt' };
+    const loaded = loadedWith({ ib700wdt: [], tun: [] }, { files, hardware: ['ib700wdt'] });
+    expect(ownersOf(loaded, device('watchdog', { subsystem: 'misc', miscName: 'watchdog' }))).to.eql([['ib700wdt']]);
   });
 
   it('goes by the label, then by what is left, and names nobody among equals', () => {

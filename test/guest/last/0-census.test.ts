@@ -14,7 +14,7 @@ const DRIVERS = Object.values({
   drm: 'vgem bochs',
   input: 'evdev joydev uinput psmouse usbhid hid_generic uhid',
   usb: 'xhci_pci usb_storage usbmon',
-  scsi: 'sd_mod sg scsi_debug',
+  scsi: 'sd_mod sg scsi_debug mpt3sas',
   nvme: 'nvme nvme_fabrics',
   block: 'virtio_blk loop zram null_blk dm_mod aoe',
   mtd: 'mtdram mtdblock nandsim ubi',
@@ -22,7 +22,7 @@ const DRIVERS = Object.values({
   watchdog: 'i6300esb',
   i2c: 'i2c_dev i2c_piix4',
   misc: `tun cuse msr cpuid nvram rfkill ppp_generic autofs4 hci_vhci binder_linux dlm ocfs2_stack_user rdma_ucm
-    cachefiles coda mISDN_core`,
+    cachefiles coda mISDN_core tpm_vtpm_proxy`,
 }).flatMap((names) => names.split(/\s+/));
 
 /** The harness's own ports, the node that starts a hibernation, and the many copies of a virtual console. */
