@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { type Dirent, existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 
 /** What `read` returns, or `undefined` if it throws. */
 export function quietly<T>(read: () => T): T | undefined {
@@ -22,6 +22,16 @@ export function readLink(path: string): string | undefined {
 /** The names in a folder, or `undefined` if it is missing or unreadable. */
 export function readFolder(path: string): string[] | undefined {
   return quietly(() => readdirSync(path));
+}
+
+/** The same with their types. */
+export function readEntries(path: string): Dirent[] | undefined {
+  return quietly(() => readdirSync(path, { withFileTypes: true }));
+}
+
+/** Unlike `existsSync`, this does not throw under Node's permission model. */
+export function exists(path: string): boolean {
+  return quietly(() => existsSync(path)) ?? false;
 }
 
 /** The `code` of whatever was thrown. */

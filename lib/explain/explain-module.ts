@@ -1,7 +1,7 @@
 import { constants } from 'node:os';
 import { throwIfAborted } from '../isolate/abort';
 import type { ModuleInfo } from '../kernel/proc-modules';
-import { withAliasHint } from '../modules/aliases';
+import { aliasHinter } from '../modules/aliases';
 import { listModules } from '../modules/list';
 import { kernelName } from '../modules/names';
 import { checkOptions, type OptionTypes } from '../modules/options';
@@ -42,7 +42,7 @@ export async function explainModule(name: string, options?: ExplainOptions): Pro
   throwIfAborted(checked.signal);
   const loaded = listModules();
   const tree = treeOf(module, loaded);
-  if (tree.length === 0) throw withAliasHint(diagnose(constants.errno.ENOENT, module, O_NONBLOCK));
+  if (tree.length === 0) throw aliasHinter()(diagnose(constants.errno.ENOENT, module, O_NONBLOCK));
   const names = tree.map((one) => one.name);
   const usersFor = await usersOf(names, loaded, checked);
   const cargoFor = cargoReader();

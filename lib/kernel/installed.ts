@@ -1,6 +1,5 @@
-import { existsSync } from 'node:fs';
 import { release } from 'node:os';
-import { quietly, readText } from '../base/files';
+import { exists, readText } from '../base/files';
 import { underscored } from '../base/text';
 
 /** The last is NixOS's. */
@@ -9,7 +8,7 @@ const FOLDERS = ['/lib/modules', '/usr/lib/modules', '/run/booted-system/kernel-
 /** The text of a file that was installed with the running kernel's modules, if it is to be found. */
 export function readInstalled(name: string): string | undefined {
   const paths = FOLDERS.map((folder) => `${folder}/${release()}/${name}`);
-  const path = paths.find((one) => quietly(() => existsSync(one)));
+  const path = paths.find(exists);
   return path && readText(path);
 }
 

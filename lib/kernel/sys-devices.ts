@@ -21,10 +21,15 @@ export function ancestorsOf(device: string): string[] {
   return parent.startsWith('/sys/devices/') ? [parent, ...ancestorsOf(parent)] : [];
 }
 
-/** The last part of a link's target, such as the name of a device's `subsystem` or `driver/module`. */
+/** The last part of a link's target, such as the name of a device's `subsystem` or `driver`. */
 export function linkedName(path: string): string | undefined {
   const target = readLink(path);
   return target && basename(target);
+}
+
+/** The module of the driver that is bound to a device. */
+export function driverModuleOf(device: string): string | undefined {
+  return linkedName(`${device}/driver/module`);
 }
 
 /** A device and the folders above it, as far as the first device on a transport bus. */

@@ -13,12 +13,18 @@ export function fitsAlias(name: string, alias: string): boolean {
   return quietly(() => new RegExp(`^${source}$`).test(underscored(name))) ?? false;
 }
 
-/** Adds to "not loaded" that the name is an alias of a loaded module. It reads a megabyte, so it is not for every call. */
-export function withAliasHint(error: DeleteModuleError): DeleteModuleError {
-  if (error.reason !== 'not-loaded') return error;
-  const loaded = new Set(quietly(readModules)?.map((module) => module.name));
-  const aliases = parseAliases(readInstalled('modules.alias') ?? '', '');
-  const [, module] = aliases.find(([alias, owner]) => loaded.has(owner) && fitsAlias(error.module, alias)) ?? [];
-  if (module) error.message += ` (this is an alias of ${quote(module)}, which is loaded)`;
-  return error;
+/**
+ * Gives a function that adds to "not loaded" that the name is an alias of a loaded module. Its first
+ * use reads a megabyte, so it is not for every call.
+ */
+export function aliasHinter(): (error: DeleteModuleError) => DeleteModuleError {
+  let aliases: [string, string][] | undefined;
+  return (error) => {
+    if (error.reason !== 'not-loaded') return error;
+    const loaded = new Set(quietly(readModules)?.map((module) => module.name));
+    aliases ??= parseAliases(readInstalled('modules.alias') ?? '', '');
+    const [, module] = aliases.find(([alias, owner]) => loaded.has(owner) && fitsAlias(error.module, alias)) ?? [];
+    if (module) error.message += ` (this is an alias of ${quote(module)}, which is loaded)`;
+    return error;
+  };
 }

@@ -1,7 +1,7 @@
 import { quietly } from '../base/files';
 import { throwIfAborted } from '../isolate/abort';
 import { hasSpareReferences } from '../kernel/proc-modules';
-import { withAliasHint } from '../modules/aliases';
+import { aliasHinter } from '../modules/aliases';
 import type { Refusal } from '../syscall/delete-module';
 import type { DeleteModuleError } from '../syscall/errors';
 import { asRefusal, Attempts } from './attempts';
@@ -10,7 +10,7 @@ import { forecast } from './forecast';
 import type { UnloadOptions } from './options';
 import { orderNames } from './order';
 import { isInTheWay, nextStep } from './retry';
-import type { System } from './system';
+import { isKnownBusy, type System } from './system';
 import { now, POLL_MS, untilWorthTrying } from './waiting';
 
 /** One call of `unloadModule` or `unloadModules`: decides which name to try when, and keeps the record. */
@@ -24,6 +24,7 @@ export class Job {
   readonly #refused = new Map<string, { refusal: DeleteModuleError; goneThen: number }>();
   /** The names that had spare references at the start, in a list of several. */
   #pinned = new Set<string>();
+  readonly #addAliasHint = aliasHinter();
   #names: string[];
   #mayUnload: string[] = [];
 
@@ -71,7 +72,7 @@ export class Job {
   #record(name: string, refusal: Refusal): void {
     this.#refused.delete(name);
     if (!refusal) return;
-    if (!this.#options.ignoreMissing) withAliasHint(refusal);
+    if (!this.#options.ignoreMissing) this.#addAliasHint(refusal);
     this.#refused.set(name, { refusal, goneThen: this.#calls.unloaded.size });
   }
 
@@ -110,12 +111,7 @@ export class Job {
     const ownerMayBeGone = refusal.code === 'EAGAIN' && unloaded.size > goneThen;
     if (ownerMayBeGone || unloaded.has(refusal.module)) return true;
     const timeMayHelp = Boolean(this.#options.wait) && refusal.reason !== 'permanent';
-    return timeMayHelp && !this.#isKnownBusy(refusal.module);
-  }
-
-  #isKnownBusy(module: string): boolean {
-    const count = this.#system.readRefCount(module);
-    return count !== undefined && count !== 0;
+    return timeMayHelp && !isKnownBusy(this.#system, refusal.module);
   }
 
   /** A name that was tried ahead of its turn has had neither the wait nor force. */

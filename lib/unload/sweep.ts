@@ -5,7 +5,7 @@ import type { Calls } from './calls';
 import { type Graph, graphOf } from './order';
 import { stateObstacle } from './plan';
 import { isInTheWay } from './retry';
-import type { System } from './system';
+import { isKnownBusy, type System } from './system';
 
 /** The option `dependencies`: removes what the job's modules depended on, where that is unused at its turn. */
 export class Sweep {
@@ -57,9 +57,8 @@ export class Sweep {
   #looksUnused(name: string): boolean {
     const module = this.#graph?.byName.get(name);
     if (module && stateObstacle(module, false)) return false;
-    // The kernel checks a count that we cannot read, but it does not care about interfaces.
-    const count = this.#system.readRefCount(name);
-    if (count !== undefined && count !== 0) return false;
+    if (isKnownBusy(this.#system, name)) return false;
+    // The kernel does not care about interfaces, so those that cannot be read count against it.
     return this.#system.readLinks()?.every(({ up, carriers }) => !up || !carriers.includes(name)) ?? false;
   }
 }

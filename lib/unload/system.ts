@@ -10,3 +10,9 @@ import { blanketErrno } from './support';
 export const LINUX = { listModules, readRefCount, readPins, readLinks, honoursForce, blanketErrno, tryDeleteModule };
 
 export type System = typeof LINUX;
+
+/** A count that cannot be read is left for the kernel to check. */
+export function isKnownBusy(system: System, module: string): boolean {
+  const count = system.readRefCount(module);
+  return count !== undefined && count !== 0;
+}

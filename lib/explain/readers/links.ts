@@ -1,6 +1,6 @@
 import { readFolder, readLink, readText } from '../../base/files';
 import { parseAliases, readInstalled } from '../../kernel/installed';
-import { ancestorsOf, deviceAt, linkedName } from '../../kernel/sys-devices';
+import { ancestorsOf, deviceAt, driverModuleOf } from '../../kernel/sys-devices';
 
 /** A network interface. */
 export interface Link {
@@ -34,7 +34,7 @@ function readLinkAt(name: string, path: string, moduleOf: (kind: string) => stri
   // `operstate` would not do: it is "unknown" for a tunnel that is up. Flags that cannot be read count as up.
   const up = (Number(readText(`${path}/flags`) ?? IFF_UP) & IFF_UP) !== 0;
   if (!path.startsWith('/sys/devices/virtual/net/')) {
-    const carriers = ancestorsOf(path).flatMap((device) => linkedName(`${device}/driver/module`) ?? []);
+    const carriers = ancestorsOf(path).flatMap((device) => driverModuleOf(device) ?? []);
     return { name, up, carriers: [...new Set(carriers)], stacked: false };
   }
   const entries = readFolder(path) ?? [];

@@ -1,21 +1,20 @@
 // A driver can pin the driver of a device below its own without being its holder, as a sound
 // controller does with its codec's, and a NIC with its PHY's.
-import { readdirSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { quietly } from '../../base/files';
+import { readEntries } from '../../base/files';
 import { hasSpareReferences, type ModuleInfo } from '../../kernel/proc-modules';
-import { boundDevices, linkedName, TRANSPORTS, upToTransport } from '../../kernel/sys-devices';
+import { boundDevices, driverModuleOf, TRANSPORTS, upToTransport } from '../../kernel/sys-devices';
 
 /** For each device of a module, the modules that may own a reference for it, nearest first. */
 export type Pins = ReadonlyMap<string, string[][]>;
 
 function driversAbove(device: string): string[] {
-  return upToTransport(dirname(device)).flatMap((path) => linkedName(`${path}/driver/module`) ?? []);
+  return upToTransport(dirname(device)).flatMap((path) => driverModuleOf(path) ?? []);
 }
 
 /** Whether there is a node to open or mount at or below a device. An input device's node pins no driver. */
 function mayHaveNode(device: string): boolean {
-  const entries = quietly(() => readdirSync(device, { withFileTypes: true }));
+  const entries = readEntries(device);
   if (!entries || entries.some(({ name }) => name === 'dev')) return true;
   const folders = entries.filter((entry) => entry.isDirectory() && entry.name !== 'input');
   return folders.some(({ name }) => mayHaveNode(`${device}/${name}`));

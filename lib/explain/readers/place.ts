@@ -1,9 +1,8 @@
 // What a device node's place under /sys/devices says about it.
-import { existsSync, readdirSync } from 'node:fs';
 import { basename } from 'node:path';
-import { quietly, readFolder, readLink, readText } from '../../base/files';
+import { exists, readEntries, readFolder, readLink, readText } from '../../base/files';
 import { underscored } from '../../base/text';
-import { linkedName, upToTransport } from '../../kernel/sys-devices';
+import { driverModuleOf, linkedName, upToTransport } from '../../kernel/sys-devices';
 
 export interface Place {
   /** Its class or bus. */
@@ -19,10 +18,8 @@ export interface Place {
 /** The attributes in which a class shows the back end's own word for a device. */
 const LABELS = ['name', 'identity', 'clock_name', 'transport'];
 
-const exists = (path: string): boolean => quietly(() => existsSync(path)) ?? false;
-
 function namesOfDriver(device: string, bus: string): string[] {
-  const module = linkedName(`${device}/driver/module`);
+  const module = driverModuleOf(device);
   if (module) return [module];
   // A driver may lack the link, and a module that invents a device may bind none to it. A SCSI host names its own.
   const name = basename(device);
@@ -58,9 +55,9 @@ export function readPlace(folder: string): Place {
   const drivers = hardware.map(({ bus, names }) => ({ bus, names }));
   const [nearest] = hardware;
   if (!nearest) return { subsystem, drivers, beside: [], label: readLabel(folder, subsystem) };
-  const children = quietly(() => readdirSync(nearest.path, { withFileTypes: true })) ?? [];
+  const children = readEntries(nearest.path) ?? [];
   const beside = children
     .filter((child) => child.isDirectory())
-    .flatMap(({ name }) => linkedName(`${nearest.path}/${name}/driver/module`) ?? []);
+    .flatMap(({ name }) => driverModuleOf(`${nearest.path}/${name}`) ?? []);
   return { subsystem, drivers, beside };
 }
