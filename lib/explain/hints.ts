@@ -83,11 +83,11 @@ const FAMILIES: Family[] = [
     ],
   },
   {
-    members: /\/crypto\/|_(generic|ssse3|avx2?|x86_64|ce|neon)$|\/(aes|sha\d|crc32|ghash)\w*$/,
+    members: /\/crypto\/|_(ssse3|avx2?|x86_64|ce|neon)$|\/(aes|sha\d|crc32|crct10dif|ghash)\w*$/,
     held: ['a user of its algorithm, such as dm-crypt, IPsec or a file system', 'each refcnt above 1 in /proc/crypto'],
   },
   {
-    members: /\/drivers\/(gpu|video\/fbdev)\/|\/(\w+fb|drm\w*|\w+_drm)$/,
+    members: /\/drivers\/(gpu|video\/fbdev)\/|\/((?!ifb$)\w+fb|drm\w*|\w+_drm)$/,
     bases: ['drm_kms_helper', 'drm'],
     held: ['the framebuffer console, or a shared buffer', '/proc/fb and /sys/class/vtconsole/*/bind'],
   },

@@ -30,6 +30,15 @@ describe('hints', () => {
     expect(hintFor({ name: 'kvdo', file: 'extra/kvdo', dependencies: ['dm_mod'] })).to.include('dmsetup table');
   });
 
+  it("do not take a driver for crypto or a framebuffer by its name's ending", () => {
+    for (const file of ['net/ppp/ppp_generic', 'uio/uio_pci_generic', 'hid/hid_generic', 'net/ifb']) {
+      const name = file.split('/').pop();
+      for (const known of [{ file: `kernel/drivers/${file}` }, {}]) {
+        expect(hintFor({ name, dependencies: [], ...known })).not.to.match(/crypto|framebuffer/);
+      }
+    }
+  });
+
   it('give a module of no known family a general line', () => {
     expect(hintFor({ name: 'acme', file: 'extra/acme', dependencies: ['crc16'] })).to.include('does not record');
   });
