@@ -15,7 +15,9 @@ async function ask(question: Question, { signal, isolate }: ExplainOptions): Pro
   throwIfAborted(signal);
   const child = new Isolate();
   try {
-    const answer = await abortable(signal, () => child.ready.then(() => child.ask({ question })));
+    // A child that cannot start, fails or dies is evidence that could not be read.
+    const asking = () => child.ready.then(() => child.ask({ question })).catch(() => undefined);
+    const answer = await abortable(signal, asking);
     return (answer as Answer | undefined) ?? { users: [], complete: false };
   } finally {
     child.close();

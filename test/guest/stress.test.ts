@@ -101,12 +101,12 @@ suite('under stress', () => {
   });
 
   it('rejects when no thread can be created, and works with room for only one', async () => {
-    load('dummy_plain');
+    load('dummy_plain', 'dummy_pinned');
     if (!existsSync('/sys/fs/cgroup/cgroup.procs')) run('/busybox/mount', '-t', 'cgroup2', 'none', '/sys/fs/cgroup');
     writeFileSync('/sys/fs/cgroup/cgroup.subtree_control', '+pids');
     mkdirSync('/sys/fs/cgroup/tight');
     undo(() => rmdirSync('/sys/fs/cgroup/tight'));
-    const outcome = await inNode([], async ({ deleteModule, unloadModule, getModule }) => {
+    const outcome = await inNode([], async ({ deleteModule, explainModule, unloadModule, getModule }) => {
       const fs = require('node:fs');
       fs.writeFileSync('/sys/fs/cgroup/tight/cgroup.procs', '0');
       const tasks = Number(fs.readFileSync('/sys/fs/cgroup/tight/pids.current', 'utf8'));
@@ -116,14 +116,16 @@ suite('under stress', () => {
         codes.push(await call('dummy_plain').catch((error) => `${error.code} ${error.syscall?.split(' ')[0]}`));
       }
       const { state } = getModule('dummy_plain');
+      const [{ complete }] = (await explainModule('dummy_pinned', { isolate: true })).modules;
       fs.writeFileSync('/sys/fs/cgroup/tight/pids.max', String(tasks + 1));
       await deleteModule('dummy_plain');
-      return { codes, state };
+      return { codes, state, complete };
     });
     expect(outcome).to.eql({
       codes: ['ERR_THREAD_UNAVAILABLE undefined', 'ERR_THREAD_UNAVAILABLE undefined', 'EAGAIN spawn'],
       state: 'live',
+      complete: false,
     });
-    expect(loaded()).to.eql([]);
+    expect(loaded()).to.eql(['dummy_pinned']);
   });
 });
