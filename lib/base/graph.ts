@@ -31,11 +31,3 @@ export function reversed(names: Iterable<string>, edges: Edges): Edges {
   }
   return (name) => lists.get(name) ?? [];
 }
-
-/** Gives each name a label that it shares with exactly those on a cycle with it (Kosaraju's method). */
-export function labelCycles(roots: Iterable<string>, edges: Edges): Map<string, string> {
-  const order = postOrder(roots, edges).reverse();
-  const back = reversed(order, edges);
-  const seen = new Set<string>();
-  return new Map(order.flatMap((root) => postOrder([root], back, seen).map((name) => [name, root])));
-}

@@ -10,7 +10,7 @@ Unloads Linux kernel modules. NAME is a module's name or its .ko file.
 
       --holders         first unload the modules that depend on it
       --best-effort     with --holders: remove those that can go, even if one cannot
-      --dependencies    afterwards unload what it depended on, if now unused
+      --dependencies    afterwards unload what it depended on, if shown to be idle
   -w, --wait MS         keep trying while it is in use (MS may be Infinity)
       --timeout MS      give up after MS, even if an exit function hangs
   -f, --force           unload it even if in use; taints the kernel and can crash it;

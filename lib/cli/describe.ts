@@ -1,5 +1,5 @@
 // The lines that stand under a module's name.
-import type { Cargo } from '../explain/cargo';
+import type { CargoReport } from '../explain/cargo';
 import type { ModuleUser, ModuleUsers } from '../index';
 
 function describeUser(user: ModuleUser): string {
@@ -31,8 +31,16 @@ function briefly(label: string, items: string[]): string[] {
   return [`${label}: ${items.slice(0, MOST_SHOWN).join(', ')}${more}`];
 }
 
-export function describeCargo({ devices, interfaces }: Cargo): string[] {
+export function describeCargo(cargo: CargoReport): string[] {
+  const { devices, interfaces, hiddenInterfaces, disks = [], inputDevices = [] } = cargo;
   const upFirst = interfaces.toSorted((a, b) => Number(b.up) - Number(a.up));
   const states = upFirst.map(({ name, up }) => `${name} (${up ? 'up' : 'down'})`);
-  return [...briefly('drives devices', devices), ...briefly('takes interfaces with it', states)];
+  const inputs = inputDevices.map(({ name, label }) => `${name} (${label})`);
+  return [
+    ...briefly('drives devices', devices),
+    ...briefly('takes disks with it', disks),
+    ...briefly('takes input devices with it', inputs),
+    ...briefly('takes interfaces with it', states),
+    ...(hiddenInterfaces ? ['may take interfaces with it that cannot be seen from here'] : []),
+  ];
 }

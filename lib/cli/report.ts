@@ -1,5 +1,5 @@
 // What the command prints when a job has ended.
-import { cargoReader } from '../explain/cargo';
+import { cargoReporter } from '../explain/cargo';
 import { usersOf } from '../explain/find-users';
 import { listModules, ModuleInUseError, type ModuleUsers, type UnloadFailure, type UnloadResult } from '../index';
 import type { UnloadCommand } from './arguments';
@@ -27,7 +27,7 @@ async function lookForUsers(errors: Error[], signal: AbortSignal | undefined): P
 }
 
 function printForecast({ unloaded, mayUnload = [] }: UnloadResult): void {
-  const cargoFor = cargoReader();
+  const cargoFor = cargoReporter();
   for (const name of [...unloaded, ...mayUnload]) {
     print(`${mayUnload.includes(name) ? 'may' : 'would'} unload ${name}`);
     for (const line of describeCargo(cargoFor(name))) print(`  - ${line}`);

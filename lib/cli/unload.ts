@@ -1,8 +1,9 @@
 import { type UnloadFailure, unloadModules, type UnloadProgress, type UnloadResult } from '../index';
 import { quote } from '../base/text';
 import type { UnloadCommand } from './arguments';
-import { print, showStatus } from './output';
+import { print } from './output';
 import { report } from './report';
+import { Waiting } from './waiting';
 
 /** Runs the job under the time limit and Ctrl-C, and shows its progress. */
 async function run(
@@ -19,24 +20,11 @@ async function run(
   });
   process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
 
-  let ticker: NodeJS.Timeout | undefined;
-  let waitingFor: string | undefined;
-  const endStatus = (): void => {
-    if (ticker) showStatus();
-    clearInterval(ticker);
-    ticker = undefined;
-  };
-  const onProgress = ({ type, module }: UnloadProgress): void => {
-    endStatus();
-    waitingFor = type === 'waiting' ? module : undefined;
-    if (type === 'unloaded' && verbose && !json) print(`unloaded ${module}`);
-    if (type !== 'waiting' || !process.stderr.isTTY) return;
-    let seconds = 0;
-    const show = (): void => {
-      showStatus(`waiting for ${module} (${seconds++} s)`);
-    };
-    show();
-    ticker = setInterval(show, 1000);
+  const waiting = new Waiting();
+  const onProgress = (progress: UnloadProgress): void => {
+    waiting.clearLine();
+    if (progress.type === 'unloaded' && verbose && !json) print(`unloaded ${progress.module}`);
+    waiting.note(progress);
   };
 
   try {
@@ -49,10 +37,10 @@ async function run(
   } catch (error) {
     if (!(error instanceof Error && 'unloaded' in error)) throw error;
     const failure = error as UnloadFailure;
-    if (failure.name === 'AbortError') failure.message = describeAbort(failure, waitingFor);
+    if (failure.name === 'AbortError') failure.message = describeAbort(failure, waiting.module);
     return failure;
   } finally {
-    endStatus();
+    waiting.end();
     process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
   }
 }

@@ -7,7 +7,7 @@ import { kernelName } from '../modules/names';
 import { checkOptions, type OptionTypes } from '../modules/options';
 import { diagnose } from '../syscall/diagnose';
 import { O_NONBLOCK } from '../syscall/flags';
-import { cargoReader } from './cargo';
+import { cargoReporter } from './cargo';
 import { usersOf } from './find-users';
 import type { ExplainOptions, ModuleExplanation } from './types';
 
@@ -30,7 +30,7 @@ function treeOf(root: string, loaded: ModuleInfo[]): ModuleInfo[] {
 
 /**
  * What keeps a module loaded, and what would go with it: the module and all its holders, each with
- * its likely users, its devices and its network interfaces. Changes nothing.
+ * its likely users, devices, disks and network interfaces. Changes nothing.
  *
  * @param name A module's name or file, with dashes or underscores.
  * @returns Rejects with a `ModuleNotFoundError` if it is not loaded.
@@ -45,6 +45,6 @@ export async function explainModule(name: string, options?: ExplainOptions): Pro
   if (tree.length === 0) throw aliasHinter()(diagnose(constants.errno.ENOENT, module, O_NONBLOCK));
   const names = tree.map((one) => one.name);
   const usersFor = await usersOf(names, loaded, checked);
-  const cargoFor = cargoReader();
+  const cargoFor = cargoReporter();
   return { module, modules: tree.map((one) => ({ ...one, ...usersFor(one.name), ...cargoFor(one.name) })) };
 }

@@ -1,26 +1,27 @@
+import { quietly } from '../base/files';
 import { abortable, throwIfAborted } from '../isolate/abort';
 import { Isolate } from '../isolate/isolate';
 import { scanOnThread } from '../isolate/thread';
 import { moduleFiles } from '../kernel/installed';
+import { readPins } from '../kernel/pins';
 import { hasSpareReferences, mayHaveUsers, type ModuleInfo } from '../kernel/proc-modules';
 import { listModules } from '../modules/list';
 import { kernelName } from '../modules/names';
 import { hintFor } from './hints';
-import { readPins } from './readers/pins';
 import type { Answer, Question } from './scan';
 import type { ExplainOptions, ModuleUsers } from './types';
 
 async function ask(question: Question, { signal, isolate }: ExplainOptions): Promise<Answer> {
   if (!isolate) return (await scanOnThread(question, signal)) as Answer;
   throwIfAborted(signal);
-  const child = new Isolate();
+  // A child that cannot start, fails or dies is evidence that could not be read.
+  const child = quietly(() => new Isolate());
   try {
-    // A child that cannot start, fails or dies is evidence that could not be read.
-    const asking = () => child.ready.then(() => child.ask({ question })).catch(() => undefined);
+    const asking = async () => child?.ready.then(() => child.ask({ question })).catch(() => undefined);
     const answer = await abortable(signal, asking);
     return (answer as Answer | undefined) ?? { users: [], complete: false };
   } finally {
-    child.close();
+    child?.close();
   }
 }
 
@@ -40,7 +41,7 @@ export async function usersOf(
     const found = { users, complete: answer.complete };
     if (users.length > 0 || !hasSpareReferences(module)) return found;
     const dependencies = loaded.filter(({ holders }) => holders.includes(name)).map((other) => other.name);
-    const pinner = readPins([module]).get(name)?.[0]?.[0];
+    const pinner = readPins(name)[0]?.[0];
     return { ...found, hint: hintFor({ name, file: fileOf(name), dependencies, pinner }) };
   };
 }

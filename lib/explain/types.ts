@@ -24,6 +24,12 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
   devices: string[];
   /** The network interfaces that go with it. */
   interfaces: { name: string; up: boolean }[];
+  /** There may be more of those: it has or provides interfaces that cannot all be seen from here. */
+  hiddenInterfaces?: true;
+  /** The disks that go with it, such as `sda`, if there are any. */
+  disks?: string[];
+  /** The input devices that go with it, if there are any: `input3`, and what the device calls itself. */
+  inputDevices?: { name: string; label: string }[];
 }
 
 export interface ModuleExplanation {

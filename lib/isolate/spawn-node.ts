@@ -2,15 +2,20 @@ import type { ChildProcess } from 'node:child_process';
 import { lazy } from '../base/lazy';
 import { inPackage } from '../base/paths';
 
+/** Node splits NODE_OPTIONS at spaces. Double quotes keep them, and in those a backslash escapes. */
+function flagsFromEnvironment(): string[] {
+  const words = process.env.NODE_OPTIONS?.match(/(?:"(?:\\.|[^"\\])*"|[^ ])+/g) ?? [];
+  return words.map((word) => word.replace(/"((?:\\.|[^"\\])*)"/g, (_, text: string) => text.replace(/\\(.)/g, '$1')));
+}
+
 /**
  * Under its permission model Node hands our flags down as they were typed, unless the child has its
  * own. A relative path would mean something else there, so the package's folder stands in for those.
  */
 function permissionFlags(): string[] {
-  const flags = process.execArgv;
-  const isConfined = flags.some((flag) => /^--(experimental-)?permission$/.test(flag));
   // Node 20 hands nothing down.
-  if (!isConfined || !process.allowedNodeEnvironmentFlags.has('--permission')) return [];
+  if (!Object.hasOwn(process, 'permission') || !process.allowedNodeEnvironmentFlags.has('--permission')) return [];
+  const flags = [...flagsFromEnvironment(), ...process.execArgv];
   const joined = flags.map((flag, at) => (flag === '--allow-fs-read' ? `${flag}=${flags[at + 1] ?? ''}` : flag));
   const kept = joined.filter((flag) => /^--allow-(addons|worker|net|fs-read=[/*].*)$/.test(flag));
   return ['--permission', `--allow-fs-read=${inPackage()}`, ...kept];

@@ -9,6 +9,11 @@ export const TRANSPORTS: ReadonlySet<string> = new Set([
   ...['mmc', 'sdio', 'hid', 'serio', 'thunderbolt', 'firewire'],
 ]);
 
+/** Whether sysfs can be trusted to show drivers and their devices. A sandbox may hide any part of it. */
+export function showsDevices(): boolean {
+  return ['module', 'bus', 'devices'].every((folder) => readFolder(`/sys/${folder}`)?.length);
+}
+
 /** The device that a link in sysfs points at, given the link's text. */
 export function deviceAt(target: string | undefined): string | undefined {
   const place = /^(?:\.\.\/)+(devices\/.+)/.exec(target ?? '')?.[1];

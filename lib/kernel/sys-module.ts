@@ -1,7 +1,7 @@
 import { quietly, readFolder, readText } from '../base/files';
 import { underscored } from '../base/text';
 import { readInstalled } from './installed';
-import { readModules } from './proc-modules';
+import { type ModuleInfo, readModules } from './proc-modules';
 
 /** A module's folder in sysfs, unless its name is unfit for a path. Every name from kbuild is fit. */
 export function sysfsFolder(name: string): string | undefined {
@@ -30,4 +30,16 @@ export function readRefCount(name: string): number | undefined {
   if (!modules) return undefined;
   const module = modules.find((other) => other.name === name);
   return module ? (module.refCount ?? undefined) : 0;
+}
+
+const STATES: Partial<Record<string, ModuleInfo['state']>> = { live: 'live', coming: 'loading', going: 'unloading' };
+
+/** What sysfs shows of the loaded modules, for when /proc/modules is hidden. It does not show who is permanent. */
+export function readSysModules(): ModuleInfo[] {
+  return (readFolder('/sys/module') ?? []).flatMap((name) => {
+    const state = STATES[readText(`/sys/module/${name}/initstate`)?.trim() ?? ''];
+    if (!state) return [];
+    const holders = readFolder(`/sys/module/${name}/holders`) ?? [];
+    return { name, size: 0, refCount: readRefCount(name) ?? null, holders, state, permanent: false, taints: '' };
+  });
 }

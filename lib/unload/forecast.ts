@@ -1,97 +1,72 @@
-// What a dry run says: pure functions, linear in modules plus dependencies.
-import { postOrder, reversed } from '../base/graph';
-import type { Link } from '../explain/readers/links';
-import { hasSpareReferences, type ModuleInfo } from '../kernel/proc-modules';
-import { graphOf, orderNames } from './order';
-import { planner, type Rules, stateObstacle, type Task } from './plan';
+// A dry run is the same job, on a kernel that exists only on paper.
+import { quietly } from '../base/files';
+import { postOrder } from '../base/graph';
+import { memoized } from '../base/memo';
+import { type ModuleInfo, spareReferences } from '../kernel/proc-modules';
+import { diagnose } from '../syscall/diagnose';
+import { O_TRUNC } from '../syscall/flags';
+import { Job } from './job';
+import type { UnloadOptions } from './options';
+import type { Outcome } from './outcome';
+import { errnoFor } from './plan';
+import type { System } from './system';
+import { type View, viewOf } from './view';
 
-export interface ForecastRules extends Rules {
-  /** The interfaces that are up. Without this list, no dependency goes. */
-  liveLinks?: readonly Link[] | undefined;
-}
+/** Whether a module has lost its spare references, now that only those of the view are left. */
+type Released = (module: ModuleInfo, left: View) => boolean;
 
-export interface Forecast {
-  tasks: Task[];
-  /** What is expected to go, in order. */
-  unloaded: string[];
-  /** What else could go, depending on who owns the spare references. */
-  mayUnload: string[];
-}
+/** Every answer is spelt out, so that nothing which changes the machine can be inherited from `real`. */
+function onPaper(list: ModuleInfo[] | undefined, real: System, isReleased: Released): System {
+  const left = viewOf(list ?? [], real.readPins);
+  const honoursForce = real.honoursForce();
+  let clock = 0;
 
-/** Takes a spare reference for a user's, unless the plan says otherwise. */
-function expected(modules: readonly ModuleInfo[], rules: ForecastRules): Pick<Forecast, 'tasks' | 'unloaded'> {
-  const { byName, holdersOf, dependenciesOf } = graphOf(modules, { named: rules.named });
-  const links = new Map(rules.liveLinks?.map(({ name, carriers }) => [name, carriers]));
-  const linksOf = reversed(links.keys(), (link) => links.get(link) ?? []);
-  const ties = new Map(modules.map(({ name }) => [name, holdersOf(name).length + linksOf(name).length]));
-  const gone = new Set<string>();
-  const freed: string[] = [];
-
-  /** Takes away what tied other modules down: this one as their holder, and the interfaces that go with it. */
-  function noteGone(name: string): void {
-    const fellowCarriers = linksOf(name).flatMap((link) => {
-      const carriers = links.get(link) ?? [];
-      links.delete(link);
-      return carriers;
-    });
-    for (const other of [...dependenciesOf(name), ...fellowCarriers]) {
-      const left = (ties.get(other) ?? 0) - 1;
-      ties.set(other, left);
-      if (left === 0 && holdersOf(other).length > 0) freed.push(other);
-    }
+  function look(name: string): ModuleInfo | undefined {
+    const module = left.modules.get(name);
+    if (!module?.refCount) return module;
+    const holders = [...left.holdersOf(name)];
+    const lost = module.holders.length - holders.length + (isReleased(module, left) ? spareReferences(module) : 0);
+    return { ...module, holders, refCount: module.refCount - lost };
   }
 
-  function sweep(): void {
-    for (const name of freed) {
-      const module = byName.get(name);
-      const isIdle = module && !stateObstacle(module, false) && !hasSpareReferences(module);
-      const isOurs = !gone.has(name) && !rules.named.has(name);
-      if (!isIdle || !isOurs) continue;
-      gone.add(name);
-      noteGone(name);
-    }
-    freed.length = 0;
-  }
-
-  const plan = planner(modules, { ...rules, dryRun: true }, gone);
-  const tasks = orderNames(modules, rules).map((name) => {
-    const task = plan(name);
-    task.steps.forEach(noteGone);
-    if (rules.liveLinks && !task.obstacle) sweep();
-    return task;
-  });
-  return { tasks, unloaded: [...gone] };
+  return {
+    // Where there was no list, the job meets the same error.
+    listModules: list ? () => [...left.modules.keys()].flatMap((name) => look(name) ?? []) : real.listModules,
+    readSysModules: () => [],
+    readRefCount: (name) => look(name)?.refCount ?? 0,
+    readPins: left.pinsOf,
+    readCargo: memoized(real.readCargo),
+    showsDevices: real.showsDevices,
+    honoursForce: () => honoursForce,
+    blanketErrno: () => 0,
+    now: () => clock,
+    sleep: (ms) => Promise.resolve(void (clock += ms)),
+    tryDeleteModule(name, flags) {
+      const errno = errnoFor(look(name), (flags & O_TRUNC) !== 0 && honoursForce !== false);
+      if (errno === 0) left.modules.delete(name);
+      return Promise.resolve(errno === 0 ? undefined : diagnose(errno, name, flags, look(name)));
+    },
+  };
 }
 
-/** All that a run would remove if every spare reference went away, in whatever order. */
-function possible(modules: readonly ModuleInfo[], rules: ForecastRules): string[] {
-  const { named, holders, force = false, bestEffort, liveLinks } = rules;
-  const { byName, holdersOf, before } = graphOf(modules, rules);
-  const topDown = postOrder(byName.keys(), holdersOf);
+export async function forecast(names: string[], options: UnloadOptions, real: System): Promise<Outcome> {
+  const list = quietly(real.listModules);
+  const wanted = new Set(options.holders ? postOrder(names, viewOf(list ?? [], real.readPins).holdersOf) : names);
+  const quiet = { ...options, wait: 0, isolate: false, onProgress: undefined };
 
-  function fromTheTop(mayGo: (name: string) => boolean): Set<string> {
-    const gone = new Set<string>();
-    for (const name of topDown) if (mayGo(name) && holdersOf(name).every((holder) => gone.has(holder))) gone.add(name);
-    return gone;
-  }
-
-  const removable = fromTheTop((name) => {
-    const module = byName.get(name);
-    return module !== undefined && !stateObstacle(module, force && named.has(name));
-  });
-  const hopeful = [...named].filter((name) => removable.has(name) || bestEffort);
-  const wanted = new Set(holders ? postOrder(hopeful, before) : hopeful);
-  const lasting = liveLinks?.filter(({ stacked, carriers }) => !stacked && !carriers.some((name) => wanted.has(name)));
-  const carrying = new Set(lasting?.flatMap((link) => link.carriers));
-  const isDependency = (name: string): boolean => liveLinks !== undefined && holdersOf(name).length > 0;
-  const mayFollow = (name: string): boolean => isDependency(name) && !carrying.has(name);
-  return [...fromTheTop((name) => removable.has(name) && (wanted.has(name) || mayFollow(name)))];
-}
-
-export function forecast(modules: readonly ModuleInfo[], rules: ForecastRules): Forecast {
-  const { tasks, unloaded } = expected(modules, rules);
-  const certain = new Set(unloaded);
+  // What was asked for is expected to lose its spare references with its holders, or with those that pin it.
+  const withTheirOwners: Released = (module, { modules, holdersOf, pinsOf }) => {
+    if (!wanted.has(module.name)) return false;
+    if (module.holders.length > 0) return holdersOf(module.name).length === 0;
+    const ended = pinsOf(module.name).filter((owners) => owners.some((one) => wanted.has(one) && !modules.has(one)));
+    return ended.length >= spareReferences(module);
+  };
+  const expected = await new Job(names, quiet, onPaper(list, real, withTheirOwners)).run();
   // On a quiet system, no reference goes away unless a module does.
-  const mayUnload = unloaded.length > 0 ? possible(modules, rules).filter((name) => !certain.has(name)) : [];
-  return { tasks, unloaded, mayUnload };
+  if (expected.unloaded.length === 0) return expected;
+
+  const certain = new Set(expected.unloaded);
+  const withoutUsers = onPaper(list, real, () => true);
+  const possible = await new Job(names, { ...quiet, ignoreMissing: true, signal: undefined }, withoutUsers).run();
+  return { ...expected, mayUnload: possible.unloaded.filter((name) => !certain.has(name)) };
 }

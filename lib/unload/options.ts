@@ -11,7 +11,7 @@ export interface UnloadOptions {
   holders?: boolean | undefined;
   /** With `holders`: remove the holders that can go even while another is in the way, and plan again. */
   bestEffort?: boolean | undefined;
-  /** Afterwards unload what the unloaded modules depended on, where that is unused and has no interface up. */
+  /** Afterwards unload what the unloaded modules depended on, where that is shown to be idle. */
   dependencies?: boolean | undefined;
   /**
    * Keep trying for this many milliseconds while a module has references, is loading or is
@@ -19,8 +19,8 @@ export interface UnloadOptions {
    */
   wait?: number | undefined;
   /**
-   * Use `O_TRUNC` on the named modules and no others; with `wait`, once waiting cannot help. Most
-   * distributions' kernels ignore it: see `canForce` in `checkSupport`.
+   * Use `O_TRUNC` on the named modules and no others, once nothing else can go and waiting cannot
+   * help. Most distributions' kernels ignore it: see `canForce` in `checkSupport`.
    */
   force?: boolean | undefined;
   /** List a named module that is not loaded in `missing`, and do not fail. A built-in still fails. */

@@ -1,115 +1,101 @@
-// A pure function of the module list and the evidence, which a dry run and a real run share.
-import { postOrder } from '../base/graph';
-import type { ModuleInfo } from '../kernel/proc-modules';
-import { graphOf, type Request } from './order';
+// Which holders may go for the sake of a name.
+import { constants } from 'node:os';
+import { type Edges, postOrder } from '../base/graph';
+import { quote } from '../base/text';
+import { hasSpareReferences, type ModuleInfo, spareReferences } from '../kernel/proc-modules';
+import { diagnose } from '../syscall/diagnose';
+import type { DeleteModuleError } from '../syscall/errors';
+import type { View } from './view';
 
-export interface Rules extends Request {
-  bestEffort?: boolean | undefined;
-  /** Foretell what a real run leaves for the kernel to decide. */
-  dryRun?: boolean | undefined;
+export interface Rules {
+  bestEffort: boolean;
+  /** Whether force may be used on a module now, and is expected to work. */
+  willForce: (module: ModuleInfo) => boolean;
+  /** What this job has removed. One that was loaded again is wanted by someone, and stays. */
+  unloaded: ReadonlySet<string>;
+  /** A module's count at this moment, which may be newer than the view. */
+  countOf: (name: string) => number | undefined;
 }
 
-/** A module that the kernel would refuse, and how. */
-export interface Obstacle {
-  code: 'ENOSYS' | 'ENOENT' | 'EAGAIN' | 'EBUSY';
-  name: string;
-  module?: ModuleInfo;
-}
-
-/** The work for one named module. */
-export interface Task {
-  name: string;
-  /** What to remove, in order: the holders, then the module itself. With an obstacle, only `bestEffort` has steps. */
+export interface Plan {
+  /** What can go without force, in order. */
   steps: string[];
-  obstacle?: Obstacle;
-  /** The obstacle is a reference, and there is a holder that could go and may own it. */
-  effortMayHelp?: boolean;
+  /** The last step shows whether a module's spare references were a user's, so the rest must be planned anew. */
+  partial?: boolean;
+  /** The module in the way, as the kernel would find it at its turn. */
+  obstacle?: ModuleInfo;
+  /** Some holder could go, but for the obstacle. */
+  heldBack?: boolean;
 }
 
-/** Why a module would stay even without references. */
-export function stateObstacle(module: ModuleInfo, force: boolean): Obstacle | undefined {
-  const { name, state, permanent, refCount } = module;
+/** What the kernel answers for a module in this state, by its own order of checks. */
+export function errnoFor(module: ModuleInfo | undefined, force = false): number {
+  const { ENOENT, ENOSYS, EAGAIN, EBUSY } = constants.errno;
+  if (!module) return ENOENT;
   // Only a kernel that cannot unload keeps no count.
-  if (refCount === null) return { code: 'ENOSYS', name, module };
-  const needsForce = permanent && !force;
-  return state !== 'live' || needsForce ? { code: 'EBUSY', name, module } : undefined;
+  if (module.refCount === null) return ENOSYS;
+  if (module.holders.length > 0) return EAGAIN;
+  if (module.state !== 'live') return EBUSY;
+  if (force) return 0;
+  if (module.permanent) return EBUSY;
+  return module.refCount > 0 ? EAGAIN : 0;
 }
 
-const isFinal = (obstacle: Obstacle): boolean => obstacle.code === 'EBUSY' && obstacle.module?.state === 'live';
+/** Gives a function that plans for one name after another, each once the steps for the last have been tried. */
+export function planner(view: View, { bestEffort, willForce, unloaded, countOf }: Rules): (name: string) => Plan {
+  /** The names that cannot finish, with their obstacles. Not looking above them again keeps a long list linear. */
+  const blocked = new Map<string, ModuleInfo>();
+  const holdersOf: Edges = (name) => (blocked.has(name) ? [] : view.holdersOf(name).filter((h) => !unloaded.has(h)));
 
-/**
- * Gives the task for one name after another, on the footing that all steps so far succeed. Takes
- * time linear in modules plus dependencies, however many names there are.
- *
- * @param gone What is taken to be unloaded by now. Each task's steps are added to it.
- */
-export function planner(
-  modules: readonly ModuleInfo[],
-  rules: Rules,
-  gone = new Set<string>(),
-): (name: string) => Task {
-  const { byName, pinnersOf, before } = graphOf(modules, rules);
-  const judged = new Set<string>();
-  const walked = new Set<string>();
-  const obstacles = new Map<string, Obstacle>();
-  const withFreeHolder = new Set<string>();
-
-  /** Why a module would stay once its holders are gone. Those may own its spare references. */
-  function ownObstacle(module: ModuleInfo, pinnersGo: boolean): Obstacle | undefined {
-    const { name, refCount, holders } = module;
-    const force = Boolean(rules.force) && rules.named.has(name);
-    const hasLikelyOwner = holders.length > 0 || (pinnersGo && pinnersOf(name).length > 0);
-    const isPinned = Boolean(refCount) && !hasLikelyOwner;
-    return stateObstacle(module, force) ?? (isPinned && !force ? { code: 'EAGAIN', name, module } : undefined);
+  /** A module once its holders are gone. They may own its spare references, and so may the drivers that pin it. */
+  function atItsTurn(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
+    const { name, refCount } = module;
+    const holders = view.holdersOf(name);
+    const cameBack = holders.filter((holder) => unloaded.has(holder));
+    if (cameBack.length > 0 || refCount === null) return { ...module, holders: cameBack };
+    const isExplained = holders.length > 0 || (pinners.length > 0 && pinners.length >= spareReferences(module));
+    return { ...module, holders: [], refCount: isExplained ? 0 : (countOf(name) ?? refCount) };
   }
 
-  /** The obstacle among a module and all that must go before it. One that no wait can cure comes first. */
-  function obstacleAbove(root: string): Obstacle | undefined {
-    for (const name of postOrder([root], before, judged)) {
-      const module = byName.get(name);
-      const above = before(name).filter((other) => !gone.has(other));
-      const found = [module && ownObstacle(module, true), ...above.map((other) => obstacles.get(other))].filter(
-        (obstacle) => obstacle !== undefined,
-      );
-      const worst = found.find(isFinal) ?? found[0];
-      if (worst) obstacles.set(name, worst);
-      if (above.some((other) => !obstacles.has(other) || withFreeHolder.has(other))) withFreeHolder.add(name);
+  return (root) => {
+    // With no holder to lose, the kernel's answer is better than ours.
+    if (holdersOf(root).length === 0) return { steps: [root] };
+    const above = new Set(postOrder([root], holdersOf));
+    const pinnersOf: Edges = (name) => view.pinsOf(name).flatMap((pin) => pin.find((one) => above.has(one)) ?? []);
+    const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
+    const ordered = new Set<string>();
+    /** The steps, each with the number of steps up to it. */
+    const free = new Map<string, number>();
+    const goneAfter = (names: readonly string[]) => names.reduce((n, one) => Math.max(n, free.get(one) ?? Infinity), 0);
+    const obstacles: ModuleInfo[] = [];
+    let sure = Infinity;
+    for (const name of postOrder([root], before)) {
+      const ahead = before(name);
+      // Pins that go round in a circle leave it unordered, and explain nothing.
+      if (ahead.every((other) => ordered.has(other))) ordered.add(name);
+      const seen = view.modules.get(name);
+      const module = blocked.get(name) ?? (seen && atItsTurn(seen, ordered.has(name) ? pinnersOf(name) : []));
+      if (module && errnoFor(module) !== 0) obstacles.push(module);
+      else if (goneAfter(ahead) < Infinity) free.set(name, free.size + 1);
+      if (seen && hasSpareReferences(seen))
+        sure = Math.min(sure, goneAfter(holdersOf(name)) || goneAfter(ahead) || sure);
     }
-    return obstacles.get(root);
-  }
 
-  /** What the kernel is expected to say to a call for this module alone. */
-  function expectedObstacle(name: string): Obstacle | undefined {
-    const module = byName.get(name);
-    if (!module) return { code: 'ENOENT', name };
-    const holders = module.holders.filter((holder) => !gone.has(holder));
-    if (holders.length === 0)
-      return ownObstacle(
-        module,
-        pinnersOf(name).every((pinner) => gone.has(pinner)),
-      );
-    const refCount = module.refCount && module.refCount - (module.holders.length - holders.length);
-    return { code: 'EAGAIN', name, module: { ...module, holders, refCount } };
-  }
-
-  function taskFor(name: string): Task {
-    if (gone.has(name)) return { name, steps: [] };
-    if (!rules.holders || before(name).every((other) => gone.has(other))) {
-      // With no holder to lose, the kernel's answer is better than ours.
-      const obstacle = rules.dryRun ? expectedObstacle(name) : undefined;
-      return obstacle ? { name, obstacle, steps: [] } : { name, steps: [name] };
-    }
-    const obstacle = obstacleAbove(name);
-    if (obstacle && !rules.bestEffort) {
-      return { name, obstacle, steps: [], effortMayHelp: obstacle.code === 'EAGAIN' && withFreeHolder.has(name) };
-    }
-    const steps = postOrder([name], before, walked).filter((step) => !obstacles.has(step) && !gone.has(step));
-    return { name, steps, ...(obstacle && { obstacle }) };
-  }
-
-  return (name) => {
-    const task = taskFor(name);
-    for (const step of task.steps) gone.add(step);
-    return task;
+    const lasting = obstacles.filter((module) => errnoFor(module, willForce(module)) !== 0);
+    // One that no wait can cure comes first.
+    const obstacle = lasting.find(({ permanent }) => permanent) ?? lasting[0];
+    if (obstacle && view.pinsOf(obstacle.name).length === 0) blocked.set(root, obstacle);
+    if (obstacle && !bestEffort) return { steps: [], obstacle, heldBack: free.size > 0 };
+    return { steps: [...free.keys()].slice(0, sure), partial: sure < free.size, obstacle: obstacle ?? obstacles[0] };
   };
+}
+
+/** The error that the kernel would give for a plan's obstacle. */
+export function refusalFor(name: string, obstacle: ModuleInfo, flags: number, heldBack = false): DeleteModuleError {
+  const error = diagnose(errnoFor(obstacle), obstacle.name, flags, obstacle);
+  if (obstacle.name !== name) error.message += ` (it holds ${quote(name)})`;
+  if (heldBack && error.code === 'EAGAIN') {
+    error.message += '. If another holder owns the reference, bestEffort (--best-effort) removes that one first';
+  }
+  return error;
 }

@@ -1,18 +1,21 @@
-import { readLinks } from '../explain/readers/links';
-import { readPins } from '../explain/readers/pins';
+import { setTimeout } from 'node:timers/promises';
+import { cargoReader } from '../kernel/cargo';
 import { honoursForce } from '../kernel/config';
-import { readRefCount } from '../kernel/sys-module';
+import { readPins } from '../kernel/pins';
+import { showsDevices } from '../kernel/sys-devices';
+import { readRefCount, readSysModules } from '../kernel/sys-module';
 import { listModules } from '../modules/list';
 import { tryDeleteModule } from '../syscall/delete-module';
 import { blanketErrno } from './support';
 
-/** All that a job asks of the machine. It is passed in, which keeps the job's logic apart from I/O. */
-export const LINUX = { listModules, readRefCount, readPins, readLinks, honoursForce, blanketErrno, tryDeleteModule };
+/** All that a job asks of the machine. It is passed in, so that a dry run can answer from a snapshot. */
+export const LINUX = {
+  ...{ listModules, readSysModules, readRefCount, readPins, showsDevices, honoursForce, blanketErrno, tryDeleteModule },
+  readCargo: (module: string) => cargoReader()(module),
+  /** Milliseconds on a clock that cannot be set. */
+  now: () => process.uptime() * 1000,
+  /** An abort ends it early. */
+  sleep: (ms: number, signal?: AbortSignal) => setTimeout(Math.ceil(ms), undefined, { signal }).catch(() => undefined),
+};
 
 export type System = typeof LINUX;
-
-/** A count that cannot be read is left for the kernel to check. */
-export function isKnownBusy(system: System, module: string): boolean {
-  const count = system.readRefCount(module);
-  return count !== undefined && count !== 0;
-}

@@ -2,6 +2,7 @@ import { invalidType } from '../syscall/arguments';
 import { type DeleteModuleError, withStackOf } from '../syscall/errors';
 import { kernelName } from '../modules/names';
 import { checkOptions } from '../modules/options';
+import { forecast } from './forecast';
 import { Job } from './job';
 import { UNLOAD_OPTIONS, type UnloadOptions } from './options';
 import { LINUX } from './system';
@@ -24,22 +25,14 @@ export interface UnloadFailure extends Error, UnloadResult {
 }
 
 async function run(names: string[], options: unknown, many: boolean): Promise<UnloadResult> {
-  const job = new Job(names, checkOptions(options, UNLOAD_OPTIONS), LINUX);
-  const running = job.run();
+  const checked = checkOptions(options, UNLOAD_OPTIONS);
+  const running = checked.dryRun ? forecast(names, checked, LINUX) : new Job(names, checked, LINUX).run();
   const origin = new Error();
-  let failure: Error | undefined;
-  try {
-    await running;
-  } catch (thrown) {
-    const canCarry = thrown instanceof Error && Object.isExtensible(thrown);
-    failure = canCarry ? thrown : new Error('The job was stopped by what is in `cause`', { cause: thrown });
-  }
-
-  const { unloaded, missing, mayUnload, errors } = job.outcome();
+  const { unloaded, missing, mayUnload = [], errors, stoppedBy } = await running;
   const result = { unloaded, missing, ...(mayUnload.length > 0 && { mayUnload }) };
   const [first] = errors.map((error) => withStackOf(origin, error));
   const messages = errors.map((error) => error.message).join('\n');
-  failure ??= first && many ? withStackOf(origin, new AggregateError(errors, messages)) : first;
+  const failure = stoppedBy ?? (first && many ? withStackOf(origin, new AggregateError(errors, messages)) : first);
   if (!failure) return result;
   const lacksErrors = many && !('errors' in failure);
   throw Object.assign(failure, result, lacksErrors && { errors });

@@ -90,6 +90,18 @@ suite('the command', () => {
       .and.include('already unloaded: dummy_plain');
   });
 
+  it('keeps counting while any module is waited for', async () => {
+    load('dummy_device', 'dummy_pinned');
+    const user = await hold('open', '/dev/dummy_device');
+    const line = `exec ${COMMAND.join(' ')} -w Infinity dummy_device dummy_pinned`;
+    const { child, output, done } = launch(['script', '-qec', line, '/dev/null']);
+    await until(() => output.stdout.includes('waiting for dummy_device (2 s)'));
+    await user.stop();
+    await until(() => new Set(output.stdout.match(/waiting for dummy_pinned \(\d+ s\)/g)).size > 1);
+    child.stdin.write('\x03');
+    expect((await done).stdout).to.include("interrupted while waiting for 'dummy_pinned'");
+  });
+
   it('leaves a hanging exit function behind with --timeout, even in a pipeline', async () => {
     load('dummy_slow_exit');
     // On a slow machine the limit can come before the call does.

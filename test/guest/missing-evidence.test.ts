@@ -46,12 +46,12 @@ suite('with evidence missing', () => {
     });
   }
 
-  it('takes the dependencies that are unused without /sys, and no other', async () => {
-    load(...DIAMOND, 'dummy_grabber');
+  it('takes no dependency without /sys, where nothing shows one to be idle', async () => {
+    load(...DIAMOND);
     const { unloaded } = await inNode(hiding('/sys'), (library) =>
       library.unloadModule('dummy_top', { dependencies: true }),
     );
-    expect(unloaded).to.have.members(['dummy_top', 'dummy_left', 'dummy_right']);
+    expect(unloaded).to.eql(['dummy_top']);
   });
 
   it('gives reasons without /lib/modules', async () => {

@@ -28,6 +28,16 @@ suite('a sound card, whose controller pins its codec', () => {
     expect(taintedByForce()).to.equal(false);
   });
 
+  it('loses nothing for the sake of a name that cannot go', async () => {
+    await loadSoundCard();
+    modprobe('snd_dummy');
+    await hold('open', '/dev/snd/controlC1');
+    const before = loaded();
+    const { errors } = await failureOf(unloadModules(['snd', 'snd_hda_codec_generic'], { holders: true }));
+    expect(errors.map(({ module }) => module)).to.have.members(['snd_dummy', 'snd_hda_codec_generic']);
+    expect(loaded()).to.eql(before);
+  });
+
   it('loses nothing while it is open, or when the controller was not asked for', async () => {
     await loadSoundCard();
     const before = loaded();

@@ -14,7 +14,7 @@ import {
   suite,
   taintedByForce,
 } from './support/kernel';
-import { AS_NOBODY, inNode, PACKAGE, tracing } from './support/processes';
+import { AS_NOBODY, inNode, PACKAGE, PIDS_ONLY, tracing } from './support/processes';
 
 /** An `onProgress` that runs `action` on one event. */
 const on =
@@ -76,6 +76,17 @@ suite('wait', () => {
       5,
     );
     expect(whileWaiting).to.have.length(5);
+  });
+
+  it('removes an idle name behind one that is busy for no visible reason', async () => {
+    load('dummy_no_exit', 'dummy_plain');
+    const unloaded = await inNode(PIDS_ONLY, ({ unloadModules }) => {
+      const controller = new AbortController();
+      const onProgress = ({ type }) => type === 'waiting' && controller.abort();
+      const options = { wait: Infinity, signal: controller.signal, onProgress };
+      return unloadModules(['dummy_no_exit', 'dummy_plain'], options).catch((error) => error.unloaded);
+    });
+    expect(unloaded).to.eql(['dummy_plain']);
   });
 
   it('does not wait for what cannot pass', async () => {
@@ -285,9 +296,9 @@ suite('stopping a job', () => {
         onProgress: on('waiting dummy_pinned', () => setImmediate(abort)),
       }),
     );
-    expect(error).to.deep.include({ name: 'AbortError', unloaded: ['dummy_plain'] });
+    expect(error).to.deep.include({ name: 'AbortError', unloaded: ['dummy_plain', 'dummy_device'] });
     expect(error.errors.map(({ module }) => module)).to.eql(['absent']);
-    expect(loaded()).to.eql(['dummy_pinned', 'dummy_device']);
+    expect(loaded()).to.eql(['dummy_pinned']);
   });
 
   it('leaves nothing behind when a wait runs out halfway', async () => {

@@ -1,5 +1,6 @@
 /* One side of the diamond. */
 #include "dummy.h"
+#include "device.h"
 
 DUMMY_EXPORT(dummy_right_use);
-DUMMY_MODULE(dummy_base_use());
+DEVICE_MODULE(dummy_base_use());

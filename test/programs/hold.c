@@ -5,6 +5,9 @@
  *   hold path PATH           an O_PATH descriptor, which does not open a device
  *   hold map PATH            a mapping, with its descriptor closed
  *   hold files DIR COUNT     descriptors of as many new files
+ *   hold ubi                 nothing, but leaves mtd0 attached to UBI
+ *   hold kvm                 a virtual machine, with /dev/kvm closed
+ *   hold defunct PATH        a descriptor, in a process whose main thread has ended
  *   hold sctp                a socket
  *   hold socket FAMILY TYPE PROTOCOL
  */
@@ -12,9 +15,11 @@
 #include <err.h>
 #include <fcntl.h>
 #include <netinet/in.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -26,6 +31,17 @@ static int must(int result, const char *what)
 	return result;
 }
 
+static void *keep(void *main_thread)
+{
+	if (main_thread)
+		pthread_join(*(pthread_t *)main_thread, NULL);
+	puts("ready");
+	fflush(stdout);
+	while (getchar() != EOF)
+		;
+	exit(0);
+}
+
 int main(int argc, char **argv)
 {
 	const char *mode = argv[1], *path = argv[2];
@@ -33,6 +49,21 @@ int main(int argc, char **argv)
 		must(socket(AF_INET, SOCK_STREAM, IPPROTO_SCTP), "socket");
 	} else if (!strcmp(mode, "socket")) {
 		must(socket(atoi(argv[2]), atoi(argv[3]), atoi(argv[4])), "socket");
+	} else if (!strcmp(mode, "ubi")) {
+		int request[6] = { -1 };
+		int control = must(open("/dev/ubi_ctrl", O_RDONLY), "/dev/ubi_ctrl");
+		must(ioctl(control, 0x40186f40, request), "UBI_IOCATT");
+		close(control);
+	} else if (!strcmp(mode, "kvm")) {
+		int kvm = must(open("/dev/kvm", O_RDWR), "/dev/kvm");
+		must(ioctl(kvm, 0xae01, 0), "KVM_CREATE_VM");
+		close(kvm);
+	} else if (!strcmp(mode, "defunct")) {
+		static pthread_t self, other;
+		must(open(path, O_RDONLY), path);
+		self = pthread_self();
+		pthread_create(&other, NULL, keep, &self);
+		pthread_exit(NULL);
 	} else if (!strcmp(mode, "any")) {
 		int flags = O_NONBLOCK | O_NOCTTY;
 		if (open(path, O_RDONLY | flags) < 0 && open(path, O_WRONLY | flags) < 0)
@@ -56,9 +87,5 @@ int main(int argc, char **argv)
 				must(open(path, strcmp(mode, "path") ? O_RDONLY : O_PATH), path);
 		}
 	}
-	puts("ready");
-	fflush(stdout);
-	while (getchar() != EOF)
-		;
-	return 0;
+	keep(NULL);
 }

@@ -18,11 +18,11 @@ export const rarely = (usual, ...others) =>
   fc.oneof({ weight: 12, arbitrary: fc.constant(usual) }, fc.constantFrom(...others));
 
 /** Modules `m0`, `m1`..., each held by some later ones. */
-export const graphs = (trouble) =>
+export const graphs = (trouble, most = 25) =>
   fc
     .array(fc.tuple(fc.uniqueArray(fc.integer({ min: 1, max: 6 }), { maxLength: 3 }), trouble), {
       minLength: 1,
-      maxLength: 25,
+      maxLength: most,
       size: 'max',
     })
     .map((rows) =>
@@ -34,9 +34,3 @@ export const graphs = (trouble) =>
         ),
       ),
     );
-export const nameSets = fc
-  .array(
-    fc.nat(25).map((i) => `m${i}`),
-    { minLength: 1, maxLength: 6 },
-  )
-  .map((names) => new Set(names));

@@ -1,48 +1,102 @@
-// A kernel on paper for jobs to run against: it has holders, hidden pins, users and interfaces.
+// A kernel on paper for jobs to run against. It shares no logic with a dry run's.
 import { constants } from 'node:os';
 import { diagnose } from '../../lib/syscall/diagnose';
 import { O_TRUNC } from '../../lib/syscall/flags';
 
-/**
- * @param modules Their spare references are users', and stay.
- * @param pins As `{ owner, target, shown }`: a reference that lasts as long as its owner, and that sysfs may show.
- * @param links Interfaces, each of which goes with the first of its carriers to go.
- */
-export function modelKernel(modules, pins, links) {
-  const gone = [];
-  const isLoaded = (name) => modules.some((one) => one.name === name) && !gone.includes(name);
-  const pinsOn = (name) => pins.filter(({ owner, target }) => target === name && owner !== name && isLoaded(owner));
+const { ENOENT, ENOSYS, EAGAIN, EBUSY } = constants.errno;
 
-  function look(one) {
-    const holders = one.holders.filter(isLoaded);
-    const users = one.refCount - one.holders.length;
-    return { ...one, holders, refCount: users + holders.length + pinsOn(one.name).length };
+/**
+ * @param modules Their spare references are users', who let go at `usedUntil` on the clock, or never.
+ * @param pins As `{ owner, target, shown }`: a reference that lasts as long as its owner, and that sysfs may show.
+ * @param cargo As `{ kind, idle, carriers }`. Each goes with the first of its carriers to go.
+ * @param providers The modules that provide a kind of link.
+ * @param unseenLink A link is up whose kind or namespace cannot be seen.
+ * @param hidden Which of `proc` and `sys` cannot be read.
+ * @param ignoresForce As most distributions' kernels do.
+ * @param hasConfig Whether that can be known beforehand.
+ */
+export function modelKernel({
+  modules,
+  pins = [],
+  cargo = [],
+  providers = [],
+  unseenLink = false,
+  hidden = [],
+  ignoresForce = false,
+  hasConfig = true,
+}) {
+  const loaded = new Map(modules.map((one) => [one.name, one]));
+  const [showsProc, showsSys] = ['proc', 'sys'].map((part) => !hidden.includes(part));
+  const pinsOn = (name) => pins.filter(({ owner, target }) => target === name && owner !== name && loaded.has(owner));
+  const cargoOf = (name) => [
+    ...cargo
+      .map((one, index) => ({ ...one, path: `/${index}` }))
+      .filter(({ carriers }) => carriers.includes(name) && carriers.every((carrier) => loaded.has(carrier))),
+    ...(unseenLink && providers.includes(name) ? [{ kind: 'hidden interface', path: '/net', carriers: [] }] : []),
+  ];
+
+  function find(name) {
+    const one = loaded.get(name);
+    if (!one) return undefined;
+    const holders = one.holders.filter((holder) => loaded.has(holder));
+    const users = kernel.clock < (one.usedUntil ?? Infinity) ? one.refCount - one.holders.length : 0;
+    return { ...one, holders, refCount: users + holders.length + pinsOn(name).length };
   }
-  const listModules = () => modules.filter(({ name }) => isLoaded(name)).map(look);
-  const find = (name) => listModules().find((one) => one.name === name);
+  const list = () => [...loaded.keys()].map(find);
 
   function errnoFor(one, force) {
-    const { ENOENT, EAGAIN, EBUSY } = constants.errno;
     if (!one) return ENOENT;
     if (one.holders.length > 0) return EAGAIN;
-    if (force) return 0;
+    if (one.state !== 'live') return EBUSY;
+    if (force && !ignoresForce) return 0;
     if (one.permanent) return EBUSY;
     return one.refCount > 0 ? EAGAIN : 0;
   }
 
-  const evidenceOn = (name) => pinsOn(name).flatMap(({ owner, shown }) => (shown ? [[owner]] : []));
+  let patience = 10_000 + 10 * modules.length;
+  function tick() {
+    if (patience-- < 0) throw new Error('The job does not end');
+  }
+
   const system = {
-    listModules,
-    readRefCount: (name) => find(name)?.refCount ?? 0,
-    readPins: (list) => new Map(list.map(({ name }) => [name, evidenceOn(name)])),
-    readLinks: () => links.filter(({ carriers }) => carriers.every(isLoaded)),
-    honoursForce: () => true,
-    blanketErrno: () => 0,
-    async tryDeleteModule(name, flags) {
-      const errno = errnoFor(find(name), flags & O_TRUNC);
-      if (errno !== 0) return diagnose(errno, name, flags, find(name));
-      gone.push(name);
+    listModules() {
+      tick();
+      if (!showsProc) throw diagnose(ENOSYS, '', 0);
+      return list();
     },
+    readSysModules: () => (showsSys ? list().map((one) => ({ ...one, permanent: false })) : []),
+    readRefCount: (name) => find(name)?.refCount ?? (showsProc ? 0 : undefined),
+    readPins: (name) => pinsOn(name).flatMap(({ owner, shown }) => (shown && showsSys ? [[owner]] : [])),
+    readCargo: (name) => (showsSys ? cargoOf(name) : [{ kind: 'unread', path: '/sys', carriers: [] }]),
+    showsDevices: () => showsSys,
+    honoursForce: () => (hasConfig ? !ignoresForce : null),
+    blanketErrno: () => 0,
+    now: () => kernel.clock,
+    async sleep(ms) {
+      tick();
+      kernel.clock += ms;
+    },
+    async tryDeleteModule(name, flags) {
+      tick();
+      const forced = (flags & O_TRUNC) !== 0;
+      const errno = errnoFor(find(name), forced);
+      const call = { name, forced, went: errno === 0, at: kernel.clock };
+      kernel.beforeCall(call);
+      kernel.calls.push(call);
+      if (errno !== 0) return diagnose(errno, name, flags, showsProc ? find(name) : undefined);
+      if (pinsOn(name).length > 0) kernel.crashed = true;
+      loaded.delete(name);
+    },
+    ...(!showsProc && !showsSys && { readRefCount: () => undefined }),
   };
-  return { system, gone };
+
+  const kernel = {
+    ...{ system, find, pinsOn, cargoOf, clock: 0, calls: [] },
+    /** A module was forced out while the owner of a pin on it was loaded. */
+    crashed: false,
+    canGo: (name) => errnoFor(find(name), false) === 0,
+    gone: () => kernel.calls.filter(({ went }) => went).map(({ name }) => name),
+    beforeCall: () => undefined,
+  };
+  return kernel;
 }

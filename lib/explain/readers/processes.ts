@@ -1,12 +1,11 @@
+import { inInitialPidNamespace } from '../../kernel/privilege';
 import type { Survey } from './survey';
-
-const INITIAL_PID_NAMESPACE = 'pid:[4026531836]';
 
 /** Every process that can be seen, ours first. */
 export function listProcesses(survey: Survey): number[] {
   const pids = (survey.list('/proc') ?? []).filter((name) => /^\d+$/.test(name)).map(Number);
   // A container or `hidepid` hides processes without an error.
-  if (!pids.includes(1) || survey.link('/proc/self/ns/pid') !== INITIAL_PID_NAMESPACE) survey.complete = false;
+  if (!pids.includes(1) || !inInitialPidNamespace()) survey.complete = false;
   return [...new Set([Number(survey.link('/proc/self') ?? process.pid), ...pids])];
 }
 

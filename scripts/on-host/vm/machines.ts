@@ -30,7 +30,10 @@ const HARDWARE = words(`
   -blockdev null-co,node-name=nvme,size=16777216,read-zeroes=on -device nvme,drive=nvme,serial=1
   -blockdev null-co,node-name=virtio,size=16777216,read-zeroes=on -device virtio-blk-pci,drive=virtio
   -blockdev null-co,node-name=stick,size=16777216,read-zeroes=on
-  -device qemu-xhci -device usb-storage,drive=stick -device usb-tablet
+  -device qemu-xhci,p2=8 -device usb-storage,drive=stick -device usb-tablet -device usb-kbd -device usb-net
+  -device virtio-gpu-pci -device virtio-serial-pci -device virtserialport,name=port
+  -device ipmi-bmc-sim,id=bmc -device isa-ipmi-kcs,bmc=bmc
+  -chardev null,id=printer -device isa-parallel,chardev=printer
   -device bochs-display,romfile= -device i6300esb -watchdog-action none`);
 
 function qemuArguments({ folder, release }: Kernel, { initramfs, folders, interactive }: Wiring): string[] {

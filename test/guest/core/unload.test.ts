@@ -197,12 +197,12 @@ suite('unloadModules', () => {
     );
   });
 
-  it('forces a holder that is named', async () => {
+  it('forces a holder that is named, once the others are gone', async () => {
     load('dummy_base', 'dummy_no_exit_holder', 'dummy_left');
     const { unloaded } = await dryThenReal(unloadModules, ['dummy_base', 'dummy_no_exit_holder'], {
       holders: true,
       force: true,
     });
-    expect(unloaded).to.eql(['dummy_no_exit_holder', 'dummy_left', 'dummy_base']);
+    expect(unloaded).to.eql(['dummy_left', 'dummy_no_exit_holder', 'dummy_base']);
   });
 });

@@ -17,17 +17,27 @@ export const command = (...args) => launch([...COMMAND, ...args]).done;
 
 export const AS_NOBODY = ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups'];
 
+const afterMounting = (unshare, mounts) => [
+  ...['unshare', ...unshare, 'sh', '-ec'],
+  `${mounts.map((mount) => `/busybox/mount ${mount}`).join('; ')}; exec "$@"`,
+  'sh',
+];
+
 /** A prefix that covers folders with empty ones. */
-export function hiding(...folders) {
-  return [
-    'unshare',
-    '-m',
-    'sh',
-    '-ec',
-    `for f in ${folders.join(' ')}; do /busybox/mount -t tmpfs none $f; done; exec "$@"`,
-    'sh',
-  ];
-}
+export const hiding = (...folders) =>
+  afterMounting(
+    ['-m'],
+    folders.map((folder) => `-t tmpfs none ${folder}`),
+  );
+
+/** A prefix under which /proc shows processes and nothing else, as with systemd's `ProcSubset=pid`. */
+export const PIDS_ONLY = afterMounting(['-m'], ['-t proc -o subset=pid proc /proc']);
+
+/** A prefix that gives a container's view: its own processes and network, and no /lib/modules. */
+export const IN_CONTAINER = afterMounting(
+  ['-npmf', '--mount-proc'],
+  ['-t sysfs sys /sys', '-t tmpfs none /lib/modules'],
+);
 
 let traces = 0;
 

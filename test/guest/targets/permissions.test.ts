@@ -1,11 +1,14 @@
+import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { nodeCommand, outputOf } from '../../support/common';
-import { hold, load, loaded, suite } from '../support/kernel';
-import { PACKAGE } from '../support/processes';
+import { launch, nodeCommand, outputOf, until } from '../../support/common';
+import { hold, load, loaded, release, stateOf, suite } from '../support/kernel';
+import { childrenOf, PACKAGE } from '../support/processes';
+
+const CONFINES_CHILDREN = process.allowedNodeEnvironmentFlags.has('--permission');
 
 /** Runs `body` under the permission model, from the package's folder, which it may read by a relative path. */
 async function confined(flags, body) {
-  const model = process.allowedNodeEnvironmentFlags.has('--permission') ? '--permission' : '--experimental-permission';
+  const model = CONFINES_CHILDREN ? '--permission' : '--experimental-permission';
   const reads = ['.', '/proc', '/sys', '/lib/modules'].map((path) => `--allow-fs-read=${path}`);
   return JSON.parse(await outputOf(nodeCommand(PACKAGE, body, [], [model, ...reads, ...flags]), { cwd: PACKAGE }));
 }
@@ -27,6 +30,26 @@ suite("under Node's permission model", () => {
     expect(modules[0].users.map(({ pid }) => pid)).to.eql([user.pid]);
     expect(loaded()).to.eql(['dummy_device']);
   });
+
+  it('a scan whose child may not be started is incomplete', async () => {
+    const { modules } = await confined([], (library) => library.explainModule('dummy_device', { isolate: true }));
+    expect(modules[0]).to.deep.include({ users: [], complete: false });
+  });
+
+  if (CONFINES_CHILDREN) {
+    it('the child of a process that NODE_OPTIONS confines is confined too', async () => {
+      load('dummy_slow_exit');
+      const reads = `--allow-fs-read=${PACKAGE} --allow-fs-read "/proc" --allow-fs-read="/with space"`;
+      const env = { NODE_OPTIONS: `--permission ${reads} --allow-addons --allow-child-process` };
+      const job = (library) => library.unloadModule('dummy_slow_exit', { isolate: true });
+      const { child, done } = launch(nodeCommand(PACKAGE, job), { env });
+      await until(() => stateOf('dummy_slow_exit') === 'Unloading' || child.exitCode !== null);
+      const flags = readFileSync(`/proc/${childrenOf(child.pid)[0]}/cmdline`, 'utf8').split('\0');
+      release('dummy_slow_exit');
+      expect(await done).to.include({ status: 0 });
+      expect(flags).to.include.members(['--permission', '--allow-fs-read=/proc', '--allow-fs-read=/with space']);
+    });
+  }
 
   it('findUsers needs a worker, and no child process or addon', async () => {
     const { users } = await confined(['--allow-worker'], (library) => library.findUsers('dummy_device'));

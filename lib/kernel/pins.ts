@@ -1,12 +1,8 @@
 // A driver can pin the driver of a device below its own without being its holder, as a sound
 // controller does with its codec's, and a NIC with its PHY's.
 import { dirname } from 'node:path';
-import { readEntries } from '../../base/files';
-import { hasSpareReferences, type ModuleInfo } from '../../kernel/proc-modules';
-import { boundDevices, driverModuleOf, TRANSPORTS, upToTransport } from '../../kernel/sys-devices';
-
-/** For each device of a module, the modules that may own a reference for it, nearest first. */
-export type Pins = ReadonlyMap<string, string[][]>;
+import { readEntries } from '../base/files';
+import { boundDevices, driverModuleOf, TRANSPORTS, upToTransport } from './sys-devices';
 
 function driversAbove(device: string): string[] {
   return upToTransport(dirname(device)).flatMap((path) => driverModuleOf(path) ?? []);
@@ -20,7 +16,8 @@ function mayHaveNode(device: string): boolean {
   return folders.some(({ name }) => mayHaveNode(`${device}/${name}`));
 }
 
-function pinsOf(module: string): string[][] {
+/** For each device of a module, the modules that may own a reference for it, nearest first. */
+export function readPins(module: string): string[][] {
   const devices = boundDevices(module);
   const pins = devices
     .filter(({ bus }) => !TRANSPORTS.has(bus))
@@ -28,8 +25,4 @@ function pinsOf(module: string): string[][] {
     .filter((drivers) => drivers.length > 0);
   // A node explains a reference better. To go by the driver above would pull a mounted disk's controller away.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
-}
-
-export function readPins(modules: readonly ModuleInfo[]): Pins {
-  return new Map(modules.filter(hasSpareReferences).map(({ name }) => [name, pinsOf(name)]));
 }

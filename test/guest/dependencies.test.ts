@@ -1,0 +1,165 @@
+// The two rules of `dependencies`, on Debian's modules, and the reports that share their reader.
+import { existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { expect } from 'chai';
+import { explainModule, unloadModule } from 'linux-delete-module';
+import { until } from '../support/common';
+import { loaded, modprobe, run, shell, startHelper, suite, undo } from './support/kernel';
+import { command, hiding, IN_CONTAINER, inNode } from './support/processes';
+import { mount } from './support/users';
+
+const ip = (...lines) => run('sh', '-ec', lines.map((line) => `ip ${line}`).join('\n'));
+
+/** What goes with `name`, behind `prefix` if there is one. A dry run must say the same. */
+async function sweep(name, prefix) {
+  const both = async ({ unloadModule }, name) => [
+    await unloadModule(name, { dependencies: true, dryRun: true }),
+    await unloadModule(name, { dependencies: true }),
+  ];
+  const [dry, real] = await (prefix ? inNode(prefix, both, name) : both({ unloadModule }, name));
+  expect([...dry.unloaded, ...(dry.mayUnload ?? [])]).to.have.members(real.unloaded);
+  return real.unloaded;
+}
+
+async function loadUsbDisk(...more) {
+  modprobe('sd_mod', 'xhci_pci', 'usb_storage', ...more);
+  await until(() => existsSync('/dev/sda'));
+}
+
+/** The kernel takes a namespace down some time after its last user. */
+const untilOnlyOurNamespace = () =>
+  until(
+    () =>
+      Number(run('stat', '-c%h', '/sys/devices/virtual/net')) === readdirSync('/sys/devices/virtual/net').length + 2,
+  );
+
+function addNamespace() {
+  mkdirSync('/run/netns', { recursive: true });
+  ip('netns add other');
+  undo(() => {
+    ip('netns del other');
+    return untilOnlyOurNamespace();
+  });
+}
+
+suite('a dependency that drives devices', () => {
+  it('stays for a disk that is not mounted', async () => {
+    await loadUsbDisk('uas');
+    expect(await sweep('uas')).to.eql(['uas']);
+    expect(existsSync('/dev/sda')).to.equal(true);
+  });
+
+  // Linux 6.1 has no module that depends on xhci_pci.
+  if (run('find', '/lib/modules/', '-name', 'xhci-pci-renesas.ko*') !== '') {
+    it('stays for a mounted disk far below it', async () => {
+      await loadUsbDisk('xhci_pci_renesas', 'vfat', 'nls_cp437', 'nls_ascii');
+      run('/busybox/mkdosfs', '/dev/sda');
+      mount('vfat', '/dev/sda');
+      expect(await sweep('xhci_pci_renesas')).to.eql(['xhci_pci_renesas']);
+    });
+  }
+
+  it('stays for a keyboard, in a container too', async () => {
+    modprobe('xhci_pci', 'hid_generic', 'usbhid');
+    await until(() => run('cat', '/proc/bus/input/devices').includes('USB Keyboard'));
+    for (const prefix of [undefined, IN_CONTAINER]) {
+      modprobe('wacom');
+      expect(await sweep('wacom', prefix)).to.eql(['wacom']);
+    }
+    await untilOnlyOurNamespace();
+  });
+
+  describe('with a USB NIC', () => {
+    beforeEach(async () => {
+      modprobe('xhci_pci', 'cdc_ether', 'rndis_host');
+      await until(() => existsSync('/sys/class/net/usb0'));
+    });
+
+    it('goes if the interface is down', async () => {
+      expect(await sweep('rndis_host')).to.include('cdc_ether');
+    });
+
+    it('stays if it is up', async () => {
+      ip('link set usb0 up');
+      expect(await sweep('rndis_host')).to.eql(['rndis_host']);
+    });
+
+    it('stays if it is in another namespace', async () => {
+      addNamespace();
+      ip('link set usb0 netns other', '-n other link set usb0 up');
+      expect(await sweep('rndis_host')).to.eql(['rndis_host']);
+    });
+  });
+});
+
+suite('a dependency that provides a kind of link', () => {
+  it('goes where there is no such link and no other namespace, without /lib/modules too', async () => {
+    for (const prefix of [undefined, hiding('/lib/modules')]) {
+      modprobe('br_netfilter');
+      expect(await sweep('br_netfilter', prefix)).to.include('bridge');
+    }
+  });
+
+  it("stays in a container, which cannot see the host's links", async () => {
+    modprobe('br_netfilter');
+    ip('link add docker0 up type bridge');
+    expect(await sweep('br_netfilter', IN_CONTAINER)).to.eql(['br_netfilter']);
+    await untilOnlyOurNamespace();
+  });
+
+  it('stays for a namespace without a process', async () => {
+    modprobe('br_netfilter');
+    addNamespace();
+    ip('-n other link add br0 up type bridge');
+    expect(await sweep('br_netfilter')).to.eql(['br_netfilter']);
+  });
+
+  it('stays for the namespace of a process', async () => {
+    modprobe('br_netfilter');
+    undo(untilOnlyOurNamespace);
+    await startHelper('unshare', '-n', 'sh', '-ec', 'ip link add br0 up type bridge; echo ready; exec cat');
+    expect(await sweep('br_netfilter', hiding('/lib/modules'))).to.eql(['br_netfilter']);
+  });
+
+  it('stays for a macvlan link, whose kind sysfs does not show', async () => {
+    modprobe('e1000', 'macvtap');
+    ip('link add mv0 link eth0 up type macvlan');
+    expect(await sweep('macvtap')).to.have.members(['macvtap', 'tap']);
+  });
+
+  it('stays for a GRE tunnel, without /lib/modules too', async () => {
+    modprobe('ip_gre', 'vport_gre');
+    ip('link add gre1 up type gre remote 192.0.2.1');
+    expect(await sweep('vport_gre', hiding('/lib/modules'))).not.to.include('ip_gre');
+    expect(existsSync('/sys/class/net/gre1')).to.equal(true);
+  });
+});
+
+suite('any other dependency', () => {
+  it('goes from a container too', async () => {
+    modprobe('vfat');
+    expect(await sweep('vfat', IN_CONTAINER)).to.eql(['vfat', 'fat']);
+    expect(loaded()).to.eql([]);
+    await untilOnlyOurNamespace();
+  });
+});
+
+suite('what would go', () => {
+  it('has the disks and input devices below a controller', async () => {
+    await loadUsbDisk('hid_generic', 'usbhid');
+    await until(() => shell('cat /proc/bus/input/devices').match(/QEMU USB/g)?.length === 2);
+    const [{ disks, inputDevices }] = (await explainModule('xhci_pci')).modules;
+    expect(disks).to.eql(['sda']);
+    expect(inputDevices.map(({ label }) => label)).to.have.members(['QEMU QEMU USB Keyboard', 'QEMU QEMU USB Tablet']);
+    for (const flag of ['--why', '-n']) {
+      expect((await command(flag, 'xhci_pci')).stdout).to.match(/takes disks with it: sda\n.*input devices.*Keyboard/);
+    }
+  });
+
+  it('has a mark for a provider whose links cannot all be seen', async () => {
+    modprobe('veth');
+    expect((await explainModule('veth')).modules[0]).not.to.have.any.keys('hiddenInterfaces', 'disks', 'inputDevices');
+    addNamespace();
+    expect((await explainModule('veth')).modules[0]).to.include({ hiddenInterfaces: true });
+    expect((await command('--why', 'veth')).stdout).to.include('may take interfaces with it');
+  });
+});

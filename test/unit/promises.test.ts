@@ -1,0 +1,161 @@
+// The promises of docs/api.md, each against the model kernel.
+import { expect } from 'chai';
+import fc from 'fast-check';
+import { rarely } from '../support/graphs';
+import { closure, machines, requests, runOn, TROUBLE } from '../support/jobs';
+import { forAllAsync } from '../support/property';
+
+const above = (kernel, names) => closure(names, (name) => kernel.find(name)?.holders ?? []);
+const forcedOut = ({ calls }) => calls.filter(({ forced, went }) => forced && went).map(({ name }) => name);
+
+describe('promise 1: force is last', () => {
+  it('is for named modules, as wait allows, and only when nothing else can go', () =>
+    forAllAsync(machines(), requests({ force: true }), (machine, request) => {
+      const { names, holders, bestEffort, wait } = request;
+      return runOn(machine, request, ({ name, forced, at }, kernel) => {
+        if (!forced) return;
+        expect(names).to.include(name);
+        if (at < wait) expect(kernel.find(name)).to.include({ permanent: true, refCount: 0 });
+        expect((holders && bestEffort ? above(kernel, names) : names).filter(kernel.canGo)).to.eql([]);
+      }).then(() => true);
+    }));
+
+  it('is not used by a job that succeeds without it', () =>
+    forAllAsync(machines(), requests({ force: false }), async (machine, request) => {
+      if ((await runOn(machine, request)).errors.length > 0) return;
+      const { errors, kernel } = await runOn(machine, { ...request, force: true });
+      expect({ errors, crashed: kernel.crashed }).to.eql({ errors: [], crashed: false });
+      expect(kernel.calls.filter(({ forced }) => forced)).to.eql([]);
+    }));
+});
+
+describe('promise 2: a holder goes only for a name that can visibly finish', () => {
+  it('holds at the moment of each removal', () =>
+    forAllAsync(machines(), requests({ holders: true, bestEffort: false, dependencies: false }), (machine, request) => {
+      const { names, force, wait } = request;
+      const expectsForce = force && !(machine.ignoresForce && machine.hasConfig);
+      return runOn(machine, request, ({ name: going, went, at }, kernel) => {
+        if (!went || names.includes(going)) return;
+        const canFinish = (set) =>
+          set.map(kernel.find).every(({ name, permanent, holders, refCount }) => {
+            const explained = kernel.pinsOn(name).filter(({ owner, shown }) => shown && set.includes(owner));
+            const isInUse = holders.length === 0 && refCount > explained.length;
+            const mayForce = expectsForce && names.includes(name) && (at >= wait || !isInUse);
+            return mayForce || !(permanent || isInUse);
+          });
+        const sets = names.map((name) => above(kernel, [name])).filter((set) => set.includes(going));
+        expect(sets.some(canFinish), going).to.equal(true);
+      }).then(() => true);
+    }));
+});
+
+describe('promise 3: no name holds up another', () => {
+  it('for longer than a second', () =>
+    forAllAsync(machines(), requests({ wait: 6000 }), async (machine, request) => {
+      if (machine.hidden.includes('proc')) request = { ...request, holders: false, dependencies: false };
+      const freeSince = new Map();
+      const noteFree = (kernel) => {
+        const { clock } = kernel;
+        for (const at of [0, 300, 1700, 4000].filter((at) => at >= (kernel.calls.at(-1)?.at ?? 0) && at <= clock)) {
+          kernel.clock = at;
+          for (const name of request.names) if (!freeSince.has(name) && kernel.canGo(name)) freeSince.set(name, at);
+        }
+        kernel.clock = clock;
+      };
+      const { kernel } = await runOn(machine, request, (_, kernel) => noteFree(kernel));
+      expect(request.names.filter(kernel.canGo)).to.eql([]);
+      for (const { name, went, at } of kernel.calls) {
+        if (went && freeSince.has(name)) expect(at - freeSince.get(name), name).to.be.at.most(1000);
+      }
+    }));
+
+  it("and the caller's order stands among those that can go", () =>
+    forAllAsync(machines({ hidden: [] }), requests(), async (machine, request) => {
+      const isTied = (name) =>
+        machine.pins.some(({ owner, target }) => [owner, target].includes(name)) ||
+        machine.modules.some((one) => one.holders.includes(name) || (one.name === name && one.refCount > 0));
+      const { unloaded, kernel } = await runOn(machine, request);
+      const isFree = (name) => unloaded.includes(name) && !isTied(name) && !forcedOut(kernel).includes(name);
+      expect(unloaded.filter(isFree)).to.eql(request.names.filter(isFree));
+    }));
+});
+
+describe('promise 4: missing evidence', () => {
+  const hidings = fc.constantFrom(['proc'], ['sys'], ['proc', 'sys']);
+
+  it('never makes a job force more', () =>
+    forAllAsync(machines({ hidden: [] }), hidings, requests({ force: true }), async (machine, hidden, request) => {
+      const seeing = await runOn(machine, request);
+      const { kernel } = await runOn({ ...machine, hidden }, request);
+      expect(forcedOut(seeing.kernel)).to.include.members(forcedOut(kernel));
+    }));
+
+  it('never makes a job take more dependencies', () =>
+    forAllAsync(
+      machines({ hidden: [] }),
+      hidings,
+      requests({ dependencies: true }),
+      async (machine, hidden, request) => {
+        const seeing = await runOn(machine, request);
+        const { unloaded } = await runOn({ ...machine, hidden }, request);
+        const asked = closure(request.names, (name) => machine.modules.find((one) => one.name === name)?.holders ?? []);
+        expect([...asked, ...seeing.unloaded]).to.include.members(unloaded);
+      },
+    ));
+});
+
+describe('promise 5: a job keeps its accounts', () => {
+  it('removes nothing that its dry run left out, and all that it expected unless it says why not', () =>
+    forAllAsync(
+      machines({ trouble: TROUBLE.lasting, hidden: rarely([], ['sys']) }),
+      requests(),
+      async (machine, request) => {
+        const dry = await runOn(machine, { ...request, dryRun: true });
+        expect(dry.kernel.calls).to.eql([]);
+        const { unloaded, errors } = await runOn(machine, request);
+        expect([...dry.unloaded, ...dry.mayUnload]).to.include.members(unloaded);
+        if (errors.length === 0) expect(unloaded).to.include.members(dry.unloaded);
+      },
+    ));
+
+  it('does on an idle machine exactly what its dry run said, in that order', () =>
+    forAllAsync(machines({ trouble: TROUBLE.none, pins: [], hidden: [] }), requests(), async (machine, request) => {
+      const causes = (errors) => errors.map(({ module, reason }) => `${module} ${reason}`);
+      const essence = ({ unloaded, missing, mayUnload, errors }) => [unloaded, missing, mayUnload, causes(errors)];
+      const dry = await runOn(machine, { ...request, dryRun: true });
+      expect(essence(await runOn(machine, request))).to.eql(essence(dry));
+    }));
+
+  it('ends, accounts for each name once, and has no error for a module that went', () =>
+    forAllAsync(machines(), requests(), async (machine, request) => {
+      const { unloaded, missing, errors, kernel } = await runOn(machine, request);
+      expect(unloaded).to.eql(kernel.gone());
+      expect(kernel.clock).to.be.at.most(request.wait + 1000);
+      const settled = [...unloaded, ...missing].filter((name) => request.names.includes(name));
+      expect(settled.length + errors.length).to.equal(request.names.length);
+      expect(errors.filter(({ module }) => unloaded.includes(module))).to.eql([]);
+    }));
+});
+
+describe('a dependency', () => {
+  const sweeps = requests({ dependencies: true, holders: false });
+
+  it('stays while it serves something, or provides links that cannot all be seen', () =>
+    forAllAsync(machines(), sweeps, (machine, request) =>
+      runOn(machine, request, ({ name }, kernel) => {
+        if (request.names.includes(name)) return;
+        expect(machine.hidden).to.eql([]);
+        expect(kernel.cargoOf(name).filter(({ idle }) => !idle)).to.eql([]);
+      }).then(() => true),
+    ));
+
+  it('goes otherwise, and nothing else does', () =>
+    forAllAsync(machines({ hidden: [], trouble: TROUBLE.lasting }), sweeps, async (machine, request) => {
+      const { unloaded, kernel } = await runOn(machine, request);
+      for (const { name, holders } of machine.modules.filter(({ name }) => !request.names.includes(name))) {
+        const isFreed = holders.length > 0 && holders.every((holder) => unloaded.includes(holder));
+        if (unloaded.includes(name)) expect(isFreed, name).to.equal(true);
+        else expect(isFreed && kernel.canGo(name) && kernel.cargoOf(name).every(({ idle }) => idle)).to.equal(false);
+      }
+    }));
+});
