@@ -15,9 +15,20 @@ function describeUser(user: ModuleUser): string {
   }
 }
 
+/** Each file system once. Services and containers have many private views of one. */
+function describeEach(users: ModuleUser[]): string[] {
+  const repeats = users.filter((user) => user.type === 'mount' && user.sameAs !== undefined).length;
+  const firsts = users.filter((user) => user.type !== 'mount' || user.sameAs === undefined);
+  const rest = repeats === 1 ? '1 more mount' : `${repeats} more mounts`;
+  return [
+    ...firsts.map((user) => `likely user: ${describeUser(user)}`),
+    ...(repeats > 0 ? [`and ${rest} of the same, which --json lists`] : []),
+  ];
+}
+
 export function describeUsers({ users, complete, hint }: ModuleUsers): string[] {
   return [
-    ...(users.length > 0 ? users.map((user) => `likely user: ${describeUser(user)}`) : ['no likely user found']),
+    ...(users.length > 0 ? describeEach(users) : ['no likely user found']),
     ...(hint === undefined ? [] : [`hint: ${hint}`]),
     ...(complete ? [] : ['some evidence could not be read, so there may be more']),
   ];

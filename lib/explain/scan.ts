@@ -1,15 +1,15 @@
 import { moduleFiles, parseAliases, readInstalled } from '../kernel/installed';
 import type { ModuleInfo } from '../kernel/proc-modules';
-import { boundDevices } from '../kernel/sys-devices';
-import { attribute, type Attribution, type Use } from './attribution';
+import { attribute, type Use } from './attribution';
+import type { Context } from './back-ends';
+import { claimsOn, ownersOfMount } from './ownership';
 import { DeviceTable } from './readers/devices';
 import { DiskTable } from './readers/disks';
 import { MountTable } from './readers/mounts';
-import { DeviceFinder, isInDev, type OpenFile } from './readers/open-devices';
-import { isRunningProgram, listProcesses, readCommand } from './readers/processes';
+import { DeviceFinder, type OpenDevice, type OpenFiles } from './readers/open-devices';
+import { listProcesses, liveThreadOf, readCommand } from './readers/processes';
 import { SocketCounter } from './readers/sockets';
 import type { Survey } from './readers/survey';
-import { fileSystemOwner } from './registrar';
 import type { ModuleUser } from './types';
 
 export interface Question {
@@ -26,81 +26,81 @@ export interface Answer {
 /** Runs `visit` for a process, unless that process is to be left alone. */
 type Visitor = (pid: number, visit: () => void) => void;
 
-function usesByKernel(
-  survey: Survey,
-  mountTable: MountTable,
-  devices: DeviceTable,
-  ownerOf: (fsType: string) => string,
-) {
+function usesByKernel(survey: Survey, mounts: MountTable, devices: DeviceTable, context: Context, aliases: string) {
   const disks = new DiskTable(survey);
+  const types = parseAliases(aliases, 'fs-');
+  const firstPaths = new Map<string, string>();
   const uses: Use[] = [];
-  for (const mount of mountTable.distinct()) {
+  const addDisk = (user: ModuleUser, disk: OpenDevice, onlyAttached = false): void => {
+    const device = devices.evidenceFor(disk);
+    uses.push({ user, device, claims: claimsOn(device, context), onlyAttached });
+  };
+  for (const mount of mounts.distinct()) {
     const { path, fsType, pid, foreign } = mount;
-    const user: ModuleUser = { type: 'mount', path, fsType, ...(foreign && { seenBy: pid }) };
-    uses.push({ user, module: ownerOf(fsType) });
-    for (const disk of disks.under(mount, mountTable.diskTypes.has(fsType))) {
-      uses.push({ user, device: devices.evidenceFor(disk) });
-    }
+    const sameAs = firstPaths.get(mount.device);
+    firstPaths.set(mount.device, sameAs ?? path);
+    const user: ModuleUser = {
+      type: 'mount',
+      path,
+      fsType,
+      ...(foreign && { seenBy: pid }),
+      ...(sameAs && { sameAs }),
+    };
+    uses.push({ user, claims: [ownersOfMount(mount, types, context), [], []] });
+    for (const disk of disks.under(mount, mounts.diskTypes.has(fsType))) addDisk(user, disk);
   }
-  for (const disk of disks.all.filter(({ claimed, attached }) => claimed || attached)) {
-    uses.push({
-      user: { type: 'device', path: disk.path },
-      device: devices.evidenceFor(disk),
-      onlyAttached: !disk.claimed,
-    });
+  for (const disk of disks.all) {
+    if (disk.claimed || disk.attached) addDisk({ type: 'device', path: disk.path }, disk, !disk.claimed);
   }
   return uses;
 }
 
 /** Gathers all that is in use on this machine, and gives the wanted modules their share. Every read in here may block. */
 export function scan({ wanted, loaded }: Question, survey: Survey, withProcess: Visitor): Answer['users'] {
-  const mountTable = new MountTable(survey);
+  const mounts = new MountTable(survey);
   const sockets = new SocketCounter(survey);
-  const pids: number[] = [];
+  const processes: { pid: number; thread: number; files?: OpenFiles; uses: Use[] }[] = [];
   // All mounts come first, as a descriptor may stem from another namespace than its process's.
   for (const pid of listProcesses(survey)) {
     withProcess(pid, () => {
-      if (!isRunningProgram(survey, pid)) return;
-      pids.push(pid);
-      mountTable.add(pid);
-      sockets.add(pid);
+      const thread = liveThreadOf(survey, pid);
+      if (thread === undefined) return;
+      processes.push({ pid, thread, uses: [] });
+      mounts.add(thread);
+      sockets.add(thread);
     });
   }
 
   const modules = new Map(loaded.map((module) => [module.name, module]));
+  const context: Context = { modules, fileOf: moduleFiles(), opened: [] };
   const aliases = survey.needed(readInstalled('modules.alias')) ?? '';
-  const typeAliases = parseAliases(aliases, 'fs-');
   const devices = new DeviceTable(survey, aliases);
-  const otherUses = usesByKernel(survey, mountTable, devices, (type) => fileSystemOwner(type, typeAliases, modules));
+  const otherUses = usesByKernel(survey, mounts, devices, context, aliases);
   for (const [protocol, { module, count }] of sockets.counts) {
-    otherUses.push({ user: { type: 'sockets', protocol, count }, module });
+    otherUses.push({ user: { type: 'sockets', protocol, count }, claims: [[module], [], []] });
   }
 
-  const finder = new DeviceFinder(survey, mountTable);
-  const files = new Map<number, OpenFile[]>();
-  const byProcess = new Map(pids.map((pid): [number, Use[]] => [pid, []]));
-  const known = { modules, fileOf: moduleFiles(), drivesHardware: (name: string) => boundDevices(name).length > 0 };
-
-  function examine(isDue: (file: OpenFile) => boolean): Attribution {
-    for (const [pid, uses] of byProcess) {
+  const finder = new DeviceFinder(survey, mounts);
+  function examine(part: keyof OpenFiles) {
+    for (const one of processes) {
+      const { pid, thread, uses } = one;
       withProcess(pid, () => {
-        const all = files.get(pid) ?? finder.filesOf(pid);
-        files.set(pid, all);
-        const open = finder.devicesAmong(all.filter(isDue), pid);
+        one.files ??= finder.filesOf(thread);
+        const open = finder.devicesAmong(one.files[part], thread);
         const command = open.length > 0 ? readCommand(survey, pid) : undefined;
         if (command === undefined) return;
-        for (const device of open) {
-          uses.push({
-            user: { type: 'process', pid, command, path: device.path },
-            device: devices.evidenceFor(device),
-          });
+        const opened = open.map((device) => devices.evidenceFor(device));
+        for (const file of open) {
+          const device = devices.evidenceFor(file);
+          const claims = claimsOn(device, { ...context, opened });
+          uses.push({ user: { type: 'process', pid, command, path: file.path }, device, claims });
         }
       });
     }
-    return attribute([...[...byProcess.values()].flat(), ...otherUses], wanted, known);
+    return attribute([...processes.flatMap(({ uses }) => uses), ...otherUses], wanted, modules);
   }
 
   // A node can lie anywhere, but the other files are many. They need no look once every reference is accounted for.
-  const { users, explainsAll } = examine(({ path }) => isInDev(path));
-  return explainsAll ? users : examine(({ path }) => !isInDev(path)).users;
+  const { users, explainsAll } = examine('likely');
+  return explainsAll ? users : examine('others').users;
 }

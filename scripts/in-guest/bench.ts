@@ -161,8 +161,10 @@ async function hold(...args: string[]) {
 async function users() {
   await serve('load /fixtures/dummy_device.ko');
   await serve('load /fixtures/dummy_plain.ko');
+  execFileSync('modprobe', ['tun']);
   if (!existsSync('/sys/module/dummy_pinned')) await serve('load /fixtures/dummy_pinned.ko');
   const user = await hold('open', '/dev/dummy_device');
+  const pair = [await hold('open', '/dev/net/tun'), await hold('open', '/dev/net/tun')];
   mkdirSync('/tmp/files');
   const crowds = [
     ...['0', '1000', '10000', '30000', '100000'].map((count) => ['files', '/tmp/files', count] as const),
@@ -179,18 +181,31 @@ async function users() {
             assert.equal(Number(execFileSync('/usr/bin/fuser', ['/dev/dummy_device'], { stdio: 'pipe' })), user.pid),
           ),
         findUsers: () => time(async () => assert.equal(await countUsers('dummy_device'), 1)),
+        'findUsers, for two openers': () => time(async () => assert.equal(await countUsers('tun'), 2)),
         'findUsers, finding nobody': () => time(async () => assert.equal(await countUsers('dummy_pinned'), 0)),
         'findUsers for an idle module': () => time(async () => assert.equal(await countUsers('dummy_plain'), 0)),
       }),
     );
     await bystander.stop();
   }
-  await user.stop();
+  for (const one of [user, ...pair]) await one.stop();
+}
+
+async function lists() {
+  const sample = (count: number) => async () => {
+    const names = Array.from({ length: count }, (_, index) => `listed_${index}`);
+    for (const name of names) await serve(`load ${renamedCopy(name)}`);
+    return time(async () => assert.equal((await unloadModules(names)).unloaded.length, count));
+  };
+  report(
+    'A list of idle modules, 1 round',
+    await interleave(1, { '300 names': sample(300), '3,000 names': sample(3000) }),
+  );
 }
 
 async function bench(): Promise<void> {
   const only = process.argv.slice(2);
-  for (const part of [idle, roundTrips, refused, graph, waiting, users]) {
+  for (const part of [idle, roundTrips, refused, graph, waiting, users, lists]) {
     if (only.length === 0 || only.includes(part.name)) await part();
   }
   server.stdin.end();

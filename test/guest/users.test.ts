@@ -3,8 +3,8 @@ import { expect } from 'chai';
 import { findUsers, getModule } from 'linux-delete-module';
 import { launch, until } from '../support/common';
 import { hold, load, loadAs, loaded, modprobe, run, startHelper, stickInDriver, suite, undo } from './support/kernel';
-import { AS_NOBODY, hiding, inNode } from './support/processes';
-import { asUser, attachLoop, expectUsers } from './support/users';
+import { AS_NOBODY, command, hiding, inNode } from './support/processes';
+import { asUser, attachLoop, expectUsers, mount } from './support/users';
 
 /** Debian's 6.12 has it built in. */
 const fuseIsModule = () => loaded().includes('fuse');
@@ -72,6 +72,48 @@ suite('findUsers', () => {
     undo(() => run('/busybox/umount', served));
     const mounted = await hold('open', served);
     await expectUsers('dummy_device', asUser(among, `${folder}/node`), asUser(mounted, served));
+  });
+
+  it('finds a node outside /dev among many plain files, also a deleted one, while others have it open in /dev', async () => {
+    load('dummy_device');
+    const [first, second] = [mkdtempSync('/tmp/nodes-'), mkdtempSync('/tmp/nodes-')];
+    const users = [asUser(await hold('open', '/dev/dummy_device'), '/dev/dummy_device')];
+    for (const folder of [first, second]) {
+      run('cp', '-a', '/dev/dummy_device', `${folder}/node`);
+      await hold('files', folder, '100');
+      users.push(asUser(await hold('open', `${folder}/node`), `${folder}/node`));
+    }
+    run('rm', `${second}/node`);
+    users[2].path += ' (deleted)';
+    await expectUsers('dummy_device', ...users);
+  });
+
+  it('finds a process whose main thread has ended', async () => {
+    modprobe('tun');
+    await expectUsers('tun', asUser(await hold('defunct', '/dev/net/tun'), '/dev/net/tun'));
+  });
+
+  it('is complete with a file open under /dev/hugepages', async () => {
+    load('dummy_device');
+    mkdirSync('/dev/hugepages', { recursive: true });
+    run('/busybox/mount', '-t', 'hugetlbfs', 'none', '/dev/hugepages');
+    undo(() => run('/busybox/umount', '/dev/hugepages'));
+    await hold('files', '/dev/hugepages', '1');
+    await expectUsers('dummy_device', asUser(await hold('open', '/dev/dummy_device'), '/dev/dummy_device'));
+  });
+
+  it('lists every mount of a file system, of which the command shows one', async () => {
+    modprobe('loop', 'vfat', 'nls_cp437', 'nls_ascii');
+    const first = mount('vfat', attachLoop());
+    const script = `mount -o bind ${first.path} /mnt; mount -o bind ${first.path} /proc/sys; exec /fixtures/hold open /dev/null`;
+    const { pid } = await startHelper('unshare', '-m', '/busybox/sh', '-ec', script);
+    const views = ['/mnt', '/proc/sys'].map((path) => ({ ...first, path, seenBy: pid, sameAs: first.path }));
+    await expectUsers('vfat', first, ...views);
+    expect((await command('--why', 'vfat')).stdout.split('\n').slice(1)).to.eql([
+      `  - likely user: vfat is mounted on ${first.path}`,
+      '  - and 2 more mounts of the same, which --json lists',
+      '',
+    ]);
   });
 
   it('finds a mapping whose descriptor was closed', async () => {

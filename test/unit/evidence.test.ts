@@ -32,6 +32,11 @@ describe('evidence of users', () => {
     });
   });
 
+  it("reads an NFS mount's version", () => {
+    const line = '61 28 0:52 / /mnt rw,relatime - nfs 192.0.2.1:/srv rw,vers=3,rsize=524288,mountvers=1,proto=tcp\n';
+    expect(parseMountinfo(line)[0]).to.include({ fsType: 'nfs', version: '3' });
+  });
+
   it('decodes any device number', () => {
     forAll(fc.nat(0xfff), fc.nat(0xfffff), (major, minor) => {
       expect(deviceNumber((minor % 256) + major * 256 + Math.floor(minor / 256) * 2 ** 20)).to.equal(

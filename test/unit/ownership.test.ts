@@ -1,126 +1,148 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { attribute } from '../../lib/explain/attribution';
-import { fileSystemOwner } from '../../lib/explain/registrar';
+import { claimsOn, ownersOfMount } from '../../lib/explain/ownership';
+import { DeviceTable } from '../../lib/explain/readers/devices';
+import { Survey } from '../../lib/explain/readers/survey';
 import { module } from '../support/graphs';
 import { forAll } from '../support/property';
 
-const device = (node, evidence) => ({ node, declared: [], majorNames: [], drivers: [], beside: [], ...evidence });
-const drivenBy = (...names) => ({ drivers: names.map((name) => ({ bus: 'pci', names: [name] })) });
-
-/** Each module has one spare reference, unless `spare` says otherwise. */
-function loadedWith(holders, { spare = {}, hardware = [], files = {} } = {}) {
-  const list = Object.entries(holders).map(([name, above]) => module(name, above, { spare: spare[name] ?? 1 }));
+/** A device by its `CLASS/NODE`. */
+function device(place, { attributes = {}, drivers = [], ...more } = {}) {
+  const [subsystem, node] = place.split(/\/(.*)/);
+  const miscName = subsystem === 'misc' ? node : undefined;
+  const read = (path) => attributes[path];
   return {
-    modules: new Map(list.map((one) => [one.name, one])),
-    fileOf: (name) => files[name],
-    drivesHardware: (name) => hardware.includes(name),
+    subsystem,
+    node,
+    miscName,
+    number: '0:0',
+    declared: [],
+    drivers: drivers.map((one) => [one]),
+    read,
+    ...more,
   };
 }
 
-/** For each device, the modules under which a process that has it open is listed. */
-function ownersOf(loaded, ...devices) {
-  const uses = devices.map((device, pid) => ({ device, user: { pid } }));
-  const { users: listed } = attribute(uses, [...loaded.modules.keys()], loaded);
-  return devices.map((_, pid) => listed.filter(([, user]) => user.pid === pid).map(([name]) => name));
+/** Modules, each with its number of spare references. */
+const loadedWith = (spares) =>
+  new Map(Object.entries(spares).map(([name, spare]) => [name, module(name, [], { spare })]));
+const allInUse = (names) => loadedWith(Object.fromEntries(names.split(/\s+/).map((name) => [name, 4])));
+
+/** For each list of devices, the modules under which a process that has them open is listed. */
+function ownersOf(modules, ...processes) {
+  const fileOf = (name) => (name.endsWith('wdt') ? `kernel/drivers/watchdog/${name}` : undefined);
+  const uses = processes.flatMap((devices, pid) => {
+    const [opened, user] = [[devices].flat(), { pid }];
+    return opened.map((device) => ({ user, device, claims: claimsOn(device, { modules, fileOf, opened }) }));
+  });
+  const { users } = attribute(uses, [...modules.keys()], modules);
+  return processes.map((_, pid) => users.filter(([, user]) => user.pid === pid).map(([name]) => name));
 }
 
-describe('ownership by name', () => {
-  const names = 'nvidia nvidia_modeset nvidia_uvm i915 video foo foo2 loop ext4 fuse null_blk memstick dm_mod ublk_drv';
-  const loaded = loadedWith({ drm: ['i915'], ...Object.fromEntries(names.split(' ').map((name) => [name, []])) });
-  for (const name of ['mpt3sas', 'tpm_vtpm_proxy', 'dm_snapshot', 'xfrm_user', 'acpi_cpufreq']) {
-    loaded.modules.set(name, module(name, [], { spare: 1 }));
-  }
-  const shared = ['nvidia', 'nvidia-modeset', 'nvidiactl'];
+describe('ownership', () => {
+  const modules = allInUse(`nvidia nvidia_drm i915 video foo loop virtio_blk virtio_pci virtio_gpu bluetooth rfkill
+    parport_pc ppdev rdma_cm rdma_ucm ib_uverbs mlx5_core zfs amdgpu nvme nvme_core nvme_tcp v4l2loopback dm_snapshot`);
 
-  for (const [node, evidence, owners] of [
-    ['nvidia0', { majorNames: ['nvidia-frontend'] }, ['nvidia']],
-    ['nvidia-uvm', { majorNames: ['nvidia-uvm'] }, ['nvidia_uvm']],
-    ['nvidiactl', { majorNames: shared }, ['nvidia']],
-    ['nvidia-modeset', { majorNames: shared }, ['nvidia_modeset']],
-    ['renamed', { majorNames: shared }, []],
-    ['foo_bar', { majorNames: ['foo_bar'] }, []],
-    ['card0', { majorNames: ['drm'], ...drivenBy('i915') }, ['drm', 'i915']],
-    ['video9', { majorNames: ['video4linux'], subsystem: 'video4linux' }, []],
-    ['foo1', { miscName: 'foo1' }, ['foo']],
-    ['foo2', { miscName: 'foo2' }, ['foo2']],
-    ['foo', { miscName: 'foo', ...drivenBy('i915') }, ['i915']],
-    ['loop-control', { miscName: 'loop-control', declared: ['loop'] }, ['loop']],
-    ['dm-3', { majorNames: ['device-mapper'], subsystem: 'block' }, ['dm_mod']],
-    ['nullb0', { majorNames: ['nullb'], subsystem: 'block' }, ['null_blk']],
-    ['null', { majorNames: ['mem'], subsystem: 'mem' }, []],
-    ['ublk-control', { miscName: 'ublk-control' }, ['ublk_drv']],
-    ['mpt3ctl', { miscName: 'mpt3ctl' }, ['mpt3sas']],
-    ['vtpmx', { miscName: 'vtpmx' }, ['tpm_vtpm_proxy']],
-    ...['snapshot', 'userfaultfd', 'cpu_dma_latency'].map((name) => [name, { miscName: name, subsystem: 'misc' }, []]),
+  for (const [place, evidence, owners] of [
+    ['misc/loop-control', { declared: ['loop'] }, ['loop']],
+    ['misc/foo', {}, ['foo']],
+    ['foo/any0', {}, ['foo']],
+    ['any/any0', { majorName: 'foo' }, ['foo']],
+    ['drm/card0', { majorName: 'drm', drivers: ['i915'] }, ['i915']],
+    // A name that is merely like a module's says nothing.
+    ['misc/foo1', {}, []],
+    ['misc/snapshot', {}, []],
+    ['video4linux/video9', { majorName: 'video4linux' }, []],
+    ['virtio-ports/vport1p1', { majorName: 'virtio-portsdev', drivers: ['virtio_console'] }, []],
+    ['misc/rfkill', {}, ['rfkill']],
+    // Rows.
+    ['ppdev/parport0', { drivers: ['parport_pc'] }, ['ppdev']],
+    ['drm/card0', { drivers: ['nvidia'] }, ['nvidia_drm']],
+    ['drm/renderD128', { drivers: ['nvidia'] }, ['nvidia_drm']],
+    ['graphics/fb0', { drivers: ['virtio_pci'] }, ['virtio_gpu']],
+    ['misc/rdma_cm', {}, ['rdma_ucm']],
+    ['infiniband_verbs/uverbs0', { drivers: ['mlx5_core'], attributes: { ibdev: 'mlx5_0' } }, ['ib_uverbs']],
+    ['block/zd0', { majorName: 'zvol' }, ['zfs']],
+    ['kfd/kfd', { majorName: 'kfd' }, ['amdgpu']],
+    ['nvme/nvme0', { majorName: 'nvme', attributes: { transport: 'tcp' } }, ['nvme_core', 'nvme_tcp']],
+    ['block/nvme0n1', { attributes: { 'device/transport': 'pcie' } }, ['nvme', 'nvme_core']],
+    ['video4linux/video9', { attributes: { max_openers: '10' } }, ['v4l2loopback']],
   ]) {
-    it(`gives ${node} with ${JSON.stringify(evidence)} to ${owners.join(' and ') || 'nobody'}`, () => {
-      expect(ownersOf(loaded, device(node, evidence))).to.eql([owners]);
+    it(`gives ${place} with ${JSON.stringify(evidence)} to ${owners.join(' and ') || 'nobody'}`, () => {
+      expect(ownersOf(modules, device(place, evidence))).to.eql([owners]);
     });
   }
 
-  it('gives a file system to its alias, or else to the module of its name', () => {
-    const aliases = [
-      ['ext3', 'absent'],
-      ['ext3', 'ext4'],
-    ];
-    const owners = ['ext3', 'fuse.sshfs', 'foo'].map((type) => fileSystemOwner(type, aliases, loaded.modules));
-    expect(owners).to.eql(['ext4', 'fuse', 'foo']);
+  it('gives the IOMMU driver only a container whose process has a group', () => {
+    const [container, group] = [device('misc/vfio'), device('vfio/7')];
+    expect(ownersOf(allInUse('vfio_iommu_type1'), [container, group], container)).to.eql([['vfio_iommu_type1'], []]);
+  });
+
+  it('finds a watchdog by its identity or as the only one, and names nobody among equals', () => {
+    const soft = device('watchdog/watchdog1', { attributes: { './dev': '248:1', './identity': 'Software Watchdog' } });
+    const old = device('misc/watchdog');
+    expect(ownersOf(allInUse('watchdog softdog ib700wdt'), soft, old)).to.eql([['watchdog', 'softdog'], ['ib700wdt']]);
+    expect(ownersOf(allInUse('ib700wdt it87_wdt'), old)).to.eql([[]]);
+  });
+
+  it("gives a file system to its alias or to the module of its name, and NFS to its version's too", () => {
+    const aliases = Object.entries({ ext3: 'ext4', nfs4: 'nfs', foo: 'absent' });
+    const owners = (fsType, version) => ownersOfMount({ fsType, version }, aliases, { modules: allInUse('ext4 nfs') });
+    expect(['ext3', 'fuse.sshfs', 'foo'].flatMap((type) => owners(type))).to.eql(['ext4', 'fuse', 'foo']);
+    expect([owners('nfs4', '4'), owners('nfs', '3')].map(String)).to.eql(['nfs,nfsv4', 'nfs,nfsv3']);
   });
 });
 
-describe('ownership by a back end', () => {
-  const card = (driver, more) => device('card0', { subsystem: 'drm', ...drivenBy(driver), ...more });
+describe("ownership of NVIDIA's nodes, which have no entry in sysfs", () => {
+  const modules = allInUse('nvidia nvidia_modeset nvidia_uvm nvidia_drm');
+  const others = '234 nvidia-caps\n509 nvidia-uvm\n510 nvidia-nvswitch\n511 nvidia-nvlink\n';
 
-  it("finds the glue between drm and a card's driver", () => {
-    const holders = { drm: ['nvidia_drm', 'i915'], nvidia: ['nvidia_drm'], nvidia_drm: [], i915: [] };
-    const loaded = loadedWith(holders, { hardware: ['nvidia', 'i915'] });
-    expect(ownersOf(loaded, card('nvidia'))).to.eql([['drm', 'nvidia', 'nvidia_drm']]);
-    expect(ownersOf(loaded, card('i915'))).to.eql([['drm', 'i915']]);
-  });
-
-  it("finds the driver of a card's function", () => {
-    const loaded = loadedWith({ drm: ['virtio_gpu'], virtio_pci: [], virtio_gpu: [] }, { spare: { virtio_pci: 0 } });
-    expect(ownersOf(loaded, card('virtio_pci', { beside: ['virtio_gpu'] }))).to.eql([['drm', 'virtio_gpu']]);
-  });
-
-  it('finds a watchdog that has only the old node', () => {
-    const files = { ib700wdt: 'kernel/drivers/watchdog/ib700wdt' };
-    const loaded = loadedWith({ ib700wdt: [], tun: [] }, { files, hardware: ['ib700wdt'] });
-    expect(ownersOf(loaded, device('watchdog', { subsystem: 'misc', miscName: 'watchdog' }))).to.eql([['ib700wdt']]);
-  });
-
-  it('goes by the label, then by what is left, and names nobody among equals', () => {
-    const files = { softdog: 'kernel/drivers/watchdog/softdog', i6300esb: 'kernel/drivers/watchdog/i6300esb' };
-    const loaded = loadedWith({ softdog: [], i6300esb: [] }, { files });
-    const [soft, hard] = ['Software Watchdog', 'i6300ESB timer'].map((label, i) =>
-      device(`watchdog${i}`, { subsystem: 'watchdog', label }),
-    );
-    expect(ownersOf(loaded, soft, hard)).to.eql([['softdog'], ['i6300esb']]);
-    expect(ownersOf(loaded, soft)).to.eql([[]]);
-  });
+  for (const [version, majors] of [
+    ['535', '195 nvidia-frontend\n'],
+    ['575', '195 nvidia\n195 nvidia-modeset\n195 nvidiactl\n'],
+  ]) {
+    it(`goes by number with version ${version}`, () => {
+      const listing = `Character devices:\n  1 mem\n${majors}${others}\nBlock devices:\n259 blkext\n`;
+      const survey = Object.assign(new Survey(() => {}), {
+        text: (path) => (path === '/proc/devices' ? listing : ''),
+        link: () => undefined,
+      });
+      const table = new DeviceTable(survey, 'alias char-major-195-* nvidia\n');
+      const numbers = ['195:0', '195:255', '234:1', '195:254', '509:0'];
+      const nodes = numbers.map((number) => table.evidenceFor({ kind: 'char', number, path: '/dev/renamed' }));
+      expect(ownersOf(modules, ...nodes).map(String)).to.eql([
+        'nvidia',
+        'nvidia',
+        'nvidia',
+        'nvidia_modeset',
+        'nvidia_uvm',
+      ]);
+    });
+  }
 });
 
 describe('ownership and counts', () => {
-  const disks = ['sda', 'sdb'].map((node) => device(node, { subsystem: 'block', ...drivenBy('sd_mod', 'host') }));
+  const disks = ['sda', 'sdb', 'sdc'].map((node) => device(`block/${node}`, { drivers: ['sd_mod', 'host'] }));
 
   it('drops the weaker claims of a module that has too few references for them', () => {
-    const withHost = (host) => ownersOf(loadedWith({ sd_mod: [], host: [] }, { spare: { sd_mod: 2, host } }), ...disks);
-    expect(withHost(2).flat()).to.eql(['sd_mod', 'host', 'sd_mod', 'host']);
-    expect(withHost(1).flat()).to.eql(['sd_mod', 'sd_mod']);
+    const own = device('misc/host');
+    expect(ownersOf(loadedWith({ sd_mod: 1, host: 2 }), own, disks[0])).to.eql([['host'], ['sd_mod', 'host']]);
+    expect(ownersOf(loadedWith({ sd_mod: 1, host: 1 }), own, disks[0])).to.eql([['host'], ['sd_mod']]);
   });
 
-  it('gives no user to a module without spare references', () => {
-    const spares = fc.record({ sd_mod: fc.nat(2), host: fc.nat(2) });
+  it('gives no module more open devices than it has spare references', () => {
+    const spares = fc.record({ sd_mod: fc.nat(3), host: fc.nat(3) });
     forAll(spares, fc.subarray(disks), (spare, open) => {
-      const owners = ownersOf(loadedWith({ sd_mod: [], host: [] }, { spare }), ...open).flat();
-      expect(owners.filter((name) => spare[name] === 0)).to.eql([]);
+      const owners = ownersOf(loadedWith(spare), ...open).flat();
+      for (const [name, most] of Object.entries(spare)) {
+        expect(owners.filter((owner) => owner === name)).to.have.length(open.length <= most ? open.length : 0);
+      }
     });
   });
 
   it('does not take an unknown count for 0', () => {
-    const loaded = loadedWith({ sd_mod: [] });
-    loaded.modules.get('sd_mod').refCount = null;
-    expect(ownersOf(loaded, ...disks).flat()).to.eql(['sd_mod', 'sd_mod']);
+    const modules = new Map([['sd_mod', module('sd_mod', [], { refCount: null })]]);
+    expect(ownersOf(modules, ...disks).flat()).to.eql(['sd_mod', 'sd_mod', 'sd_mod']);
   });
 });

@@ -1,6 +1,7 @@
-import { basename } from 'node:path';
+import { basename, dirname, resolve } from 'node:path';
+import { readText } from '../../base/files';
 import { parseAliases, readInstalled } from '../../kernel/installed';
-import { ancestorsOf, deviceAt } from '../../kernel/sys-devices';
+import { deviceAt } from '../../kernel/sys-devices';
 import { type Place, readPlace } from './place';
 import type { OpenDevice } from './open-devices';
 import type { Survey } from './survey';
@@ -9,14 +10,18 @@ import type { Survey } from './survey';
 export interface DeviceEvidence extends Place {
   /** Its name in sysfs, or else that of its file. */
   node: string;
+  /** `MAJOR:MINOR` */
+  number: string;
   /** The modules that modules.devname and modules.alias give its number to. */
   declared: string[];
   /** Its name in /proc/misc. */
   miscName?: string | undefined;
-  /** The names that its major is registered under in /proc/devices; none for a misc device. */
-  majorNames: string[];
+  /** The name of its major in /proc/devices, unless it is a misc device. */
+  majorName?: string | undefined;
   /** For a disk, the character device that it lies below. */
   base?: DeviceEvidence | undefined;
+  /** An attribute in sysfs, by a path from the device's folder. */
+  read: (path: string) => string | undefined;
 }
 
 /** The rows of /proc/misc, or of one part of /proc/devices, as `[number, name]`. */
@@ -61,23 +66,30 @@ export class DeviceTable {
   #read({ kind, number, path }: OpenDevice): DeviceEvidence {
     const [major = '', minor = ''] = number.split(':');
     const folder = deviceAt(this.#survey.link(`/sys/dev/${kind}/${number}`));
+    // A partition pins what its disk does, whose major it need not have.
+    const whole =
+      kind === 'block' && folder && this.#survey.text(`${folder}/partition`) && this.#at(kind, dirname(folder));
+    if (whole) return whole;
     const isMisc = kind === 'char' && major === MISC_MAJOR;
+    const node = basename(folder ?? path);
+    const majors = new Set(this.#majors[kind].filter(([other]) => other === major).map(([, name]) => name));
     const spellings = [major, `${major}-*`, `${major}-${minor}`];
     return {
-      ...(folder ? readPlace(folder) : { drivers: [], beside: [] }),
-      node: basename(folder ?? path),
+      ...(folder ? readPlace(folder) : { drivers: [] }),
+      node,
+      number,
+      read: (attribute) => folder && readText(resolve(folder, attribute))?.trim(),
       declared: this.#declared[kind].filter(([alias]) => spellings.includes(alias)).map(([, module]) => module),
       miscName: isMisc ? this.#miscNames.get(minor) : undefined,
-      majorNames: isMisc ? [] : this.#majors[kind].filter(([other]) => other === major).map(([, name]) => name),
-      base: kind === 'block' && folder ? this.#baseOf(folder) : undefined,
+      // /proc/devices does not say which minors of a shared major are whose, so there the node's name decides.
+      majorName: isMisc ? undefined : [...majors].find((name) => majors.size === 1 || name === node),
+      // Further up than a disk's parent are only buses, such as a USB device.
+      base: kind === 'block' && folder ? this.#at('char', dirname(folder).replace(/\/block$/, '')) : undefined,
     };
   }
 
-  #baseOf(disk: string): DeviceEvidence | undefined {
-    // A partition lies below its disk. Further up than the disk's parent are only buses, such as a USB device.
-    const [parent = '', grandparent = ''] = ancestorsOf(disk).filter((path) => basename(path) !== 'block');
-    const path = this.#survey.text(`${disk}/partition`) ? grandparent : parent;
-    const number = path && this.#survey.text(`${path}/dev`)?.trim();
-    return number ? this.evidenceFor({ kind: 'char', number, path }) : undefined;
+  #at(kind: OpenDevice['kind'], path: string): DeviceEvidence | undefined {
+    const number = this.#survey.text(`${path}/dev`)?.trim();
+    return number ? this.evidenceFor({ kind, number, path }) : undefined;
   }
 }

@@ -8,6 +8,8 @@ export interface Mount {
   fsType: string;
   source: string;
   allowsDevices: boolean;
+  /** The protocol's major version, for a file system that shows one, as NFS does. */
+  version?: string;
 }
 
 /** The kernel writes a space, tab, newline or backslash in octal. */
@@ -19,27 +21,25 @@ export function parseMountinfo(text: string): Mount[] {
   return text.split('\n').flatMap((line) => {
     const fields = line.split(' ');
     const [id, , device, , path, options] = fields;
-    const [fsType, source = ''] = fields.slice(fields.indexOf('-', 6) + 1);
+    const [fsType, source = '', ownOptions = ''] = fields.slice(fields.indexOf('-', 6) + 1);
     if (!id || !device || !path || !options || !fsType) return [];
     const allowsDevices = !options.split(',').includes('nodev');
-    return [{ id, device, path: unescape(path), fsType: unescape(fsType), source: unescape(source), allowsDevices }];
+    const version = /,vers=(\d+)/.exec(ownOptions)?.[1];
+    const texts = { path: unescape(path), fsType: unescape(fsType), source: unescape(source) };
+    return [{ id, device, ...texts, allowsDevices, ...(version && { version }) }];
   });
 }
 
 const parseDiskTypes = (procFilesystems: string): string[] => procFilesystems.match(/(?<=^\t)\S+/gm) ?? [];
 
+/** The file systems that live in the kernel's memory, and may be found under /dev. */
+const IN_MEMORY = 'devtmpfs devpts tmpfs ramfs rootfs hugetlbfs mqueue binder functionfs cgroup cgroup2 proc sysfs';
+
 /** File systems that a `stat` can never wait on: in memory, or on a block device that has no server. */
 export function parseLocalTypes(procFilesystems: string): Set<string> {
-  const onDisk = parseDiskTypes(procFilesystems);
   const served = ['fuseblk', 'gfs2', 'ocfs2'];
-  return new Set([
-    'devtmpfs',
-    'devpts',
-    'tmpfs',
-    'ramfs',
-    'rootfs',
-    ...onDisk.filter((type) => !served.includes(type)),
-  ]);
+  const onDisk = parseDiskTypes(procFilesystems).filter((type) => !served.includes(type));
+  return new Set([...IN_MEMORY.split(' '), ...onDisk]);
 }
 
 export interface SeenMount extends Mount {
@@ -88,10 +88,10 @@ export class MountTable {
     }
   }
 
-  /** Without the copies that other namespaces have of a mount. */
+  /** Ours first, and without the copies that other namespaces have of a mount. */
   distinct(): SeenMount[] {
     const firsts = new Map<string, SeenMount>();
-    for (const mount of this.byId.values()) {
+    for (const mount of [...this.byId.values()].sort((a, b) => Number(a.foreign) - Number(b.foreign))) {
       const key = `${mount.device} ${mount.path}`;
       if (!firsts.has(key)) firsts.set(key, mount);
     }

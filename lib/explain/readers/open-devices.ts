@@ -1,4 +1,5 @@
 import { closeSync, fstatSync, lstatSync, openSync, readFileSync, type Stats, statSync } from 'node:fs';
+import { quietly, readEntries } from '../../base/files';
 import type { MountTable, SeenMount } from './mounts';
 import type { Survey } from './survey';
 
@@ -32,10 +33,12 @@ function asDevice(stats: Stats, path: string): OpenDevice | null {
 }
 
 /** Whether a path looks like a device's. Shared memory does not count. */
-export const isInDev = (path: string): boolean =>
-  path.includes('/dev/') && !/\/dev\/(shm\/|zero \(deleted\)$)/.test(path);
+const isInDev = (path: string): boolean => path.includes('/dev/') && !/\/dev\/(shm\/|zero \(deleted\)$)/.test(path);
 
-export interface OpenFile {
+/** A guest's descriptors pin what /dev/kvm does, also when that is closed. */
+const KVM_GUEST: OpenDevice = { kind: 'char', number: '10:232', path: 'anon_inode:kvm-vm' };
+
+interface OpenFile {
   /** Under /proc/PID. */
   link: string;
   path: string;
@@ -43,8 +46,25 @@ export interface OpenFile {
   mapped?: string;
 }
 
-/** How to treat the further files of a folder, once the mount of one of them is known. */
-type Shortcut = 'stat' | 'skip' | 'none';
+/** What a process has open or mapped: the files that look like devices, and the rest. */
+export type OpenFiles = Record<'likely' | 'others', OpenFile[]>;
+
+/**
+ * How to treat the further files of a folder, once the mount of one of them is known. `plain` is a folder that was
+ * listed and has no node, so that only a deleted file can be one.
+ */
+type Shortcut = 'stat' | 'plain' | 'skip' | 'none';
+
+/** To list a folder costs a third of a `stat` for each entry, so it can pay from about this many open files. */
+const WORTH_LISTING = 32;
+
+interface Folder {
+  shortcut: Shortcut;
+  /** How many of its files have been examined. */
+  files: number;
+}
+
+const folderOf = (path: string): string => path.slice(0, path.lastIndexOf('/'));
 
 /** Finds the devices that processes have open or mapped, by number: a container has its own /dev. */
 export class DeviceFinder {
@@ -53,7 +73,7 @@ export class DeviceFinder {
   readonly #mountPoints: Set<string>;
   readonly #servedMounts: SeenMount[];
   /** For each view of the mounts, by folder. */
-  readonly #shortcuts = new Map<string | undefined, Map<string, Shortcut>>();
+  readonly #folders = new Map<string | undefined, Map<string, Folder>>();
   /** Mapped files that are no devices. Most processes map the same few libraries. */
   readonly #plainFiles = new Set<string>();
 
@@ -65,18 +85,20 @@ export class DeviceFinder {
     this.#servedMounts = all.filter(({ local }) => !local);
   }
 
-  /** The files that a process has open or mapped. This takes one call for each descriptor, and touches no file. */
-  filesOf(pid: number): OpenFile[] {
+  /** This takes one call for each descriptor, and touches no file. */
+  filesOf(pid: number): OpenFiles {
     const survey = this.#survey;
-    const files: OpenFile[] = [];
+    const files: OpenFiles = { likely: [], others: [] };
     const folder = `/proc/${pid}/fd/`;
     for (const descriptor of survey.list(folder) ?? []) {
       const link = folder + descriptor;
-      const path = survey.link(link);
-      if (path?.startsWith('/')) files.push({ link, path });
+      const path = survey.link(link) ?? '';
+      if (path.startsWith('/')) (isInDev(path) ? files.likely : files.others).push({ link, path });
+      else if (path.startsWith('anon_inode:kvm-')) files.likely.push({ link, path: KVM_GUEST.path });
     }
     for (const [mapped, range] of parseMaps(survey.text(`/proc/${pid}/maps`) ?? '')) {
-      files.push({ link: `/proc/${pid}/map_files/${range}`, path: mapped.slice(mapped.indexOf('/')), mapped });
+      const path = mapped.slice(mapped.indexOf('/'));
+      (isInDev(path) ? files.likely : files.others).push({ link: `/proc/${pid}/map_files/${range}`, path, mapped });
     }
     return files;
   }
@@ -84,16 +106,31 @@ export class DeviceFinder {
   /** The devices among a process's files, each path once. */
   devicesAmong(files: OpenFile[], pid: number): OpenDevice[] {
     const view = this.#mounts.views.get(pid);
-    const shortcuts = this.#shortcuts.get(view) ?? new Map<string, Shortcut>();
-    this.#shortcuts.set(view, shortcuts);
+    const folders = this.#folders.get(view) ?? new Map<string, Folder>();
+    this.#folders.set(view, folders);
     const found = new Map<string, OpenDevice | null>();
     for (const { link, path, mapped } of files) {
-      if (found.has(path) || (mapped && this.#plainFiles.has(mapped))) continue;
-      const device = this.#survey.attempt(() => this.#deviceBehind(link, path, shortcuts));
+      const folder = folders.get(folderOf(path));
+      const isPlain = folder?.shortcut === 'plain' && !path.endsWith(' (deleted)') && !this.#mountPoints.has(path);
+      if (isPlain || path === KVM_GUEST.path || found.has(path) || (mapped && this.#plainFiles.has(mapped))) continue;
+      const device = this.#survey.attempt(() => this.#deviceBehind(link, path, folders));
       if (device === null && mapped) this.#plainFiles.add(mapped);
       if (device === null || (device && this.#isOpened(link))) found.set(path, device);
+      if (folder?.shortcut === 'stat' && ++folder.files === WORTH_LISTING && this.#hasNoNode(link, path, pid))
+        folder.shortcut = 'plain';
     }
-    return [...found.values()].filter((device) => device !== null);
+    const devices = [...found.values()].filter((device) => device !== null);
+    const hasGuest = files.some(({ path }) => path === KVM_GUEST.path);
+    return hasGuest && !devices.some(({ number }) => number === KVM_GUEST.number) ? [...devices, KVM_GUEST] : devices;
+  }
+
+  /** Whether a file's folder can be reached without a server, is really that file's, and has no node in it. */
+  #hasNoNode(link: string, path: string, pid: number): boolean {
+    if (this.#servedMounts.some((mount) => path.startsWith(mount.path))) return false;
+    const folder = `/proc/${pid}/root${folderOf(path)}`;
+    const isItsOwn = quietly(() => statSync(folder).dev === statSync(link).dev);
+    const entries = isItsOwn ? readEntries(folder) : undefined;
+    return entries?.every((entry) => entry.isFile() || entry.isDirectory()) ?? false;
   }
 
   /** An O_PATH descriptor names a device without opening it. Its link shows no access mode. */
@@ -102,15 +139,15 @@ export class DeviceFinder {
   }
 
   /** To learn a file's mount costs five calls, so as a rule one file answers for its folder. */
-  #deviceBehind(link: string, path: string, shortcuts: Map<string, Shortcut>): OpenDevice | null {
-    const folder = path.slice(0, path.lastIndexOf('/'));
+  #deviceBehind(link: string, path: string, folders: Map<string, Folder>): OpenDevice | null {
+    const folder = folderOf(path);
     // The files of a detached mount seem to lie in the root folder.
     const standsAlone = folder === '' || this.#mountPoints.has(path) || isInDev(path);
-    const shortcut = standsAlone ? 'none' : shortcuts.get(folder);
+    const shortcut = standsAlone ? 'none' : folders.get(folder)?.shortcut;
     if (shortcut === 'skip') return null;
-    if (shortcut === 'stat') return asDevice(statSync(link), path);
+    if (shortcut === 'stat' || shortcut === 'plain') return asDevice(statSync(link), path);
     const { mount, device } = this.#probe(link, path);
-    if (!shortcut && mount) shortcuts.set(folder, this.#shortcutFor(path, mount));
+    if (!shortcut && mount) folders.set(folder, { shortcut: this.#shortcutFor(path, mount), files: 1 });
     return device;
   }
 

@@ -13,7 +13,13 @@ export function readCommand(survey: Survey, pid: number): string | undefined {
   return survey.text(`/proc/${pid}/comm`)?.replace(/\n$/, '');
 }
 
-/** Kernel threads and zombies are not, and hold no files. */
-export function isRunningProgram(survey: Survey, pid: number): boolean {
-  return survey.link(`/proc/${pid}/exe`) !== undefined;
+/**
+ * The thread under whose id /proc shows a process's files: the main one, or another once that has ended. Kernel
+ * threads and zombies have none.
+ */
+export function liveThreadOf(survey: Survey, pid: number): number | undefined {
+  const isLive = (id: number): boolean => survey.link(`/proc/${id}/exe`) !== undefined;
+  if (isLive(pid)) return pid;
+  const threads = (survey.list(`/proc/${pid}/task`) ?? []).map(Number);
+  return threads.find((id) => id !== pid && isLive(id));
 }

@@ -23,18 +23,44 @@ const CMDLINE = 'console=ttyS0 quiet panic=-1 mitigations=off norandmaps linux-d
  */
 const EMULATED_X64 = words('-accel tcg,thread=single -cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,+svm,+npt');
 
-/** Idle until a test loads a driver. The NICs have no cable, and the disks read as zeros and keep nothing. */
+/**
+ * Idle until a test loads a driver. The NICs have no cable, and the disks read as zeros. Only the USB stick keeps
+ * what is written to it, until the guest ends.
+ */
 const HARDWARE = words(`
   -audiodev none,id=sound -device intel-hda -device hda-duplex,audiodev=sound
   -device e1000,romfile= -device virtio-net-pci,romfile=
   -blockdev null-co,node-name=nvme,size=16777216,read-zeroes=on -device nvme,drive=nvme,serial=1
   -blockdev null-co,node-name=virtio,size=16777216,read-zeroes=on -device virtio-blk-pci,drive=virtio
-  -blockdev null-co,node-name=stick,size=16777216,read-zeroes=on
-  -device qemu-xhci,p2=8 -device usb-storage,drive=stick -device usb-tablet -device usb-kbd -device usb-net
+  -drive if=none,id=stick,driver=null-co,size=16777216,read-zeroes=on,snapshot=on
+  -device qemu-xhci,p2=12,p3=12 -device usb-storage,drive=stick -device usb-tablet -device usb-kbd -device usb-net
   -device virtio-gpu-pci -device virtio-serial-pci -device virtserialport,name=port
   -device ipmi-bmc-sim,id=bmc -device isa-ipmi-kcs,bmc=bmc
   -chardev null,id=printer -device isa-parallel,chardev=printer
   -device bochs-display,romfile= -device i6300esb -watchdog-action none`);
+
+const disk = (name: string) => `-blockdev null-co,node-name=${name},size=16777216,read-zeroes=on`;
+
+/** What the wide census needs besides. It slows the boot, so it is there only with `VM_WIDE=1`. */
+const WIDE_HARDWARE = words(`
+  -device pci-bridge,id=more,chassis_nr=1
+  -device ES1370,bus=more,addr=1,audiodev=sound -device AC97,bus=more,addr=2,audiodev=sound
+  -device usb-audio,audiodev=sound -device usb-wacom-tablet
+  -chardev null,id=ftdi -device usb-serial,chardev=ftdi,always-plugged=on
+  ${disk('uas')} -device usb-uas,id=uas -device scsi-hd,bus=uas.0,drive=uas
+  ${disk('sata')} -device ich9-ahci,id=sata,bus=more,addr=3 -device ide-hd,bus=sata.0,drive=sata
+  ${disk('cd')},read-only=on -device ide-cd,bus=ide.0,drive=cd
+  -blockdev null-co,node-name=floppy,size=1474560,read-zeroes=on -device floppy,drive=floppy
+  ${['megasas', 'mptsas1068', 'lsi53c895a', 'pvscsi', 'virtio-scsi-pci', 'am53c974']
+    .map(
+      (host, i) => `${disk(`s${i}`)} -device ${host},id=s${i},addr=${14 + i} -device scsi-hd,bus=s${i}.0,drive=s${i}`,
+    )
+    .join(' ')}
+  ${disk('card')} -device sdhci-pci,bus=more,addr=4 -device sd-card,drive=card
+  -device pci-serial,bus=more,addr=5 -device tpci200,bus=more,addr=6 -device ipoctal232
+  -device cirrus-vga,addr=1e,romfile= -device qxl,bus=more,addr=7
+  -device virtio-keyboard-pci,bus=more,addr=8 -device virtio-rng-pci,bus=more,addr=9
+  -device e1000e,bus=more,addr=a,romfile= -device ib700`);
 
 function qemuArguments({ folder, release }: Kernel, { initramfs, folders, interactive }: Wiring): string[] {
   const shares = folders.flatMap((path, index) => [
@@ -57,7 +83,8 @@ function qemuArguments({ folder, release }: Kernel, { initramfs, folders, intera
 function x64(kernel: Kernel, wiring: Wiring): string[] {
   const cpu = process.env.VM_KVM === '1' ? words('-accel kvm -cpu host') : EMULATED_X64;
   const serial = PORTS.flatMap((port) => ['-serial', `chardev:port${port}`]);
-  return ['qemu-system-x86_64', ...cpu, '-smp', '2', ...qemuArguments(kernel, wiring), ...serial, ...HARDWARE];
+  const hardware = process.env.VM_WIDE === '1' ? [...HARDWARE, ...WIDE_HARDWARE] : HARDWARE;
+  return ['qemu-system-x86_64', ...cpu, '-smp', '2', ...qemuArguments(kernel, wiring), ...serial, ...hardware];
 }
 
 function arm64(kernel: Kernel, wiring: Wiring): string[] {

@@ -1,9 +1,8 @@
 import { existsSync } from 'node:fs';
 import { expect } from 'chai';
-import { explainModule, listModules } from 'linux-delete-module';
-import { usersOf } from '../../../lib/explain/find-users';
+import { explainModule } from 'linux-delete-module';
 import { until } from '../../support/common';
-import { deviceNodes, openEach, score } from '../support/census';
+import { deviceNodes, takeCensus } from '../support/census';
 import { modprobe, run, undoAll } from '../support/kernel';
 
 const WITH_PARAMETERS = ['softdog soft_noboot=1', 'i2c_stub chip_addr=0x50', 'brd rd_nr=2', 'nbd nbds_max=2'];
@@ -11,7 +10,7 @@ const WITH_PARAMETERS = ['softdog soft_noboot=1', 'i2c_stub chip_addr=0x50', 'br
 const DRIVERS = Object.values({
   sound: 'snd_hda_codec_generic snd_hda_intel snd_aloop snd_dummy snd_virmidi snd_seq snd_pcm_oss snd_mixer_oss',
   video: 'vivid rc_loopback',
-  drm: 'vgem bochs',
+  drm: 'vgem bochs virtio_gpu',
   input: 'evdev joydev uinput psmouse usbhid hid_generic uhid',
   usb: 'xhci_pci usb_storage usbmon',
   scsi: 'sd_mod sg scsi_debug mpt3sas',
@@ -20,6 +19,7 @@ const DRIVERS = Object.values({
   mtd: 'mtdram mtdblock nandsim ubi',
   kvm: 'kvm_amd vhost_net vhost_vsock vfio vmw_vmci',
   watchdog: 'i6300esb',
+  ports: 'ipmi_si ipmi_devintf parport_pc ppdev lp virtio_console',
   i2c: 'i2c_dev i2c_piix4',
   misc: `tun cuse msr cpuid nvram rfkill ppp_generic autofs4 hci_vhci binder_linux dlm ocfs2_stack_user rdma_ucm
     cachefiles coda mISDN_core tpm_vtpm_proxy`,
@@ -32,28 +32,19 @@ const LEFT_OUT = /\/(ttyS\d+|console|snapshot|tty([2-9]|\d\d))$/;
 describe('the census', () => {
   after(undoAll);
 
-  it('names 95% of the processes in the way, and at most 1% wrongly', async () => {
+  it('names 98% of the processes in the way, and none wrongly', async () => {
     for (const line of WITH_PARAMETERS) run('modprobe', ...line.split(' '));
     modprobe(...DRIVERS);
     // These appear a moment after their drivers.
     const late = ['sda', 'sdb', 'nvme0n1', 'hidraw0', 'snd/controlC3', 'input/event4'];
     await until(() => late.every((name) => existsSync(`/dev/${name}`)));
-    const processes = await openEach(deviceNodes().filter((path) => !LEFT_OUT.test(path)));
-
-    // One scan for all modules, as explainModule makes for its tree. The bundler sets this name otherwise.
-    globalThis.TO_PACKAGE = '../../..';
-    const loaded = listModules();
-    const names = loaded.map(({ name }) => name);
-    const usersFor = await usersOf(names, loaded, {});
-    for (const { name, users } of (await explainModule('snd')).modules) expect(users).to.eql(usersFor(name).users);
-
-    const { inTheWay, listings, missed, wrong } = score(processes, usersFor);
-    console.log(
-      `    ${DRIVERS.length + WITH_PARAMETERS.length} drivers, ${processes.length} processes: ` +
-        `${inTheWay - missed.length} of ${inTheWay} named, ${wrong.length} of ${listings} listings wrong`,
+    const { inTheWay, missed, wrong, usersFor } = await takeCensus(
+      `${DRIVERS.length + WITH_PARAMETERS.length} drivers`,
+      deviceNodes().filter((path) => !LEFT_OUT.test(path)),
     );
+    for (const { name, users } of (await explainModule('snd')).modules) expect(users).to.eql(usersFor(name).users);
     expect(inTheWay).to.be.above(400);
-    expect(missed.length / inTheWay, missed.join('\n')).to.be.at.most(0.05);
-    expect(wrong.length / listings, wrong.join('\n')).to.be.at.most(0.01);
+    expect(wrong).to.eql([]);
+    expect(missed.length / inTheWay, missed.join('\n')).to.be.at.most(0.02);
   });
 });

@@ -3,6 +3,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { listModules } from 'linux-delete-module';
+import { usersOf } from '../../../lib/explain/find-users';
 import { undo } from './kernel';
 
 function readCounts() {
@@ -43,12 +45,13 @@ export async function openEach(paths) {
 
 /**
  * A process is in a module's way if it pins that module or one above it, and is named if it is listed
- * under one of those. It is named wrongly under a module that it is not in the way of.
+ * under one of those: exactly, if that is one that it pins. It is named wrongly under a module that it
+ * is not in the way of.
  */
 export function score(processes, usersFor) {
   const modules = readCounts();
   const listed = new Map([...modules.keys()].map((name) => [name, usersFor(name).users.map(({ pid }) => pid)]));
-  const result = { inTheWay: 0, listings: 0, missed: [], wrong: [] };
+  const result = { inTheWay: 0, exact: 0, listings: 0, missed: [], wrong: [] };
   for (const name of modules.keys()) {
     const tree = new Set([name]);
     for (const member of tree) for (const holder of modules.get(member).holders) tree.add(holder);
@@ -57,10 +60,28 @@ export function score(processes, usersFor) {
       const isNamed = [...tree].some((member) => listed.get(member).includes(pid));
       const isListed = listed.get(name).includes(pid);
       result.inTheWay += Number(isInTheWay);
+      result.exact += Number(pins.some((pinned) => tree.has(pinned) && listed.get(pinned).includes(pid)));
       result.listings += Number(isListed);
       if (isInTheWay && !isNamed) result.missed.push(`${name} ${path}`);
       if (isListed && !isInTheWay) result.wrong.push(`${name} ${path}`);
     }
   }
   return result;
+}
+
+/** Opens the nodes, scans once for all modules as explainModule does for its tree, and prints the score. */
+export async function takeCensus(title, paths) {
+  const processes = await openEach(paths);
+  // The bundler sets this name otherwise.
+  globalThis.TO_PACKAGE = '../../..';
+  const loaded = listModules();
+  const names = loaded.map(({ name }) => name);
+  const usersFor = await usersOf(names, loaded, {});
+  const result = score(processes, usersFor);
+  const { inTheWay, exact, listings, missed, wrong } = result;
+  console.log(
+    `    ${title}, ${processes.length} processes: ${inTheWay - missed.length} of ${inTheWay} named, ` +
+      `${exact} of those exactly; ${wrong.length} of ${listings} listings wrong`,
+  );
+  return { ...result, usersFor };
 }

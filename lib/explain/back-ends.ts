@@ -1,0 +1,39 @@
+// Ways to find the module behind a device that has no driver above it. Pure.
+import { mayHaveUsers, type ModuleInfo } from '../kernel/proc-modules';
+import type { DeviceEvidence } from './readers/devices';
+
+export interface Context {
+  modules: ReadonlyMap<string, ModuleInfo>;
+  /** A module's path in modules.dep. */
+  fileOf: (module: string) => string | undefined;
+  /** All the devices that the same process has open. */
+  opened: readonly DeviceEvidence[];
+}
+
+export type BackEnd = (device: DeviceEvidence, context: Context) => string[];
+
+/** For back ends that put a fixed text into an attribute. `texts` has each module, with how its text begins. */
+export function byAttribute(path: string | ((node: string) => string), texts: Record<string, string>): BackEnd {
+  return ({ node, read }) => {
+    const text = read(typeof path === 'string' ? path : path(node));
+    return Object.entries(texts).flatMap(([module, start]) => (text?.startsWith(start) ? module : []));
+  };
+}
+
+/** These give the watchdog core no parent device. */
+const IDENTITIES = { softdog: 'Software Watchdog', i6300esb: 'i6300ESB timer' };
+
+/**
+ * /dev/watchdog is a second node for watchdog0, or the only node of an old driver that does without the core. With no
+ * parent and no known identity, it is one of the other watchdog drivers: that tells if only one of them is in use.
+ */
+export const watchdog: BackEnd = (device, context) => {
+  const folder = device.miscName ? '/sys/class/watchdog/watchdog0' : '.';
+  const core = device.read(`${folder}/dev`) ? ['watchdog'] : [];
+  const known = byAttribute(`${folder}/identity`, IDENTITIES)(device, context);
+  if (known.length > 0 || device.drivers.length > 0) return [...core, ...known];
+  const inUse = [...context.modules.values()].filter(mayHaveUsers).map(({ name }) => name);
+  const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
+  const drivers = inUse.filter((name) => isDriver(name) && !(name in IDENTITIES));
+  return drivers.length === 1 ? [...core, ...drivers] : core;
+};

@@ -1,0 +1,111 @@
+// The rows of the table of families that the guest can make and the census does not.
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
+import { expect } from 'chai';
+import { findUsers, getModule } from 'linux-delete-module';
+import { until } from '../support/common';
+import { hold, modprobe, refCount, run, suite, undo } from './support/kernel';
+import { asUser, expectUsers } from './support/users';
+
+async function opening(...paths) {
+  const users = [];
+  for (const path of paths) {
+    await until(() => existsSync(path));
+    users.push(asUser(await hold('any', path), path));
+  }
+  return users;
+}
+
+/** A module that has a spare reference and no user. */
+async function expectNobody(name) {
+  const { refCount, holders } = getModule(name);
+  expect(refCount).to.be.above(holders.length);
+  expect(await findUsers(name))
+    .to.deep.include({ users: [] })
+    .and.have.property('hint');
+}
+
+suite('a bystander is not blamed', () => {
+  it('under virtio_blk, for a virtio port', async () => {
+    modprobe('virtio_blk', 'virtio_console');
+    const port = () => readdirSync('/dev').find((name) => name.startsWith('vport'));
+    await until(port);
+    await opening(`/dev/${port()}`);
+    await expectUsers('virtio_blk', ...(await opening('/dev/vda', '/dev/vda')));
+  });
+
+  it('under bluetooth, for /dev/rfkill', async () => {
+    modprobe('bluetooth');
+    await hold('socket', '31', '3', '1');
+    await expectUsers('rfkill', ...(await opening('/dev/rfkill')));
+    await expectNobody('bluetooth');
+  });
+
+  it("under a parallel port's driver", async () => {
+    modprobe('parport_pc', 'ppdev', 'lp');
+    const [port, printer] = await opening('/dev/parport0', '/dev/lp0');
+    await expectUsers('ppdev', port);
+    await expectUsers('lp', printer);
+    await expectNobody('parport_pc');
+  });
+});
+
+suite('a user is named', () => {
+  it('of a virtio GPU', async () => {
+    modprobe('virtio_gpu');
+    await expectUsers('virtio_gpu', ...(await opening('/dev/dri/card0', '/dev/dri/renderD128', '/dev/fb0')));
+  });
+
+  it('of RDMA', async () => {
+    modprobe('dummy', 'crc32_generic', 'rdma_rxe', 'ib_uverbs', 'ib_umad');
+    run('sh', '-ec', 'ip link add d0 up type dummy; rdma link add any type rxe netdev d0');
+    undo(() => run('rdma', 'link', 'del', 'any'));
+    const [verbs, mad] = await opening('/dev/infiniband/uverbs0', '/dev/infiniband/umad0');
+    await expectUsers('ib_uverbs', verbs);
+    await expectUsers('rdma_rxe', verbs);
+    await expectUsers('ib_umad', mad);
+  });
+
+  it('of IPMI', async () => {
+    modprobe('ipmi_si', 'ipmi_devintf');
+    await expectUsers('ipmi_devintf', ...(await opening('/dev/ipmi0')));
+  });
+
+  it('of a serial gadget', async () => {
+    modprobe('dummy_hcd', 'usb_f_acm', 'g_serial');
+    await expectUsers('u_serial', ...(await opening('/dev/ttyGS0')));
+  });
+
+  it('that runs a KVM guest, with /dev/kvm closed', async () => {
+    modprobe('kvm_amd');
+    await expectUsers('kvm_amd', asUser(await hold('kvm'), 'anon_inode:kvm-vm'));
+  });
+
+  it('that is an NFS 4 mount', async () => {
+    modprobe('nfsd', 'nfsv4');
+    const [exported, path] = [mkdtempSync('/tmp/export-'), mkdtempSync('/tmp/mount-')];
+    const mount = (...args) => {
+      run('/busybox/mount', ...args);
+      undo(() => run('/busybox/umount', args.at(-1)));
+    };
+    run('ip', 'link', 'set', 'lo', 'up');
+    mkdirSync('/var/lib/nfs/v4recovery', { recursive: true });
+    mount('-t', 'tmpfs', 'none', exported);
+    mount('-t', 'nfsd', 'none', '/proc/fs/nfsd');
+    // What mountd would answer: this address may read this folder, which is the root. The flag is for "has an fsid".
+    const never = 2 ** 31 - 1;
+    for (const [cache, entry] of [
+      ['auth.unix.ip', `nfsd 127.0.0.1 ${never} local`],
+      ['auth.unix.gid', `0 ${never} 0`],
+      ['nfsd.export', `local ${exported} ${never} ${0x2000} 0 0 0`],
+      ['nfsd.fh', `local 1 \\x00000000 ${never} ${exported}`],
+    ]) {
+      writeFileSync(`/proc/net/rpc/${cache}/channel`, `${entry}\n`);
+    }
+    writeFileSync('/proc/fs/nfsd/versions', '-3\n');
+    writeFileSync('/proc/fs/nfsd/threads', '1\n');
+    undo(() => writeFileSync('/proc/fs/nfsd/threads', '0\n'));
+    mount('-t', 'nfs4', '-o', 'vers=4.2,addr=127.0.0.1,clientaddr=127.0.0.1', '127.0.0.1:/', path);
+    expect(refCount('nfsv4')).to.be.above(0);
+    await expectUsers('nfsv4', { type: 'mount', path, fsType: 'nfs4' });
+  });
+});
