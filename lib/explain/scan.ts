@@ -6,7 +6,8 @@ import { claimsOn, ownersOfMount } from './ownership';
 import { DeviceTable } from './readers/devices';
 import { DiskTable } from './readers/disks';
 import { MountTable } from './readers/mounts';
-import { DeviceFinder, type OpenDevice, type OpenFiles } from './readers/open-devices';
+import { DeviceFinder, type OpenDevice } from './readers/open-devices';
+import { filesOf, type OpenFiles } from './readers/open-files';
 import { listProcesses, liveThreadOf, readCommand } from './readers/processes';
 import { SocketCounter } from './readers/sockets';
 import type { Survey } from './readers/survey';
@@ -25,6 +26,9 @@ export interface Answer {
 
 /** Runs `visit` for a process, unless that process is to be left alone. */
 type Visitor = (pid: number, visit: () => void) => void;
+
+/** A guest's descriptors pin what /dev/kvm does, also when that is closed. */
+const KVM_GUEST: OpenDevice = { kind: 'char', number: '10:232', path: 'anon_inode:kvm-vm' };
 
 function usesByKernel(survey: Survey, mounts: MountTable, devices: DeviceTable, context: Context, aliases: string) {
   const disks = new DiskTable(survey);
@@ -81,12 +85,14 @@ export function scan({ wanted, loaded }: Question, survey: Survey, withProcess: 
   }
 
   const finder = new DeviceFinder(survey, mounts);
-  function examine(part: keyof OpenFiles) {
+  function examine(part: 'likely' | 'others') {
     for (const one of processes) {
       const { pid, thread, uses } = one;
       withProcess(pid, () => {
-        one.files ??= finder.filesOf(thread);
+        one.files ??= filesOf(survey, thread);
         const open = finder.devicesAmong(one.files[part], thread);
+        const hasKvm = open.some(({ number }) => number === KVM_GUEST.number);
+        if (part === 'likely' && one.files.runsKvmGuest && !hasKvm) open.push(KVM_GUEST);
         const command = open.length > 0 ? readCommand(survey, pid) : undefined;
         if (command === undefined) return;
         const opened = open.map((device) => devices.evidenceFor(device));

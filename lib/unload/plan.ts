@@ -20,7 +20,7 @@ export interface Rules {
 export interface Plan {
   /** What can go without force, in order. */
   steps: string[];
-  /** The last step shows whether a module's spare references were a user's, so the rest must be planned anew. */
+  /** The rest depends on what these steps show, and must be planned anew. */
   partial?: boolean;
   /** The module in the way, as the kernel would find it at its turn. */
   obstacle?: ModuleInfo;
@@ -70,15 +70,16 @@ export function planner(view: View, { bestEffort, willForce, unloaded, countOf }
     const obstacles: ModuleInfo[] = [];
     let sure = Infinity;
     for (const name of postOrder([root], before)) {
-      const ahead = before(name);
       // Pins that go round in a circle leave it unordered, and explain nothing.
-      if (ahead.every((other) => ordered.has(other))) ordered.add(name);
+      if (before(name).every((other) => ordered.has(other))) ordered.add(name);
+      const pinners = ordered.has(name) ? pinnersOf(name) : [];
+      const [afterHolders, afterPinners] = [goneAfter(holdersOf(name)), goneAfter(pinners)];
       const seen = view.modules.get(name);
-      const module = blocked.get(name) ?? (seen && atItsTurn(seen, ordered.has(name) ? pinnersOf(name) : []));
+      const module = blocked.get(name) ?? (seen && atItsTurn(seen, pinners));
       if (module && errnoFor(module) !== 0) obstacles.push(module);
-      else if (goneAfter(ahead) < Infinity) free.set(name, free.size + 1);
-      if (seen && hasSpareReferences(seen))
-        sure = Math.min(sure, goneAfter(holdersOf(name)) || goneAfter(ahead) || sure);
+      else if (afterHolders + afterPinners < Infinity) free.set(name, free.size + 1);
+      // Once these are gone, it shows whether its spare references were a user's.
+      if (seen && hasSpareReferences(seen)) sure = Math.min(sure, afterHolders || afterPinners || sure);
     }
 
     const lasting = obstacles.filter((module) => errnoFor(module, willForce(module)) !== 0);
@@ -86,7 +87,8 @@ export function planner(view: View, { bestEffort, willForce, unloaded, countOf }
     const obstacle = lasting.find(({ permanent }) => permanent) ?? lasting[0];
     if (obstacle && view.pinsOf(obstacle.name).length === 0) blocked.set(root, obstacle);
     if (obstacle && !bestEffort) return { steps: [], obstacle, heldBack: free.size > 0 };
-    return { steps: [...free.keys()].slice(0, sure), partial: sure < free.size, obstacle: obstacle ?? obstacles[0] };
+    const partial = sure < free.size || (obstacles.length === 0 && !free.has(root));
+    return { steps: [...free.keys()].slice(0, sure), partial, obstacle: obstacle ?? obstacles[0] };
   };
 }
 

@@ -1,7 +1,8 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { parseLocalTypes, parseMountinfo } from '../../lib/explain/readers/mounts';
-import { deviceNumber, parseMaps } from '../../lib/explain/readers/open-devices';
+import { deviceNumber } from '../../lib/explain/readers/open-devices';
+import { parseMaps } from '../../lib/explain/readers/open-files';
 import { Survey } from '../../lib/explain/readers/survey';
 import { forAll } from '../support/property';
 

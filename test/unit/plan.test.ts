@@ -1,8 +1,10 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
+import { Job } from '../../lib/unload/job';
 import { inOrder, viewOf } from '../../lib/unload/view';
 import { graphs, module, rarely } from '../support/graphs';
 import { closure, runOn, TROUBLE } from '../support/jobs';
+import { modelKernel } from '../support/model-kernel';
 import { forAll, forAllAsync } from '../support/property';
 
 const anyGraphs = graphs(rarely({}, { spare: 1 }, { permanent: true }, { state: 'loading' }, { state: 'unloading' }));
@@ -92,6 +94,25 @@ describe('planning with evidence of pins', () => {
   it('drops evidence that goes round in a circle', async () => {
     const circle = [...pins, { owner: 'phy', target: 'nic', shown: true }];
     expect(await removed({ modules, pins: circle }, ['phylib'], { holders: true })).to.eql([]);
+  });
+});
+
+describe('a job among others', () => {
+  it('accounts for a name whose holder someone else removes, whatever the evidence of pins', async () => {
+    const modules = [module('base', ['middle']), module('middle', ['top'], { spare: 1 }), module('top', [])];
+    const kernel = modelKernel({ modules });
+    const { listModules, tryDeleteModule } = kernel.system;
+    const system = {
+      ...kernel.system,
+      readPins: () => [['base']],
+      listModules() {
+        const list = listModules();
+        tryDeleteModule('top', 0);
+        return list;
+      },
+    };
+    const { unloaded, errors } = await new Job(['base'], { holders: true }, system).run();
+    expect({ unloaded, blamed: errors.map(({ module }) => module) }).to.eql({ unloaded: [], blamed: ['middle'] });
   });
 });
 

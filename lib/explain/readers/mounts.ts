@@ -56,7 +56,7 @@ export class MountTable {
   readonly byId = new Map<string, SeenMount>();
   /** The file systems that need a block device. */
   readonly diskTypes: Set<string>;
-  /** For each process, a key that it shares with those that see the same mounts. */
+  /** For each process, a key that it shares with those that see the same mounts. It begins with the namespace. */
   readonly views = new Map<number, string>();
   readonly #survey: Survey;
   readonly #localTypes: Set<string>;

@@ -1,6 +1,7 @@
 import { closeSync, fstatSync, lstatSync, openSync, readFileSync, type Stats, statSync } from 'node:fs';
 import { quietly, readEntries } from '../../base/files';
 import type { MountTable, SeenMount } from './mounts';
+import { isInDev, type OpenFile } from './open-files';
 import type { Survey } from './survey';
 
 export interface OpenDevice {
@@ -18,36 +19,11 @@ export function deviceNumber(rdev: number): string {
   return `${(rdev >>> 8) & 0xfff}:${(rdev & 0xff) | ((rdev >>> 12) & 0xfff00)}`;
 }
 
-/** The file mappings in /proc/PID/maps: a key for each file, and the name of one of its links in map_files. */
-export function parseMaps(text: string): Map<string, string> {
-  const lines = text.matchAll(/^0*([0-9a-f]+)-0*([0-9a-f]+) \S+ \S+ (\S+ \d+) +(\/.*)/gm);
-  return new Map(
-    Array.from(lines, ([, from, to, inode, path]) => [`${inode ?? ''} ${path ?? ''}`, `${from ?? ''}-${to ?? ''}`]),
-  );
-}
-
 /** `null` is a file that is no device. */
 function asDevice(stats: Stats, path: string): OpenDevice | null {
   if (!stats.isCharacterDevice() && !stats.isBlockDevice()) return null;
   return { kind: stats.isBlockDevice() ? 'block' : 'char', number: deviceNumber(stats.rdev), path };
 }
-
-/** Whether a path looks like a device's. Shared memory does not count. */
-const isInDev = (path: string): boolean => path.includes('/dev/') && !/\/dev\/(shm\/|zero \(deleted\)$)/.test(path);
-
-/** A guest's descriptors pin what /dev/kvm does, also when that is closed. */
-const KVM_GUEST: OpenDevice = { kind: 'char', number: '10:232', path: 'anon_inode:kvm-vm' };
-
-interface OpenFile {
-  /** Under /proc/PID. */
-  link: string;
-  path: string;
-  /** For a mapping, a key for its file. */
-  mapped?: string;
-}
-
-/** What a process has open or mapped: the files that look like devices, and the rest. */
-export type OpenFiles = Record<'likely' | 'others', OpenFile[]>;
 
 /**
  * How to treat the further files of a folder, once the mount of one of them is known. `plain` is a folder that was
@@ -60,7 +36,7 @@ const WORTH_LISTING = 32;
 
 interface Folder {
   shortcut: Shortcut;
-  /** How many of its files have been examined. */
+  /** How many of its files have been met. */
   files: number;
 }
 
@@ -85,24 +61,6 @@ export class DeviceFinder {
     this.#servedMounts = all.filter(({ local }) => !local);
   }
 
-  /** This takes one call for each descriptor, and touches no file. */
-  filesOf(pid: number): OpenFiles {
-    const survey = this.#survey;
-    const files: OpenFiles = { likely: [], others: [] };
-    const folder = `/proc/${pid}/fd/`;
-    for (const descriptor of survey.list(folder) ?? []) {
-      const link = folder + descriptor;
-      const path = survey.link(link) ?? '';
-      if (path.startsWith('/')) (isInDev(path) ? files.likely : files.others).push({ link, path });
-      else if (path.startsWith('anon_inode:kvm-')) files.likely.push({ link, path: KVM_GUEST.path });
-    }
-    for (const [mapped, range] of parseMaps(survey.text(`/proc/${pid}/maps`) ?? '')) {
-      const path = mapped.slice(mapped.indexOf('/'));
-      (isInDev(path) ? files.likely : files.others).push({ link: `/proc/${pid}/map_files/${range}`, path, mapped });
-    }
-    return files;
-  }
-
   /** The devices among a process's files, each path once. */
   devicesAmong(files: OpenFile[], pid: number): OpenDevice[] {
     const view = this.#mounts.views.get(pid);
@@ -111,26 +69,27 @@ export class DeviceFinder {
     const found = new Map<string, OpenDevice | null>();
     for (const { link, path, mapped } of files) {
       const folder = folders.get(folderOf(path));
-      const isPlain = folder?.shortcut === 'plain' && !path.endsWith(' (deleted)') && !this.#mountPoints.has(path);
-      if (isPlain || path === KVM_GUEST.path || found.has(path) || (mapped && this.#plainFiles.has(mapped))) continue;
+      if (folder?.shortcut === 'stat' && ++folder.files === WORTH_LISTING && this.#hasNoNode(link, path, pid)) {
+        folder.shortcut = 'plain';
+      }
+      const wasListed = folder?.shortcut === 'plain' && !path.endsWith(' (deleted)') && !this.#mountPoints.has(path);
+      if (wasListed || found.has(path) || (mapped && this.#plainFiles.has(mapped))) continue;
       const device = this.#survey.attempt(() => this.#deviceBehind(link, path, folders));
       if (device === null && mapped) this.#plainFiles.add(mapped);
       if (device === null || (device && this.#isOpened(link))) found.set(path, device);
-      if (folder?.shortcut === 'stat' && ++folder.files === WORTH_LISTING && this.#hasNoNode(link, path, pid))
-        folder.shortcut = 'plain';
     }
-    const devices = [...found.values()].filter((device) => device !== null);
-    const hasGuest = files.some(({ path }) => path === KVM_GUEST.path);
-    return hasGuest && !devices.some(({ number }) => number === KVM_GUEST.number) ? [...devices, KVM_GUEST] : devices;
+    return [...found.values()].filter((device) => device !== null);
   }
 
   /** Whether a file's folder can be reached without a server, is really that file's, and has no node in it. */
   #hasNoNode(link: string, path: string, pid: number): boolean {
-    if (this.#servedMounts.some((mount) => path.startsWith(mount.path))) return false;
+    const view = this.#mounts.views.get(pid) ?? '';
+    const isOnTheWay = (mount: SeenMount): boolean => view.startsWith(mount.namespace) && path.startsWith(mount.path);
+    if (this.#servedMounts.some(isOnTheWay) || this.#mountPoints.has(path)) return false;
     const folder = `/proc/${pid}/root${folderOf(path)}`;
     const isItsOwn = quietly(() => statSync(folder).dev === statSync(link).dev);
     const entries = isItsOwn ? readEntries(folder) : undefined;
-    return entries?.every((entry) => entry.isFile() || entry.isDirectory()) ?? false;
+    return entries?.every((entry) => !entry.isCharacterDevice() && !entry.isBlockDevice()) ?? false;
   }
 
   /** An O_PATH descriptor names a device without opening it. Its link shows no access mode. */
