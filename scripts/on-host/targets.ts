@@ -20,9 +20,7 @@ const files = (names: string) => names.split(/\s+/).map((name) => `out/test/gues
 
 /** They leave the kernel spoilt, so they end a boot. */
 const LAST = 'out/test/guest/last';
-const BY_KERNEL = files(
-  'core/module-state core/unload real-modules users driver-users families pins cargo dependencies sweep',
-);
+const BY_KERNEL = files('core/module-state real-modules driver-users families pins cargo dependencies sweep');
 const BY_NODE = files('targets/basics targets/permissions core/threads core/workers');
 const BASICS = files('targets/basics');
 

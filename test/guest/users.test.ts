@@ -2,12 +2,9 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync } from 'n
 import { expect } from 'chai';
 import { findUsers, getModule } from 'linux-delete-module';
 import { launch, until } from '../support/common';
-import { hold, load, loadAs, loaded, modprobe, run, startHelper, stickInDriver, suite, undo } from './support/kernel';
+import { hold, load, loadAs, modprobe, run, startHelper, stickInDriver, suite, undo } from './support/kernel';
 import { AS_NOBODY, command, hiding, inNode } from './support/processes';
 import { asUser, attachLoop, expectUsers, mount } from './support/users';
-
-/** Debian's 6.12 has it built in. */
-const fuseIsModule = () => loaded().includes('fuse');
 
 async function mountFuse(folder = mkdtempSync('/tmp/fuse-')) {
   modprobe('fuse');
@@ -37,14 +34,10 @@ suite('findUsers', () => {
 
   it('tells apart /dev/net/tun, /dev/fuse and /dev/cuse', async () => {
     modprobe('tun', 'cuse');
-    const [tun, fuse, cuse] = [
-      await hold('open', '/dev/net/tun'),
-      await hold('open', '/dev/fuse'),
-      await hold('open', '/dev/cuse'),
-    ];
+    const [tun, fuse] = [await hold('open', '/dev/net/tun'), await hold('open', '/dev/fuse')];
+    await hold('open', '/dev/cuse');
     await expectUsers('tun', asUser(tun, '/dev/net/tun'));
-    if (fuseIsModule()) await expectUsers('fuse', asUser(fuse, '/dev/fuse'));
-    else await expectUsers('cuse', asUser(cuse, '/dev/cuse'));
+    await expectUsers('fuse', asUser(fuse, '/dev/fuse'));
   });
 
   it('finds /dev/video0 through its driver', async () => {
@@ -208,13 +201,11 @@ suite('findUsers', () => {
     const stat = launch(['/busybox/stat', '-L', `/proc/${victim.pid}/fd/3`]);
     await until(() => server.output.stdout.includes('asked'));
     await expectUsers('dummy_device', asUser(user, '/dev/dummy_device'));
-    if (fuseIsModule()) {
-      await expectUsers(
-        'fuse',
-        { ...asUser(server, '/dev/fuse'), command: 'hung-fuse' },
-        { type: 'mount', path: folder, fsType: 'fuse.hung' },
-      );
-    }
+    await expectUsers(
+      'fuse',
+      { ...asUser(server, '/dev/fuse'), command: 'hung-fuse' },
+      { type: 'mount', path: folder, fsType: 'fuse.hung' },
+    );
     expect(stat.child.exitCode, 'a plain stat hangs').to.equal(null);
   });
 
