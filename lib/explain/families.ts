@@ -3,8 +3,11 @@ import { type BackEnd, byAttribute, watchdog } from './back-ends';
 import type { DeviceEvidence } from './readers/devices';
 
 interface Family {
-  /** Tried on `CLASS/NODE` as sysfs has them, on `MAJOR:MINOR`, and on `NAME:` for the major's name in /proc/devices. */
-  nodes: RegExp;
+  /**
+   * Words of the form `CLASS/NODE`, as sysfs has them, or `MAJOR:MINOR`, with the major's number or its name in
+   * /proc/devices. A star at the end stands for any rest.
+   */
+  nodes: string;
   /** What every open pins. */
   pins?: string[];
   /** Finds what it pins besides, where that depends on the device. */
@@ -23,114 +26,113 @@ const FLASH_NAMES = { mtdram: 'mtdram test device', nandsim: 'NAND simulator', b
 /** The first that fits counts. */
 const FAMILIES: Family[] = [
   // These are handlers that a device is lent to. Its driver can leave while they are open.
-  { nodes: /^input\/event/, pins: ['evdev'], only: true },
-  { nodes: /^input\/js/, pins: ['joydev'], only: true },
-  { nodes: /^input\/m/, pins: ['mousedev'], only: true },
-  { nodes: /^hidraw\//, pins: ['hid'], only: true },
-  { nodes: /^lirc\//, pins: ['rc_core'], only: true },
-  { nodes: /^usbmon\//, pins: ['usbmon'], only: true },
-  { nodes: /^ptp\//, pins: ['ptp'], only: true },
-  { nodes: /^tpm(rm)?\//, pins: ['tpm'], only: true },
-  { nodes: /^drm_dp_aux_dev\//, pins: ['drm_display_helper'], only: true },
-  { nodes: /^infiniband_mad\//, pins: ['ib_umad'], only: true },
+  { nodes: 'input/event*', pins: ['evdev'], only: true },
+  { nodes: 'input/js*', pins: ['joydev'], only: true },
+  { nodes: 'input/mouse* input/mice', pins: ['mousedev'], only: true },
+  { nodes: 'hidraw/*', pins: ['hid'], only: true },
+  { nodes: 'lirc/*', pins: ['rc_core'], only: true },
+  { nodes: 'usbmon/*', pins: ['usbmon'], only: true },
+  { nodes: 'ptp/*', pins: ['ptp'], only: true },
+  { nodes: 'tpm/* tpmrm/*', pins: ['tpm'], only: true },
+  { nodes: 'drm_dp_aux_dev/*', pins: ['drm_display_helper'], only: true },
+  { nodes: 'infiniband_mad/*', pins: ['ib_umad'], only: true },
   // The driver is pinned by what is registered on a port or requested from a chip, and not by an open.
-  { nodes: /^ppdev\//, pins: ['ppdev'], only: true },
-  { nodes: /^printer\//, pins: ['lp'], only: true },
-  { nodes: /^gpio\//, only: true },
+  { nodes: 'ppdev/*', pins: ['ppdev'], only: true },
+  { nodes: 'printer/*', pins: ['lp'], only: true },
+  { nodes: 'gpio/*', only: true },
 
   // Two ways to a SCSI device lead past its disk or tape driver. Only sg takes hold of the host adapter.
-  { nodes: /^bsg\//, only: true },
-  { nodes: /^scsi_generic\//, instead: { ...SCSI_HOSTS, sd_mod: null, sr_mod: null, st: null, ch: null, ses: null } },
-  { nodes: /^block\/s[dr]|^scsi_tape\//, instead: SCSI_HOSTS },
+  { nodes: 'bsg/*', only: true },
+  { nodes: 'scsi_generic/*', instead: { ...SCSI_HOSTS, sd_mod: null, sr_mod: null, st: null, ch: null, ses: null } },
+  { nodes: 'block/sd* block/sr* scsi_tape/*', instead: SCSI_HOSTS },
   // The module `nvme` is only the driver for PCI. A controller shows its transport, and is the parent of its disks.
   {
-    nodes: /^nvme(-generic)?\/|^block\/nvme/,
+    nodes: 'nvme/* nvme-generic/* block/nvme*',
     pins: ['nvme_core'],
     backEnd: byAttribute((node) => (/^nvme\d+$/.test(node) ? 'transport' : 'device/transport'), NVME_TRANSPORTS),
     only: true,
   },
 
   // All sound nodes share two majors, and each kind is handed on to a module beside the card's driver.
-  { nodes: /^sound\/pcm/, pins: ['snd_pcm'] },
-  { nodes: /^sound\/hw/, pins: ['snd_hwdep'] },
-  { nodes: /^sound\/(a|dm|adm)?midi/, pins: ['snd_rawmidi'] },
-  { nodes: /^sound\/(a?dsp|audio)/, pins: ['snd_pcm_oss'] },
-  { nodes: /^sound\/mixer/, pins: ['snd_mixer_oss'] },
-  { nodes: /^sound\/sequencer/, pins: ['snd_seq_oss'] },
+  { nodes: 'sound/pcm*', pins: ['snd_pcm'] },
+  { nodes: 'sound/hw*', pins: ['snd_hwdep'] },
+  { nodes: 'sound/midi* sound/amidi* sound/dmmidi* sound/admmidi*', pins: ['snd_rawmidi'] },
+  { nodes: 'sound/dsp* sound/adsp* sound/audio*', pins: ['snd_pcm_oss'] },
+  { nodes: 'sound/mixer*', pins: ['snd_mixer_oss'] },
+  { nodes: 'sound/sequencer*', pins: ['snd_seq_oss'] },
 
   // A card's nodes pin the module that registered it with DRM, which need not be the driver of the device above them.
-  {
-    nodes: /^(drm|graphics)\//,
-    instead: { nvidia: 'nvidia_drm', virtio_pci: 'virtio_gpu', virtio_mmio: 'virtio_gpu' },
-  },
+  { nodes: 'drm/* graphics/*', instead: { nvidia: 'nvidia_drm', virtio_pci: 'virtio_gpu', virtio_mmio: 'virtio_gpu' } },
   // NVIDIA's nodes have no entry in sysfs. Major 195 is `nvidia-frontend` up to version 535, and has three names later.
-  { nodes: /^195:254$/, pins: ['nvidia_modeset'], only: true },
-  { nodes: /^195:|^nvidia-(caps.*|nvlink|nvswitch):/, pins: ['nvidia'], only: true },
+  { nodes: '195:254', pins: ['nvidia_modeset'], only: true },
+  { nodes: '195:* nvidia-caps* nvidia-nvlink:* nvidia-nvswitch:*', pins: ['nvidia'], only: true },
 
   // Only the module for this machine's CPU can be loaded.
-  { nodes: /^misc\/kvm$/, pins: ['kvm_intel', 'kvm_amd'] },
-  { nodes: /^misc\/watchdog$|^watchdog\//, backEnd: watchdog, instead: { watchdog: null } },
+  { nodes: 'misc/kvm', pins: ['kvm_intel', 'kvm_amd'] },
+  { nodes: 'misc/watchdog watchdog/*', backEnd: watchdog, instead: { watchdog: null } },
   // A container takes its IOMMU driver once it has a group.
   {
-    nodes: /^misc\/vfio$/,
+    nodes: 'misc/vfio',
     backEnd: (_, { opened }) => (opened.some(({ subsystem }) => subsystem === 'vfio') ? ['vfio_iommu_type1'] : []),
   },
   // A driver that can disassociate, as mlx5 can, is not pinned. rxe cannot, and is known by the attribute `parent`.
   {
-    nodes: /^infiniband_verbs\//,
+    nodes: 'infiniband_verbs/*',
     pins: ['ib_uverbs'],
     backEnd: ({ read }) => (read(`/sys/class/infiniband/${read('ibdev') ?? ''}/parent`) ? ['rdma_rxe'] : []),
     only: true,
   },
   // The module `rdma_cm` is the layer below this node's.
-  { nodes: /^misc\/rdma_cm$/, pins: ['rdma_ucm'], only: true },
+  { nodes: 'misc/rdma_cm', pins: ['rdma_ucm'], only: true },
 
   // An adapter, a flash chip or a camera that a module makes up has no driver above it.
-  { nodes: /^i2c-dev\//, backEnd: byAttribute('name', { i2c_stub: 'SMBus stub driver' }) },
-  { nodes: /^mtd\//, backEnd: byAttribute((node) => `../${node.replace(/ro$/, '')}/name`, FLASH_NAMES) },
-  { nodes: /^video4linux\//, backEnd: byAttribute('max_openers', { v4l2loopback: '' }) },
+  { nodes: 'i2c-dev/*', backEnd: byAttribute('name', { i2c_stub: 'SMBus stub driver' }) },
+  { nodes: 'mtd/*', backEnd: byAttribute((node) => `../${node.replace(/ro$/, '')}/name`, FLASH_NAMES) },
+  { nodes: 'video4linux/*', backEnd: byAttribute('max_openers', { v4l2loopback: '' }) },
 
   // A library or a core has the file operations of these, beside the module that the rules find.
-  { nodes: /^mtdblock:/, pins: ['mtd_blkdevs'] },
-  { nodes: /^(mac|ip)vtap\//, pins: ['tap'] },
-  { nodes: /^usbmisc\//, pins: ['usbcore'] },
+  { nodes: 'mtdblock:*', pins: ['mtd_blkdevs'] },
+  { nodes: 'macvtap/* ipvtap/*', pins: ['tap'] },
+  { nodes: 'usbmisc/*', pins: ['usbcore'] },
 
   // The module of each of the rest is simply not called after its class, major or node.
-  { nodes: /^capi\//, pins: ['kernelcapi'] },
-  { nodes: /^device-mapper:/, pins: ['dm_mod'] },
-  { nodes: /^hidg\//, pins: ['usb_f_hid'] },
-  { nodes: /^ipmi\//, pins: ['ipmi_devintf'] },
-  { nodes: /^kfd\//, pins: ['amdgpu'] },
-  { nodes: /^media\//, pins: ['mc'] },
-  { nodes: /^mmc:/, pins: ['mmc_block'] },
-  { nodes: /^nullb:|^block\/nullb/, pins: ['null_blk'] },
-  { nodes: /^ttyGS:/, pins: ['u_serial'] },
-  { nodes: /^ubiblock:/, pins: ['ubi'] },
-  { nodes: /^usb_printer_gadget\//, pins: ['usb_f_printer'] },
-  { nodes: /^zvol:/, pins: ['zfs'] },
-  { nodes: /^misc\/(hw|vnd)?binder$/, pins: ['binder_linux'] },
-  { nodes: /^misc\/dlm[-_]/, pins: ['dlm'] },
-  { nodes: /^misc\/efi_capsule_loader$/, pins: ['capsule_loader'] },
-  { nodes: /^misc\/lpfcmgmt$/, pins: ['lpfc'] },
-  { nodes: /^misc\/megadev0$/, pins: ['megaraid_mm'] },
-  { nodes: /^misc\/mISDNtimer$/, pins: ['mISDN_core'] },
-  { nodes: /^misc\/mpt[23]ctl$/, pins: ['mpt3sas'] },
-  { nodes: /^misc\/ocfs2_control$/, pins: ['ocfs2_stack_user'] },
-  { nodes: /^misc\/softsynthu?$/, pins: ['speakup_soft'] },
-  { nodes: /^misc\/ubi_ctrl$/, pins: ['ubi'] },
-  { nodes: /^misc\/ublk-control$|^ublk-char\/|^block\/ublkb/, pins: ['ublk_drv'] },
-  { nodes: /^misc\/vboxdrvu$/, pins: ['vboxdrv'] },
-  { nodes: /^misc\/vmbus\/hv_/, pins: ['hv_utils'] },
-  { nodes: /^misc\/vmci$/, pins: ['vmw_vmci'] },
-  { nodes: /^misc\/vtpmx$/, pins: ['tpm_vtpm_proxy'] },
-  { nodes: /^misc\/xen\/evtchn$/, pins: ['xen_evtchn'] },
-  { nodes: /^misc\/xen\/gntalloc$/, pins: ['xen_gntalloc'] },
-  { nodes: /^misc\/xen\/gntdev$/, pins: ['xen_gntdev'] },
-  { nodes: /^misc\/xen\/(privcmd|hypercall)$/, pins: ['xen_privcmd'] },
+  { nodes: 'capi/*', pins: ['kernelcapi'] },
+  { nodes: 'device-mapper:*', pins: ['dm_mod'] },
+  { nodes: 'hidg/*', pins: ['usb_f_hid'] },
+  { nodes: 'ipmi/*', pins: ['ipmi_devintf'] },
+  { nodes: 'kfd/*', pins: ['amdgpu'] },
+  { nodes: 'media/*', pins: ['mc'] },
+  { nodes: 'mmc:*', pins: ['mmc_block'] },
+  { nodes: 'nullb:* block/nullb*', pins: ['null_blk'] },
+  { nodes: 'ttyGS:*', pins: ['u_serial'] },
+  { nodes: 'ubiblock:*', pins: ['ubi'] },
+  { nodes: 'usb_printer_gadget/*', pins: ['usb_f_printer'] },
+  { nodes: 'zvol:*', pins: ['zfs'] },
+  { nodes: 'misc/binder misc/hwbinder misc/vndbinder', pins: ['binder_linux'] },
+  { nodes: 'misc/dlm-* misc/dlm_*', pins: ['dlm'] },
+  { nodes: 'misc/efi_capsule_loader', pins: ['capsule_loader'] },
+  { nodes: 'misc/lpfcmgmt', pins: ['lpfc'] },
+  { nodes: 'misc/megadev0', pins: ['megaraid_mm'] },
+  { nodes: 'misc/mISDNtimer', pins: ['mISDN_core'] },
+  { nodes: 'misc/mpt2ctl misc/mpt3ctl', pins: ['mpt3sas'] },
+  { nodes: 'misc/ocfs2_control', pins: ['ocfs2_stack_user'] },
+  { nodes: 'misc/softsynth misc/softsynthu', pins: ['speakup_soft'] },
+  { nodes: 'misc/ubi_ctrl', pins: ['ubi'] },
+  { nodes: 'misc/ublk-control ublk-char/* block/ublkb*', pins: ['ublk_drv'] },
+  { nodes: 'misc/vboxdrvu', pins: ['vboxdrv'] },
+  { nodes: 'misc/vmbus/hv_*', pins: ['hv_utils'] },
+  { nodes: 'misc/vmci', pins: ['vmw_vmci'] },
+  { nodes: 'misc/vtpmx', pins: ['tpm_vtpm_proxy'] },
+  { nodes: 'misc/xen/evtchn', pins: ['xen_evtchn'] },
+  { nodes: 'misc/xen/gntalloc', pins: ['xen_gntalloc'] },
+  { nodes: 'misc/xen/gntdev', pins: ['xen_gntdev'] },
+  { nodes: 'misc/xen/privcmd misc/xen/hypercall', pins: ['xen_privcmd'] },
 ];
 
 export function familyOf({ subsystem, miscName, node, majorName, number }: DeviceEvidence): Family | undefined {
   const place = miscName === undefined ? `${subsystem ?? ''}/${node}` : `misc/${miscName}`;
-  const keys = [place, number, `${majorName ?? ''}:`];
-  return FAMILIES.find(({ nodes }) => keys.some((key) => nodes.test(key)));
+  const keys = [place, number, (majorName ?? '') + number.slice(number.indexOf(':'))];
+  const fits = (word: string): boolean =>
+    word.endsWith('*') ? keys.some((key) => key.startsWith(word.slice(0, -1))) : keys.includes(word);
+  return FAMILIES.find(({ nodes }) => nodes.split(' ').some(fits));
 }

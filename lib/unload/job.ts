@@ -76,7 +76,7 @@ export class Job {
     await this.#sweep([...(this.#dependencies?.freed ?? [])]);
     if (unloaded.size === before) return this.#forceOrWait(this.#means(timeLeft));
     this.#settleUntil = undefined;
-    return true;
+    return this.#pending().length > 0 || Boolean(this.#dependencies?.freed.size);
   }
 
   /** A single name without options needs no look. A list needs one only for its order. */
