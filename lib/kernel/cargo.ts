@@ -1,7 +1,7 @@
 // A module's cargo is what an unload takes away with it, although none of it need hold a reference.
 import { basename } from 'node:path';
 import { readEntries } from '../base/files';
-import { interfacesIn, isUp, providerOf, readProviders, VIRTUAL_LINKS } from './links';
+import { interfacesIn, isUp, providerOf, providerTest, VIRTUAL_LINKS } from './links';
 import { inInitialPidNamespace } from './privilege';
 import { ancestorsOf, boundDevices, driverModuleOf, linkedName, showsDevices } from './sys-devices';
 
@@ -69,11 +69,9 @@ function virtualLinks(): Cargo[] {
 }
 
 /** Reads the virtual links once, and gives a function that tells any module's cargo. Neither throws. */
-export function cargoReader(): (module: string) => Cargo[] {
+export function cargoReader(isProvider = providerTest()): (module: string) => Cargo[] {
   const unread: Cargo[] = showsDevices() ? [] : [{ kind: 'unread', path: '/sys', carriers: [] }];
   const links = virtualLinks();
-  let providers: Set<string> | undefined;
-  const isProvider = (module: string): boolean => (providers ??= readProviders()).has(module);
   return (module) => [
     ...unread,
     ...cargoOfDriver(module),

@@ -21,10 +21,15 @@ const PROVIDERS = `
   ip6_tunnel ip6_vti ip_gre ip_vti ipip ipvlan ipvtap l2tp_eth macsec macvlan macvtap netkit nlmon openvswitch ovpn
   pfcp ppp_generic rmnet sit team tun vcan veth virt_wifi vrf vsockmon vxcan vxlan wireguard wwan xfrm_interface`;
 
-/** The modules that provide a kind of link. */
-export function readProviders(): Set<string> {
+function readProviders(): Set<string> {
   const declared = parseAliases(readInstalled('modules.alias') ?? '', 'rtnl-link-').map(([, module]) => module);
   return new Set([...PROVIDERS.trim().split(/\s+/), ...declared]);
+}
+
+/** Gives a function that tells whether a module provides a kind of link. Its first use reads a megabyte. */
+export function providerTest(): (module: string) => boolean {
+  let providers: Set<string> | undefined;
+  return (module) => (providers ??= readProviders()).has(module);
 }
 
 /** The module that provides a virtual link, if sysfs shows its kind. */

@@ -18,7 +18,6 @@ type Released = (module: ModuleInfo, left: View) => boolean;
 /** Every answer is spelt out, so that nothing which changes the machine can be inherited from `real`. */
 function onPaper(list: ModuleInfo[] | undefined, real: System, isReleased: Released): System {
   const left = viewOf(list ?? [], real.readPins);
-  const honoursForce = real.honoursForce();
   let clock = 0;
 
   function look(name: string): ModuleInfo | undefined {
@@ -35,21 +34,25 @@ function onPaper(list: ModuleInfo[] | undefined, real: System, isReleased: Relea
     readSysModules: () => [],
     readRefCount: (name) => look(name)?.refCount ?? 0,
     readPins: left.pinsOf,
-    readCargo: memoized(real.readCargo),
+    readCargo: real.readCargo,
     showsDevices: real.showsDevices,
-    honoursForce: () => honoursForce,
+    honoursForce: real.honoursForce,
     blanketErrno: () => 0,
     now: () => clock,
     sleep: (ms) => Promise.resolve(void (clock += ms)),
     tryDeleteModule(name, flags) {
-      const errno = errnoFor(look(name), (flags & O_TRUNC) !== 0 && honoursForce !== false);
+      const errno = errnoFor(look(name), (flags & O_TRUNC) !== 0 && real.honoursForce() !== false);
       if (errno === 0) left.modules.delete(name);
       return Promise.resolve(errno === 0 ? undefined : diagnose(errno, name, flags, look(name)));
     },
   };
 }
 
-export async function forecast(names: string[], options: UnloadOptions, real: System): Promise<Outcome> {
+export async function forecast(names: string[], options: UnloadOptions, system: System): Promise<Outcome> {
+  // Both runs below go by one reading of each piece of evidence.
+  const canForce = options.force ? system.honoursForce() : null;
+  const [readPins, readCargo] = [memoized(system.readPins), memoized(system.readCargo)];
+  const real = { ...system, readPins, readCargo, honoursForce: () => canForce };
   const list = quietly(real.listModules);
   const wanted = new Set(options.holders ? postOrder(names, viewOf(list ?? [], real.readPins).holdersOf) : names);
   const quiet = { ...options, wait: 0, isolate: false, onProgress: undefined };

@@ -5,7 +5,7 @@ import { checkOptions } from '../modules/options';
 import { forecast } from './forecast';
 import { Job } from './job';
 import { UNLOAD_OPTIONS, type UnloadOptions } from './options';
-import { LINUX } from './system';
+import { linux } from './system';
 
 export interface UnloadResult {
   /** The modules that this call unloaded, in the order done. */
@@ -26,7 +26,7 @@ export interface UnloadFailure extends Error, UnloadResult {
 
 async function run(names: string[], options: unknown, many: boolean): Promise<UnloadResult> {
   const checked = checkOptions(options, UNLOAD_OPTIONS);
-  const running = checked.dryRun ? forecast(names, checked, LINUX) : new Job(names, checked, LINUX).run();
+  const running = checked.dryRun ? forecast(names, checked, linux()) : new Job(names, checked, linux()).run();
   const origin = new Error();
   const { unloaded, missing, mayUnload = [], errors, stoppedBy } = await running;
   const result = { unloaded, missing, ...(mayUnload.length > 0 && { mayUnload }) };
