@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule } from 'linux-delete-module';
 import { until } from '../support/common';
-import { hold, modprobe, refCount, run, shell, suite, undo } from './support/kernel';
+import { hold, loaded, modprobe, refCount, run, shell, suite, undo } from './support/kernel';
 import { asUser, attachLoop, expectUsers, mount } from './support/users';
 
 async function makeScsiDisk() {
@@ -24,6 +24,19 @@ suite("the users of Debian's drivers, with one node open", () => {
       await expectUsers(module, asUser(await hold('open', path), path));
     });
   }
+
+  it('tells apart /dev/net/tun, /dev/fuse and /dev/cuse', async () => {
+    modprobe('tun', 'cuse');
+    const [tun, fuse, cuse] = [
+      await hold('open', '/dev/net/tun'),
+      await hold('open', '/dev/fuse'),
+      await hold('open', '/dev/cuse'),
+    ];
+    await expectUsers('tun', asUser(tun, '/dev/net/tun'));
+    // Debian's 6.12 has fuse built in.
+    if (loaded().includes('fuse')) await expectUsers('fuse', asUser(fuse, '/dev/fuse'));
+    else await expectUsers('cuse', asUser(cuse, '/dev/cuse'));
+  });
 
   it('blames a process only where it pins, of three ways to one disk', async () => {
     await makeScsiDisk();

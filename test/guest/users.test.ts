@@ -32,14 +32,6 @@ suite('findUsers', () => {
     await expectUsers('dummy-device', asUser(await hold('open', '/dev/dummy_device', '3'), '/dev/dummy_device'));
   });
 
-  it('tells apart /dev/net/tun, /dev/fuse and /dev/cuse', async () => {
-    modprobe('tun', 'cuse');
-    const [tun, fuse] = [await hold('open', '/dev/net/tun'), await hold('open', '/dev/fuse')];
-    await hold('open', '/dev/cuse');
-    await expectUsers('tun', asUser(tun, '/dev/net/tun'));
-    await expectUsers('fuse', asUser(fuse, '/dev/fuse'));
-  });
-
   it('finds /dev/video0 through its driver', async () => {
     modprobe('vivid');
     await expectUsers('vivid', asUser(await hold('open', '/dev/video0'), '/dev/video0'));
