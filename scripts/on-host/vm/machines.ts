@@ -23,6 +23,8 @@ const CMDLINE = 'console=ttyS0 quiet panic=-1 mitigations=off norandmaps linux-d
  */
 const EMULATED_X64 = words('-accel tcg,thread=single -cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,+svm,+npt');
 
+const disk = (name: string) => `-blockdev null-co,node-name=${name},size=16777216,read-zeroes=on`;
+
 /**
  * Idle until a test loads a driver. The NICs have no cable, and the disks read as zeros. Only the USB stick keeps
  * what is written to it, until the guest ends.
@@ -30,16 +32,14 @@ const EMULATED_X64 = words('-accel tcg,thread=single -cpu qemu64,+ssse3,+sse4.1,
 const HARDWARE = words(`
   -audiodev none,id=sound -device intel-hda -device hda-duplex,audiodev=sound
   -device e1000,romfile= -device virtio-net-pci,romfile=
-  -blockdev null-co,node-name=nvme,size=16777216,read-zeroes=on -device nvme,drive=nvme,serial=1
-  -blockdev null-co,node-name=virtio,size=16777216,read-zeroes=on -device virtio-blk-pci,drive=virtio
+  ${disk('nvme')} -device nvme,drive=nvme,serial=1
+  ${disk('virtio')} -device virtio-blk-pci,drive=virtio
   -drive if=none,id=stick,driver=null-co,size=16777216,read-zeroes=on,snapshot=on
   -device qemu-xhci,p2=12,p3=12 -device usb-storage,drive=stick -device usb-tablet -device usb-kbd -device usb-net
   -device virtio-gpu-pci -device virtio-serial-pci -device virtserialport,name=port
   -device ipmi-bmc-sim,id=bmc -device isa-ipmi-kcs,bmc=bmc
   -chardev null,id=printer -device isa-parallel,chardev=printer
   -device bochs-display,romfile= -device i6300esb -watchdog-action none`);
-
-const disk = (name: string) => `-blockdev null-co,node-name=${name},size=16777216,read-zeroes=on`;
 
 /** What the wide census needs besides. It slows the boot, so it is there only with `VM_WIDE=1`. */
 const WIDE_HARDWARE = words(`
