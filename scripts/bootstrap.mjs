@@ -20,13 +20,14 @@ function filesIn(folder, ending) {
 function install() {
   // A package manager that runs these two to install from git has brought the packages itself.
   if (['prepare', 'prepack'].includes(command) && existsSync(join(root, 'node_modules/esbuild'))) return;
-  const lock = read(join(root, 'package-lock.json'));
+  // esbuild's program is for one platform, and a container may share the checkout with its host.
+  const wanted = `${process.platform} ${process.arch} ${read(join(root, 'package-lock.json'))}`;
   const stamp = join(root, 'node_modules/.stamp');
-  if (read(stamp) === lock) return;
+  if (read(stamp) === wanted) return;
   console.error('==> Installing npm packages');
   // `npm pack --dry-run` hands its setting down to us, and `npm pack --json` needs stdout for itself.
   execFileSync('npm', ['ci', '--ignore-scripts', '--include=dev', '--no-dry-run'], { cwd: root, stdio: [0, 2, 2] });
-  writeFileSync(stamp, lock);
+  writeFileSync(stamp, wanted);
 }
 
 /** Touches only what has changed, since a running guest may be reading out/. */

@@ -1,7 +1,8 @@
 // Builds the addons that go into the tarball.
 import { copyFileSync, cpSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { COMPILER, installPackages } from '../on-host/setup/debian';
+import { DOWNLOADER } from '../on-host/setup/debian';
+import { COMPILER, installPackages } from '../on-host/setup/host';
 import { root, scratch } from '../on-host/paths';
 import { gypEnvironment } from '../on-host/build/project';
 import { checkPortable } from '../on-host/build/symbols';
@@ -39,7 +40,7 @@ if (['pack', 'publish'].includes(process.env.npm_command ?? '')) {
   main(async () => {
     const compilers = TARGETS.map(({ triplet }) => [`g++-${triplet.replace('_', '-')}`, `${triplet}-g++`] as const);
     // g++ itself brings the compiler for this machine.
-    await installPackages(COMPILER);
+    await installPackages({ ...COMPILER, ...DOWNLOADER });
     await installPackages(Object.fromEntries(compilers));
     // The prepare script comes next, and fills dist/ again.
     for (const stale of ['dist', 'prebuilds']) rmSync(join(root, stale), { recursive: true, force: true });

@@ -1,41 +1,36 @@
 import { packCopy } from '../on-host/build/pack';
 import { buildProject } from '../on-host/build/project';
 import { scratch } from '../on-host/paths';
-import { Failure, main, progress } from '../on-host/run';
-import { prepareMusl } from '../on-host/setup/musl';
-import { MOCHA, onHost, runSteps, total } from '../on-host/steps';
-import { prepareTargets, stepsForCheckout, stepsForPackage } from '../on-host/targets';
+import { Failure, main } from '../on-host/run';
+import { ARM64_COMPILER } from '../on-host/setup/host';
+import { MOCHA, onHost, runSteps, type Step, total } from '../on-host/steps';
+import { stepsOnTargets, stepsOnUsualKernel } from '../on-host/targets';
 
+const folder = scratch('packed');
+let packing: Promise<string> | undefined;
+/** The first step that needs the tarball makes it. */
+const pack = () => (packing ??= packCopy(folder).then(() => folder));
+
+const lint = onHost('Lint and types', 'npm', ['run', '--silent', 'lint']);
 const unit = onHost('Unit tests', process.execPath, [...MOCHA, 'out/test/unit']);
+const ofPackage = onHost('Package tests', process.execPath, [...MOCHA, 'out/test/package'], { PACKED_FOLDER: folder });
+const afterPacking = (step: Step): Step => ({ ...step, run: (onOutput) => pack().then(() => step.run(onOutput)) });
 
-async function allSteps() {
-  const guests = await prepareTargets();
-  // Packing needs these too, and would fetch them from another process.
-  await Promise.all([prepareMusl('amd64'), prepareMusl('arm64')]);
-  progress('Packing a copy of the checkout');
-  const packed = scratch('packed');
-  const [forPackage] = await Promise.all([stepsForPackage(guests, packed), packCopy(packed)]);
-  const [longest, ...forCheckout] = stepsForCheckout(guests);
-  return [
-    longest,
-    onHost('Lint and types', 'npm', ['run', '--silent', 'lint']),
-    unit,
-    ...forCheckout,
-    onHost('Package tests', process.execPath, [...MOCHA, 'out/test/package'], { PACKED_FOLDER: packed }),
-    ...forPackage,
-  ];
-}
+// The tarball has an addon for arm64.
+const usual = async () => [...(await stepsOnUsualKernel(ARM64_COMPILER)), afterPacking(ofPackage), lint, unit];
+
+/** Each installs what it needs, and gives its steps. */
+const TIERS = new Map<string, () => Promise<Step[]>>([
+  ['unit', () => buildProject().then(() => [unit])],
+  ['', usual],
+  ['targets', () => stepsOnTargets(pack)],
+  ['all', async () => [...(await usual()), ...(await stepsOnTargets(pack))]],
+]);
 
 main(async () => {
-  const [only] = process.argv.slice(2);
-  if (only === 'unit') {
-    await buildProject();
-    await runSteps([unit]);
-  } else if (only === undefined) {
-    await runSteps(await allSteps());
-  } else {
-    throw new Failure('usage: npm test | npm run test:unit');
-  }
+  const prepare = TIERS.get(process.argv.slice(2).join(' '));
+  if (!prepare) throw new Failure('usage: npm test [-- all] | npm run test:unit | npm run test:targets');
+  await runSteps(await prepare());
   console.log(`${total.passed} passed, ${total.failed} failed`);
   return total.failed === 0 ? 0 : 1;
 });

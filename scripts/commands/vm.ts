@@ -7,7 +7,7 @@ import { boot } from '../on-host/vm/boot';
 import { buildModulesFrom, prepareGuests } from '../on-host/vm/prepare';
 
 const USAGE =
-  'usage: npm run vm -- [--kernel 6.1|6.12|arm64|uml] [--build DIR] [--share DIR]... [--timeout SECONDS] [COMMAND [ARG]...]';
+  'usage: npm run vm -- [--kernel 6.1|6.12|newest|arm64|uml] [--build DIR] [--share DIR]... [--timeout SECONDS] [COMMAND [ARG]...]';
 
 const OPTIONS = {
   kernel: { type: 'string', default: '6.1' },

@@ -1,4 +1,4 @@
-// Runs the parts of `npm test`, and counts.
+// Runs the parts of a tier of tests, and counts.
 import { once } from 'node:events';
 import { progress, start } from './run';
 

@@ -20,9 +20,14 @@ const files = (names: string) => names.split(/\s+/).map((name) => `out/test/gues
 
 /** They leave the kernel spoilt, so they end a boot. */
 const LAST = 'out/test/guest/last';
-const BY_KERNEL = files('core/module-state real-modules driver-users families pins cargo dependencies sweep');
-const BY_NODE = files('targets/basics targets/permissions core/threads core/workers');
 const BASICS = files('targets/basics');
+const ALL = ['out/test/guest/core', 'out/test/guest', ...BASICS, ...files('targets/permissions'), LAST];
+/** They take about half the time of all. */
+const FIRST_HALF = files('stress command waiting isolate');
+const BY_KERNEL = files('core/module-state core/unload real-modules holders pins cargo dependencies sweep stress');
+const USERS = files('users driver-users families');
+const BY_NODE = files('targets/basics targets/permissions core/threads core/workers');
+const WITHOUT_DUMMIES = files('targets/basics holders pins dependencies sweep last/0-census');
 
 /** One start of mocha. */
 interface Suite {
@@ -33,45 +38,53 @@ interface Suite {
 }
 
 interface Extras {
-  /** The unpacked tarball, to try in place of the checkout's build. */
-  packed?: string;
+  /** Gives the unpacked tarball, to try in place of the checkout's build. */
+  pack?: () => Promise<string>;
   /** A folder with musl's loader and libraries. */
   musl?: string;
+  wide?: boolean;
 }
 
-function inGuest(title: string, guest: Guest, suites: Suite[], { packed, musl }: Extras = {}): Step {
-  const lines = suites.flatMap(({ specs, node = process.execPath, runtime = node }) => {
-    const env = [`RUNTIME_UNDER_TEST=${runtime}`, ...(packed ? [`PACKAGE_UNDER_TEST=${packed}`] : [])];
-    return [shellLine(['echo', runtime]), `${shellLine(['env', ...env, node, ...MOCHA, ...specs])} || status=1`];
-  });
+function inGuest(title: string, guest: Guest, suites: Suite[], { pack, musl, wide = false }: Extras = {}): Step {
+  const lines = suites.flatMap(({ specs, node = process.execPath, runtime = node }) => [
+    shellLine(['echo', runtime]),
+    `${shellLine(['env', `RUNTIME_UNDER_TEST=${runtime}`, node, ...MOCHA, ...specs])} || status=1`,
+  ]);
   const setUp = musl ? ['ln -sf "$1/ld-musl-x86_64.so.1" /lib/', 'echo "$1" >/etc/ld-musl-x86_64.path'] : [];
   const script = ['status=0', ...setUp, ...lines, 'exit $status'].join('\n');
   const programs = suites.flatMap(({ node, runtime }) => [node, runtime]).filter((path) => path !== undefined);
-  const share = [...programs.map((path) => dirname(path)), packed, musl].filter((path) => path !== undefined);
   return {
     title: `${title} on Linux ${guest.release}`,
     suites: suites.length,
-    run: (onOutput) =>
-      boot(guest, { command: ['sh', '-ec', script, 'sh', musl ?? ''], share, seconds: 1500, onOutput }),
+    async run(onOutput) {
+      const packed = pack && join(await pack(), 'package');
+      const command = [
+        'env',
+        ...(packed ? [`PACKAGE_UNDER_TEST=${packed}`] : []),
+        'sh',
+        '-ec',
+        script,
+        'sh',
+        musl ?? '',
+      ];
+      const share = [...programs.map((path) => dirname(path)), packed, musl].filter((path) => path !== undefined);
+      return boot(guest, { command, share, wide, seconds: 1500, onOutput });
+    },
   };
 }
 
-export const prepareTargets = () => prepareGuests(['6.1', '6.12', 'arm64', 'uml'], PACKAGES);
-
-type Guests = Awaited<ReturnType<typeof prepareTargets>>;
-
-/** The steps that need nothing but the checkout's build. */
-export function stepsForCheckout([older, newer]: Guests): [Step, Step] {
-  const all = ['out/test/guest/core', 'out/test/guest', ...files('targets/basics targets/permissions'), LAST];
+/** All guest tests on 6.1, in two boots, since a guest keeps only one core busy. */
+export async function stepsOnUsualKernel(morePackages: Record<string, string>): Promise<Step[]> {
+  const [guest] = await prepareGuests(['6.1'], { ...PACKAGES, ...morePackages });
   return [
-    inGuest('All guest tests', older, [{ specs: all }]),
-    inGuest('What depends on the kernel', newer, [{ specs: [...BY_KERNEL, LAST] }]),
+    inGuest('Guest tests, first half', guest, [{ specs: FIRST_HALF }]),
+    inGuest('Guest tests, second half', guest, [{ specs: [...ALL, ...FIRST_HALF.map((file) => `--ignore=${file}`)] }]),
   ];
 }
 
-/** The steps that try the prebuilds in `folder`, which `packCopy` has filled. */
-export async function stepsForPackage([older, newer, arm64, uml]: Guests, folder: string) {
-  const packed = join(folder, 'package');
+/** The other kernels, machines and runtimes, longest first. `pack` gives a folder that `packCopy` has filled. */
+export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[]> {
+  const [older, newer, newest, arm64, uml] = await prepareGuests(['6.1', '6.12', 'newest', 'arm64', 'uml'], PACKAGES);
   const [node22, node24, node26, nodeArm64, bun, deno, bunMusl, musl] = await Promise.all([
     prepareRuntime('node-22'),
     prepareRuntime('node-24'),
@@ -92,10 +105,12 @@ export async function stepsForPackage([older, newer, arm64, uml]: Guests, folder
     specs: files('targets/musl targets/basics core/threads core/workers last/1-oops'),
   };
   return [
-    inGuest('Node 22 and 24', newer, nodes, { packed }),
-    inGuest('musl', older, [underMusl], { packed, musl }),
-    inGuest('Node 26, Bun and Deno', older, others, { packed }),
-    inGuest('arm64', arm64, [{ node: nodeArm64, specs: [...BASICS, ...files('targets/arm64')] }], { packed }),
+    inGuest('What depends on the kernel', newer, [{ specs: [...BY_KERNEL, ...USERS, LAST] }]),
+    inGuest("Debian's own modules", newest, [{ specs: WITHOUT_DUMMIES }]),
+    inGuest('Node 22 and 24', newer, nodes, { pack }),
+    inGuest('musl', older, [underMusl], { pack, musl }),
+    inGuest('Node 26, Bun and Deno', older, others, { pack }),
+    inGuest('arm64', arm64, [{ node: nodeArm64, specs: [...BASICS, ...files('targets/arm64')] }], { pack }),
     inGuest('A kernel without force', uml, [{ specs: files('targets/no-force') }]),
   ];
 }

@@ -1,107 +1,95 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
-import { cache, scratch } from '../paths';
-import { Failure, progress, run } from '../run';
+// Unpacks packages of a named Debian release, whatever the host is. apt works on sources and lists of our own, so it
+// needs no root and leaves the host's alone.
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { memoized } from '../../../lib/base/memo';
+import { scratch } from '../paths';
+import { Failure, run } from '../run';
 
-/** Debian packages, each with a program or file that shows it is there. */
-export const COMPILER = { 'g++': 'g++', make: 'make', python3: 'python3' };
+const KEYRING = '/usr/share/keyrings/debian-archive-keyring.gpg';
 
-function isDebian12() {
-  const release = existsSync('/etc/os-release') ? readFileSync('/etc/os-release', 'utf8') : '';
-  return /^ID=debian$/m.test(release) && /^VERSION_ID="12"$/m.test(release);
-}
-
-function isInstalled(program: string) {
-  return `${process.env.PATH}:/usr/sbin:/sbin`.split(':').some((folder) => existsSync(resolve(folder, program)));
-}
-
-/** Installs the packages whose programs are missing, or says what to install. */
-export async function installPackages(packages: Record<string, string>) {
-  const missing = Object.entries(packages).filter(([, program]) => !isInstalled(program));
-  if (missing.length === 0) return;
-  const names = missing.map(([name]) => name);
-  if (!isDebian12()) {
-    throw new Failure(
-      `Install these programs and run this again: ${missing.map(([, program]) => program).join(' ')}\n` +
-        `Debian 12 has them in: ${names.join(' ')}`,
-    );
-  }
-  const isRoot = process.getuid?.() === 0;
-  if (
-    !isRoot &&
-    !(await run('sudo', ['-n', 'true']).then(
-      () => true,
-      () => false,
-    ))
-  ) {
-    throw new Failure(
-      'Some Debian packages are missing, and only root may install them. Run this, then try again:\n' +
-        `  sudo apt-get update && sudo apt-get install --no-install-recommends ${names.join(' ')}`,
-    );
-  }
-  progress(`Installing Debian packages: ${names.join(' ')}`);
-  const apt = (...args: string[]) =>
-    run(isRoot ? 'env' : 'sudo', [
-      'DEBIAN_FRONTEND=noninteractive',
-      'apt-get',
-      '-y',
-      '-o',
-      'DPkg::Lock::Timeout=120',
-      ...args,
-    ]);
-  // One broken third-party source fails the update; the install then shows whether that matters.
-  await apt('update').catch((error: unknown) => console.error(String(error)));
-  await apt('install', '--no-install-recommends', '--no-remove', ...names);
-}
-
-/** Fails unless this is a machine whose programs and packages the guest can use. */
-export function requireDebian12(packages: Record<string, string>) {
-  if (isDebian12() && process.arch === 'x64') return;
-  throw new Failure(
-    "The guest boots Debian 12's amd64 kernels and runs this machine's /usr, so it needs Debian 12 on " +
-      `x86-64, with Node 20.19 or later and: ${Object.keys(packages).join(' ')}\n` +
-      'An unprivileged container will do:\n' +
-      '  docker run --rm -it -v "$PWD":/src -w /src node:22-bookworm npm run demo',
-  );
-}
+/** What it takes to unpack. */
+export const DOWNLOADER = { apt: 'apt-get', dpkg: 'dpkg-deb', 'debian-archive-keyring': KEYRING };
 
 /** As Debian calls them. */
 export type Architecture = 'amd64' | 'arm64';
+export type Archive = `${'bookworm' | 'trixie-backports'}/${Architecture}`;
 
-const aptOptions: Partial<Record<Architecture, Promise<string[]>>> = {};
-
-/** Runs an apt program on package lists of our own, which are fresh, need no root and give the host no new architecture. */
-async function withOwnLists(architecture: Architecture, program: string, args: string[], cwd = '/') {
-  aptOptions[architecture] ??= (async () => {
-    const folder = join(cache, `apt-${architecture}`);
-    mkdirSync(join(folder, 'lists/partial'), { recursive: true });
-    writeFileSync(join(folder, 'status'), '');
-    const options = [
-      `Dir::State::lists=${folder}/lists`,
-      `Dir::State::status=${folder}/status`,
-      `Dir::Cache=${folder}`,
-      'Dir::Cache::pkgcache=pkgcache.bin',
-      `APT::Architecture=${architecture}`,
-      `APT::Architectures=${architecture}`,
-    ].flatMap((option) => ['-o', option]);
-    await run('apt-get', [...options, 'update']).catch((error: unknown) => console.error(String(error)));
-    return options;
-  })();
-  return run(program, [...(await aptOptions[architecture]), ...args], { cwd, env: { LC_ALL: 'C' } });
+/** Gives the arguments that make apt keep its state in a new folder, and run none of the host's hooks. */
+function ownState(settings: Record<string, string> = {}): string[] {
+  const folder = scratch('apt');
+  mkdirSync(join(folder, 'partial'));
+  const state = { 'Dir::State::lists': folder, 'Dir::Cache': folder, 'Dir::State::status': '/dev/null' };
+  const all = { ...state, 'Dir::Cache::pkgcache': 'pkgcache.bin', 'Acquire::Languages': 'none', ...settings };
+  const options = Object.entries(all).flatMap(([name, value]) => ['-o', `${name}=${value}`]);
+  const file = join(scratch('apt'), 'apt.conf');
+  writeFileSync(file, '#clear APT::Update;\n#clear APT::Default-Release;\n');
+  return ['-c', file, ...options];
 }
 
-/** The packages that `name` depends on today. */
-export async function dependenciesOf(architecture: Architecture, name: string) {
-  const text = await withOwnLists(architecture, 'apt-cache', ['depends', name]).catch(() => '');
-  if (text === '')
-    throw new Failure(`apt does not know ${name}. Its sources must include bookworm and bookworm-security.`);
-  return text.match(/(?<= Depends: )\S+/g) ?? [];
+/** The host's sources, as lines of `LABEL URI`. Only the label tells Debian's from others that are made for Debian. */
+async function hostSources(): Promise<string> {
+  const ask = (options: string[]) => run('apt-get', [...options, 'indextargets', '--format', '$(LABEL) $(REPO_URI)']);
+  const known = await ask([]);
+  if (known !== '') return known;
+  // The labels are in the lists, and images come without those.
+  const options = ownState();
+  await run('apt-get', [...options, 'update']).catch(() => undefined);
+  return ask(options);
+}
+
+let sourcesOfHost: Promise<string> | undefined;
+
+/** A setting comes first, then the host's own mirror, then Debian's. */
+async function mirror(label: 'Debian' | 'Debian-Security', setting: string): Promise<string> {
+  const chosen = process.env[setting];
+  if (chosen && !/^[\w+]+:[^\s#"]+$/.test(chosen)) throw new Failure(`${setting} must be one URL`);
+  if (chosen) return chosen;
+  const hosts = new RegExp(`^${label} (?!cdrom:)(\\S+)$`, 'm').exec(await (sourcesOfHost ??= hostSources()));
+  return hosts?.[1] ?? `http://deb.debian.org/${label.toLowerCase()}`;
+}
+
+/** Fetches an archive's lists, and gives the arguments that make apt use them. */
+const optionsFor = memoized(async (archive) => {
+  const [release = '', architecture = ''] = archive.split('/');
+  const suites = [`${await mirror('Debian', 'DEBIAN_MIRROR')} ${release}`];
+  if (release === 'bookworm')
+    suites.push(`${await mirror('Debian-Security', 'DEBIAN_SECURITY_MIRROR')} ${release}-security`);
+  const folder = scratch('sources');
+  const lines = suites.map((suite) => `deb [signed-by=${KEYRING} target=Packages] ${suite} main\n`);
+  writeFileSync(join(folder, 'debian.list'), lines.join(''));
+  const options = ownState({
+    'Dir::Etc::sourcelist': '/dev/null',
+    'Dir::Etc::sourceparts': folder,
+    'Dir::Etc::preferences': '/dev/null',
+    'Dir::Etc::preferencesparts': scratch('preferences'),
+    'APT::Architecture': architecture,
+    'APT::Architectures': architecture,
+    'Acquire::AllowInsecureRepositories': 'false',
+  });
+  await run('apt-get', [...options, '--error-on=any', 'update']).catch((error: unknown) => {
+    throw new Failure(`${String(error)}\nDEBIAN_MIRROR and DEBIAN_SECURITY_MIRROR can name other mirrors.`);
+  });
+  return options;
+});
+
+async function apt(archive: Archive, program: string, args: string[], cwd = '/') {
+  return run(program, [...(await optionsFor(archive)), ...args], { cwd, env: { LC_ALL: 'C' } });
+}
+
+/** A package, and all that it depends on today by way of names that fit `pattern`. */
+export async function withDependencies(archive: Archive, name: string, pattern: RegExp): Promise<string[]> {
+  const names = new Set([name]);
+  for (const one of names) {
+    const needed = (await apt(archive, 'apt-cache', ['depends', one])).match(/(?<= Depends: )\S+/g) ?? [];
+    for (const other of needed) if (pattern.test(other)) names.add(other);
+  }
+  return [...names];
 }
 
 /** Unpacks packages into a folder without installing them. */
-export async function unpackPackages(architecture: Architecture, names: string[], folder: string) {
+export async function unpackPackages(archive: Archive, names: string[], folder: string) {
   const downloads = scratch('debs');
-  await withOwnLists(architecture, 'apt-get', ['download', ...names], downloads);
-  mkdirSync(folder, { recursive: true });
+  await apt(archive, 'apt-get', ['download', ...names], downloads);
   for (const file of readdirSync(downloads)) await run('dpkg-deb', ['-x', join(downloads, file), folder]);
 }

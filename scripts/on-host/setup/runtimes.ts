@@ -1,8 +1,8 @@
-import { chmodSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { chmodSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { cache, scratch } from '../paths';
+import { scratch } from '../paths';
 import { progress, run } from '../run';
-import { unlessCurrent } from '../stamp';
+import { cached } from '../stamp';
 
 /** For each runtime, its npm package and its program in there. Bun's other builds need a CPU with AVX. */
 const RUNTIMES = {
@@ -20,15 +20,12 @@ export type Runtime = keyof typeof RUNTIMES;
 /** Fetches a runtime from npm into the cache, and returns the path of its program. */
 export async function prepareRuntime(runtime: Runtime) {
   const [spec, program] = RUNTIMES[runtime];
-  const folder = join(cache, 'runtimes', runtime);
-  await unlessCurrent(folder, [], async () => {
+  const folder = await cached(runtime, [spec], async (into) => {
     progress(`Downloading ${spec}`);
     const cwd = scratch('runtime');
     await run('npm', ['pack', '--ignore-scripts', spec], { cwd });
-    rmSync(folder, { recursive: true, force: true });
-    mkdirSync(folder, { recursive: true });
-    await run('tar', ['-xf', ...readdirSync(cwd), '-C', folder, '--strip-components=1', `package/${program}`], { cwd });
-    chmodSync(join(folder, program), 0o755);
+    await run('tar', ['-xf', ...readdirSync(cwd), '-C', into, '--strip-components=1', `package/${program}`], { cwd });
+    chmodSync(join(into, program), 0o755);
   });
   return join(folder, program);
 }

@@ -14,6 +14,8 @@ export interface BootOptions {
   input?: string | Buffer;
   /** More of the host's folders, read-only and under the same path. */
   share?: string[];
+  /** Give an x64 guest all the hardware that it can have. */
+  wide?: boolean;
   /** The time limit. */
   seconds?: number;
   /** Takes stdout and stderr in place of ours. */
@@ -36,7 +38,15 @@ function sharedFolders(guest: Guest, more: string[]): [string, string][] {
  */
 export async function boot(
   guest: Guest,
-  { command, cwd = root, input = '', share = [], seconds = 600, onOutput }: BootOptions,
+  {
+    command,
+    cwd = root,
+    input = '',
+    share = [],
+    wide = process.env.VM_WIDE === '1',
+    seconds = 600,
+    onOutput,
+  }: BootOptions,
 ) {
   const interactive = command.length === 0;
   const folders = sharedFolders(guest, [cwd, ...share]);
@@ -49,13 +59,13 @@ export async function boot(
       guest.machine === 'arm64' ? ['link_libraries', guest.folder] : ['link_system'],
       ['link_kernel', guest.folder],
       ['cd', cwd],
-      ['export', `PATH=${dirname(process.execPath)}:/usr/sbin:/usr/bin:/busybox`],
+      ['export', `PATH=${dirname(process.execPath)}:/usr/sbin:/usr/bin:/busybox`, `GUEST_KERNEL=${guest.series}`],
       interactive ? ['run_shell'] : ['run_command', ...command],
     ],
     input,
   );
 
-  const wiring = { initramfs, folders: folders.map(([path]) => path), interactive };
+  const wiring = { initramfs, folders: folders.map(([path]) => path), interactive, wide };
   const [program = '', ...args] = machineCommand(guest, wiring);
   const machine = start(program, args, {
     // User-mode Linux ends by signalling its whole process group.

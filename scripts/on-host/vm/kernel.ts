@@ -9,20 +9,39 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { type Architecture, dependenciesOf, unpackPackages } from '../setup/debian';
+import { type Archive, unpackPackages, withDependencies } from '../setup/debian';
 import { cache } from '../paths';
 import { Failure, progress, run } from '../run';
-import { unlessCurrent } from '../stamp';
+import { cached } from '../stamp';
 
-export interface Kernel {
+interface Recipe {
+  machine: 'x64' | 'arm64' | 'uml';
+  archive: Archive;
+  /** Meta-packages, since exact versions leave the archive. */
+  image: string;
+  headers?: string;
+}
+
+export interface Kernel extends Recipe {
   /** Such as `6.1` or `arm64`. */
   series: string;
-  machine: 'x64' | 'arm64' | 'uml';
   /** As `uname -r` prints it. */
   release: string;
-  /** Holds boot/, lib/modules/ and a static busybox; for x64 the headers too, and for arm64 the libraries. */
+  /** Holds boot/, lib/modules/ and a static busybox, with any headers, and for arm64 the libraries. */
   folder: string;
 }
+
+const KERNELS = new Map<string, Recipe>([
+  ['6.1', { machine: 'x64', archive: 'bookworm/amd64', image: 'linux-image-amd64', headers: 'linux-headers-amd64' }],
+  [
+    '6.12',
+    { machine: 'x64', archive: 'bookworm/amd64', image: 'linux-image-6.12-amd64', headers: 'linux-headers-6.12-amd64' },
+  ],
+  // Its headers need Debian 13's compiler.
+  ['newest', { machine: 'x64', archive: 'trixie-backports/amd64', image: 'linux-image-amd64' }],
+  ['arm64', { machine: 'arm64', archive: 'bookworm/arm64', image: 'linux-image-arm64' }],
+  ['uml', { machine: 'uml', archive: 'bookworm/amd64', image: 'user-mode-linux' }],
+]);
 
 function releaseIn(folder: string) {
   const [release] = readdirSync(join(folder, 'lib/modules'));
@@ -30,65 +49,57 @@ function releaseIn(folder: string) {
   return release;
 }
 
-/** Unpacks packages, and puts their modules where a system would have them. */
-async function unpack(architecture: Architecture, packages: string[], folder: string) {
-  rmSync(folder, { recursive: true, force: true });
-  await unpackPackages(architecture, [...packages, 'busybox-static'], folder);
-  for (const modules of ['usr/lib/modules', 'usr/lib/uml/modules'].map((path) => join(folder, path))) {
-    mkdirSync(join(folder, 'lib'), { recursive: true });
-    if (existsSync(modules)) renameSync(modules, join(folder, 'lib/modules'));
-  }
-  mkdirSync(join(folder, 'boot'), { recursive: true });
-  await run('depmod', ['-b', folder, releaseIn(folder)]);
+/** Unpacks a kernel and the programs that boot it. Debian's packages differ in where they put its parts. */
+async function unpackImage({ machine, archive, image }: Recipe, folder: string) {
+  await unpackPackages(
+    archive,
+    await withDependencies(archive, image, /^linux-(image|base|binary|modules)-\d/),
+    folder,
+  );
+  if (machine === 'arm64')
+    await unpackPackages(archive, ['busybox-static', 'libc6', 'libstdc++6', 'libgcc-s1'], folder);
+  else await unpackPackages('bookworm/amd64', ['busybox-static'], folder);
+
+  const move = (from: string, to: string) => {
+    if (existsSync(join(folder, from))) renameSync(join(folder, from), join(folder, to));
+  };
+  for (const name of ['lib', 'boot']) mkdirSync(join(folder, name), { recursive: true });
+  move('usr/lib/modules', 'lib/modules');
+  move('usr/lib/uml/modules', 'lib/modules');
+  const release = releaseIn(folder);
+  move(`lib/modules/${release}/vmlinuz`, `boot/vmlinuz-${release}`);
+  await run('depmod', ['-b', folder, release]);
 }
 
-/** @param suffix That of the meta-packages, since exact versions leave the archive. */
-async function unpackWithHeaders(suffix: string, folder: string) {
-  const image = await dependenciesOf('amd64', `linux-image-${suffix}`);
-  const [headers = ''] = await dependenciesOf('amd64', `linux-headers-${suffix}`);
-  const tools = (await dependenciesOf('amd64', headers)).filter((name) => /-common$|^linux-kbuild-/.test(name));
-  await unpack('amd64', [...image, headers, ...tools], folder);
-
+async function unpackHeaders(archive: Archive, headers: string, folder: string) {
+  await unpackPackages(archive, await withDependencies(archive, headers, /^linux-(headers|kbuild)-\d/), folder);
   // The headers expect to be under /usr/src, and with vmlinux beside them a build would need pahole.
-  const build = join(folder, 'usr/src', headers);
-  const makefile = join(build, 'Makefile');
-  writeFileSync(
-    makefile,
-    readFileSync(makefile, 'utf8').replaceAll('/usr/src/', () => `${folder}/usr/src/`),
-  );
+  const build = join(folder, `usr/src/linux-headers-${releaseIn(folder)}`);
+  const makefile = readFileSync(join(build, 'Makefile'), 'utf8').replaceAll('/usr/src/', () => `${folder}/usr/src/`);
+  writeFileSync(join(build, 'Makefile'), makefile);
   rmSync(join(build, 'vmlinux'), { force: true });
   const link = join(folder, 'lib/modules', releaseIn(folder), 'build');
   rmSync(link, { force: true });
   symlinkSync(build, link);
 }
 
-async function unpackArm64(folder: string) {
-  const image = await dependenciesOf('arm64', 'linux-image-arm64');
-  await unpack('arm64', [...image, 'libc6', 'libstdc++6', 'libgcc-s1'], folder);
-}
-
-const KERNELS = new Map<string, [Kernel['machine'], (folder: string) => Promise<void>]>([
-  ['6.1', ['x64', (folder) => unpackWithHeaders('amd64', folder)]],
-  ['6.12', ['x64', (folder) => unpackWithHeaders('6.12-amd64', folder)]],
-  ['arm64', ['arm64', unpackArm64]],
-  ['uml', ['uml', (folder) => unpack('amd64', ['user-mode-linux'], folder)]],
-]);
-
 /** Unpacks one of Debian's kernels into the cache. */
 export async function prepareKernel(series: string): Promise<Kernel> {
-  const [machine, unpackInto] = KERNELS.get(series) ?? [];
-  if (!machine || !unpackInto) throw new Failure(`No kernel ${series}: choose from ${[...KERNELS.keys()].join(', ')}`);
-  const folder = join(cache, `linux-${series}`);
-  await unlessCurrent(folder, [], async () => {
+  const recipe = KERNELS.get(series);
+  if (!recipe) throw new Failure(`No kernel ${series}: choose from ${[...KERNELS.keys()].join(', ')}`);
+  // The headers know their own path, and another host may have the cache elsewhere.
+  const folder = await cached(`linux-${series}`, [recipe, recipe.headers && cache], async (into) => {
     progress(`Downloading and unpacking Debian's Linux ${series}`);
-    await unpackInto(folder);
+    await unpackImage(recipe, into);
+    if (recipe.headers) await unpackHeaders(recipe.archive, recipe.headers, into);
   });
-  return { series, machine, release: releaseIn(folder), folder };
+  return { ...recipe, series, release: releaseIn(folder), folder };
 }
 
 /** Builds, in place, the modules that a folder's Kbuild file or Makefile names. */
 export async function buildModules(kernel: Kernel, folder: string) {
-  if (kernel.machine !== 'x64') throw new Failure(`There are no headers to build modules for ${kernel.series}`);
+  if (!kernel.headers) throw new Failure(`There are no headers to build modules for ${kernel.series}`);
   const headers = join(kernel.folder, 'lib/modules', kernel.release, 'build');
-  await run('make', ['-j4', '-C', headers, `M=${folder}`, 'CONFIG_DEBUG_INFO_BTF_MODULES=', 'modules']);
+  // The headers ask for Debian 12's compiler by its version, and any later one serves.
+  await run('make', ['-j4', '-C', headers, `M=${folder}`, 'CC=gcc', 'CONFIG_DEBUG_INFO_BTF_MODULES=', 'modules']);
 }

@@ -8,6 +8,7 @@ export interface Wiring {
   folders: string[];
   /** Serial port 1 is the terminal. Otherwise ports 0 to 3 write to the descriptors 3 to 6. */
   interactive: boolean;
+  wide: boolean;
 }
 
 const PORTS = [0, 1, 2, 3];
@@ -83,7 +84,7 @@ function qemuArguments({ folder, release }: Kernel, { initramfs, folders, intera
 function x64(kernel: Kernel, wiring: Wiring): string[] {
   const cpu = process.env.VM_KVM === '1' ? words('-accel kvm -cpu host') : EMULATED_X64;
   const serial = PORTS.flatMap((port) => ['-serial', `chardev:port${port}`]);
-  const hardware = process.env.VM_WIDE === '1' ? [...HARDWARE, ...WIDE_HARDWARE] : HARDWARE;
+  const hardware = wiring.wide ? [...HARDWARE, ...WIDE_HARDWARE] : HARDWARE;
   return ['qemu-system-x86_64', ...cpu, '-smp', '2', ...qemuArguments(kernel, wiring), ...serial, ...hardware];
 }
 

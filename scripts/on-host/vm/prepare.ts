@@ -1,16 +1,18 @@
-import { copyFileSync, cpSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { copyFileSync, cpSync, readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { COMPILER, installPackages, requireDebian12 } from '../setup/debian';
+import { DOWNLOADER } from '../setup/debian';
+import { ARM64_COMPILER, COMPILER, compilerVersion, installPackages, USE_A_CONTAINER } from '../setup/host';
 import { root, scratch } from '../paths';
 import { buildProject } from '../build/project';
-import { progress, run } from '../run';
-import { fingerprint, unlessCurrent } from '../stamp';
+import { Failure, progress, run } from '../run';
+import { cached, fingerprint } from '../stamp';
 import { buildModules, type Kernel, prepareKernel } from './kernel';
 
 export type Guest = Kernel & { fixtures: string };
 
 const PACKAGES = {
   ...COMPILER,
+  ...DOWNLOADER,
   'qemu-system-x86': 'qemu-system-x86_64',
   kmod: 'depmod',
   'xz-utils': 'xz',
@@ -18,7 +20,7 @@ const PACKAGES = {
   libelf1: '/usr/lib/x86_64-linux-gnu/libelf.so.1',
 };
 
-const FOR_ARM64 = { 'qemu-system-arm': 'qemu-system-aarch64', 'g++-aarch64-linux-gnu': 'aarch64-linux-gnu-g++' };
+const FOR_ARM64 = { ...ARM64_COMPILER, 'qemu-system-arm': 'qemu-system-aarch64' };
 
 /** Builds a copy of a folder of module sources, and puts the .ko files in `destination`. */
 export async function buildModulesFrom(kernel: Kernel, sources: string, destination: string) {
@@ -30,42 +32,35 @@ export async function buildModulesFrom(kernel: Kernel, sources: string, destinat
   }
 }
 
-/** The helper programs and, for x64, the dummy modules, which the guest sees in /fixtures. */
+/** The helper programs and, where there are headers, the dummy modules, which the guest sees in /fixtures. */
 async function prepareFixtures(kernel: Kernel) {
   const modules = join(root, 'test/modules');
   const programs = join(root, 'test/programs');
-  const folder = join(kernel.folder, 'fixtures', fingerprint([modules, programs]));
-  await unlessCurrent(folder, [], async () => {
+  const inputs = [fingerprint([modules, programs]), await compilerVersion()];
+  // They go with the kernel's folder, since Debian can replace a kernel under the same release.
+  return cached(`${basename(kernel.folder)}/fixtures`, inputs, async (folder) => {
     progress(`Building the fixtures for Linux ${kernel.series}`);
-    rmSync(folder, { recursive: true, force: true });
-    mkdirSync(folder, { recursive: true });
-    if (kernel.machine === 'x64') {
+    if (kernel.headers) {
       await buildModulesFrom(kernel, modules, folder);
       await run('strip', ['--strip-debug', ...readdirSync(folder)], { cwd: folder });
     }
+    const compiler = kernel.machine === 'arm64' ? 'aarch64-linux-gnu-gcc' : 'gcc';
     for (const file of readdirSync(programs)) {
-      await run(kernel.machine === 'arm64' ? 'aarch64-linux-gnu-gcc' : 'gcc', [
-        '-O2',
-        '-Wall',
-        '-Werror',
-        '-static',
-        '-o',
-        join(folder, basename(file, '.c')),
-        join(programs, file),
-      ]);
+      const output = join(folder, basename(file, '.c'));
+      await run(compiler, ['-O2', '-Wall', '-Werror', '-static', '-o', output, join(programs, file)]);
     }
   });
-  return folder;
 }
 
-/** Sets up all that a boot needs: Debian packages, the project's build, kernels and fixtures. */
+/** Sets up all that a boot needs: the host's packages, the project's build, kernels and fixtures. */
 export async function prepareGuests<Series extends string[]>(
   series: [...Series],
   morePackages: Record<string, string> = {},
 ): Promise<{ [Index in keyof Series]: Guest }> {
-  const packages = { ...PACKAGES, ...(series.includes('arm64') && FOR_ARM64), ...morePackages };
-  requireDebian12(packages);
-  await installPackages(packages);
+  if (process.platform !== 'linux' || process.arch !== 'x64') {
+    throw new Failure(`The guest runs this machine's programs, so it needs Linux on x86-64. ${USE_A_CONTAINER}`);
+  }
+  await installPackages({ ...PACKAGES, ...(series.includes('arm64') && FOR_ARM64), ...morePackages });
   const [, ...guests] = await Promise.all([
     buildProject(),
     ...series.map(async (one) => {

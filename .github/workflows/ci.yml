@@ -1,0 +1,25 @@
+name: CI
+on:
+  push:
+    branches: [main]
+  pull_request:
+permissions:
+  contents: read
+jobs:
+  test:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
+          cache: npm
+      # A cache never takes a newer kernel, so each week starts a new one.
+      - id: date
+        run: date +week=%G-%V >>"$GITHUB_OUTPUT"
+      - uses: actions/cache@v4
+        with:
+          path: ~/.cache/linux-delete-module
+          key: guests-${{ steps.date.outputs.week }}-${{ hashFiles('scripts/on-host/**', 'test/modules/**', 'test/programs/**') }}
+      - run: bash .ci/run
