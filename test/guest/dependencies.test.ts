@@ -3,9 +3,15 @@ import { existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule, unloadModule } from 'linux-delete-module';
 import { until } from '../support/common';
-import { loaded, modprobe, run, shell, startHelper, suite, undo } from './support/kernel';
+import { isModule, optionalDrivers } from './support/drivers';
+import { loaded, modprobe, run, shell, startHelper, suite, undo, untilDisk } from './support/kernel';
 import { command, hiding, IN_CONTAINER, inNode } from './support/processes';
 import { mount } from './support/users';
+
+const { has, itWith } = optionalDrivers('dependencies');
+const USB_DISK = 'sd_mod xhci_pci usb_storage';
+const KEYBOARD = 'xhci_pci hid_generic usbhid';
+const BRIDGE = 'br_netfilter bridge';
 
 const ip = (...lines) => run('sh', '-ec', lines.map((line) => `ip ${line}`).join('\n'));
 
@@ -22,7 +28,7 @@ async function sweep(name, prefix) {
 
 async function loadUsbDisk(...more) {
   modprobe('sd_mod', 'xhci_pci', 'usb_storage', ...more);
-  await until(() => existsSync('/dev/sda'));
+  await untilDisk();
 }
 
 /** The kernel takes a namespace down some time after its last user. */
@@ -42,15 +48,15 @@ function addNamespace() {
 }
 
 suite('a dependency that drives devices', () => {
-  it('stays for a disk that is not mounted', async () => {
+  itWith(`${USB_DISK} uas`, 'stays for a disk that is not mounted', async () => {
     await loadUsbDisk('uas');
     expect(await sweep('uas')).to.eql(['uas']);
     expect(existsSync('/dev/sda')).to.equal(true);
   });
 
   // Linux 6.1 has no module that depends on xhci_pci.
-  if (run('find', '/lib/modules/', '-name', 'xhci-pci-renesas.ko*') !== '') {
-    it('stays for a mounted disk far below it', async () => {
+  if (isModule('xhci_pci_renesas')) {
+    itWith(`${USB_DISK} vfat nls_cp437 nls_ascii`, 'stays for a mounted disk far below it', async () => {
       await loadUsbDisk('xhci_pci_renesas', 'vfat', 'nls_cp437', 'nls_ascii');
       run('/busybox/mkdosfs', '/dev/sda');
       mount('vfat', '/dev/sda');
@@ -58,7 +64,7 @@ suite('a dependency that drives devices', () => {
     });
   }
 
-  it('stays for a keyboard, in a container too', async () => {
+  itWith(`${KEYBOARD} wacom`, 'stays for a keyboard, in a container too', async () => {
     modprobe('xhci_pci', 'hid_generic', 'usbhid');
     await until(() => run('cat', '/proc/bus/input/devices').includes('USB Keyboard'));
     for (const prefix of [undefined, IN_CONTAINER]) {
@@ -68,6 +74,7 @@ suite('a dependency that drives devices', () => {
     await untilOnlyOurNamespace();
   });
 
+  if (!has('xhci_pci cdc_ether rndis_host')) return;
   describe('with a USB NIC', () => {
     beforeEach(async () => {
       modprobe('xhci_pci', 'cdc_ether', 'rndis_host');
@@ -92,41 +99,41 @@ suite('a dependency that drives devices', () => {
 });
 
 suite('a dependency that provides a kind of link', () => {
-  it('goes where there is no such link and no other namespace, without /lib/modules too', async () => {
+  itWith(BRIDGE, 'goes where there is no such link and no other namespace, without /lib/modules too', async () => {
     for (const prefix of [undefined, hiding('/lib/modules')]) {
       modprobe('br_netfilter');
       expect(await sweep('br_netfilter', prefix)).to.include('bridge');
     }
   });
 
-  it("stays in a container, which cannot see the host's links", async () => {
+  itWith(BRIDGE, "stays in a container, which cannot see the host's links", async () => {
     modprobe('br_netfilter');
     ip('link add docker0 up type bridge');
     expect(await sweep('br_netfilter', IN_CONTAINER)).to.eql(['br_netfilter']);
     await untilOnlyOurNamespace();
   });
 
-  it('stays for a namespace without a process', async () => {
+  itWith(BRIDGE, 'stays for a namespace without a process', async () => {
     modprobe('br_netfilter');
     addNamespace();
     ip('-n other link add br0 up type bridge');
     expect(await sweep('br_netfilter')).to.eql(['br_netfilter']);
   });
 
-  it('stays for the namespace of a process', async () => {
+  itWith(BRIDGE, 'stays for the namespace of a process', async () => {
     modprobe('br_netfilter');
     undo(untilOnlyOurNamespace);
     await startHelper('unshare', '-n', 'sh', '-ec', 'ip link add br0 up type bridge; echo ready; exec cat');
     expect(await sweep('br_netfilter', hiding('/lib/modules'))).to.eql(['br_netfilter']);
   });
 
-  it('stays for a macvlan link, whose kind sysfs does not show', async () => {
+  itWith('e1000 macvtap macvlan tap', 'stays for a macvlan link, whose kind sysfs does not show', async () => {
     modprobe('e1000', 'macvtap');
     ip('link add mv0 link eth0 up type macvlan');
     expect(await sweep('macvtap')).to.have.members(['macvtap', 'tap']);
   });
 
-  it('stays for a GRE tunnel, without /lib/modules too', async () => {
+  itWith('ip_gre vport_gre', 'stays for a GRE tunnel, without /lib/modules too', async () => {
     modprobe('ip_gre', 'vport_gre');
     ip('link add gre1 up type gre remote 192.0.2.1');
     expect(await sweep('vport_gre', hiding('/lib/modules'))).not.to.include('ip_gre');
@@ -135,7 +142,7 @@ suite('a dependency that provides a kind of link', () => {
 });
 
 suite('any other dependency', () => {
-  it('goes from a container too', async () => {
+  itWith('vfat fat', 'goes from a container too', async () => {
     modprobe('vfat');
     expect(await sweep('vfat', IN_CONTAINER)).to.eql(['vfat', 'fat']);
     expect(loaded()).to.eql([]);
@@ -144,7 +151,7 @@ suite('any other dependency', () => {
 });
 
 suite('what would go', () => {
-  it('has the disks and input devices below a controller', async () => {
+  itWith(`${USB_DISK} ${KEYBOARD}`, 'has the disks and input devices below a controller', async () => {
     await loadUsbDisk('hid_generic', 'usbhid');
     await until(() => shell('cat /proc/bus/input/devices').match(/QEMU USB/g)?.length === 2);
     const [{ disks, inputDevices }] = (await explainModule('xhci_pci')).modules;
@@ -155,7 +162,7 @@ suite('what would go', () => {
     }
   });
 
-  it('has a mark for a provider whose links cannot all be seen', async () => {
+  itWith('veth', 'has a mark for a provider whose links cannot all be seen', async () => {
     modprobe('veth');
     expect((await explainModule('veth')).modules[0]).not.to.have.any.keys('hiddenInterfaces', 'disks', 'inputDevices');
     addNamespace();

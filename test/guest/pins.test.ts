@@ -2,8 +2,12 @@ import { existsSync } from 'node:fs';
 import { expect } from 'chai';
 import { findUsers, unloadModule, unloadModules } from 'linux-delete-module';
 import { failureOf, until } from '../support/common';
-import { hold, loaded, modprobe, refCount, run, suite, taintedByForce } from './support/kernel';
+import { optionalDrivers } from './support/drivers';
+import { hold, loaded, modprobe, refCount, run, taintedByForce, untilDisk } from './support/kernel';
 import { command } from './support/processes';
+
+const { suiteWith } = optionalDrivers('pins');
+const SOUND = 'snd snd_hda_codec_generic snd_hda_intel snd_dummy';
 
 async function loadSoundCard() {
   modprobe('snd_hda_codec_generic', 'snd_hda_intel');
@@ -11,7 +15,7 @@ async function loadSoundCard() {
   expect(refCount('snd_hda_codec_generic')).to.equal(1);
 }
 
-suite('a sound card, whose controller pins its codec', () => {
+suiteWith(SOUND, 'a sound card, whose controller pins its codec', () => {
   it('goes with holders, as the dry run says', async () => {
     await loadSoundCard();
     expect((await findUsers('snd_hda_codec_generic')).hint).to.include("'snd_hda_intel'");
@@ -49,10 +53,10 @@ suite('a sound card, whose controller pins its codec', () => {
   });
 });
 
-suite('a disk that is open', () => {
+suiteWith('sd_mod xhci_pci usb_storage usbcore scsi_mod', 'a disk that is open', () => {
   it("does not pass for its controller's pin", async () => {
     modprobe('sd_mod', 'xhci_pci', 'usb_storage');
-    await until(() => existsSync('/dev/sda'));
+    await untilDisk();
     await hold('open', '/dev/sda');
     const before = loaded();
     for (const name of ['usbcore', 'scsi_mod']) {
@@ -62,7 +66,7 @@ suite('a disk that is open', () => {
   });
 });
 
-suite('ubi, which pins mtdram with nothing to show it', () => {
+suiteWith('mtd mtdram ubi', 'ubi, which pins mtdram with nothing to show it', () => {
   beforeEach(() => {
     modprobe('mtdram');
     run('modprobe', 'ubi', 'mtd=0');

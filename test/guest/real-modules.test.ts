@@ -1,36 +1,7 @@
-import { readdirSync } from 'node:fs';
 import { expect } from 'chai';
-import { checkSupport, getModule, listModules, unloadModule } from 'linux-delete-module';
-import { DIAMOND, load, loadAs, loaded, modprobe, run, startLoading, startUnloading, suite } from './support/kernel';
+import { checkSupport, getModule, listModules } from 'linux-delete-module';
+import { DIAMOND, load, loadAs, loaded, run, startLoading, startUnloading, suite } from './support/kernel';
 import { AS_NOBODY, hiding, inNode } from './support/processes';
-
-suite("Debian's own modules", () => {
-  it('unloads the whole graph above mc, in a valid order', async () => {
-    modprobe('vivid');
-    const holders = new Map(loaded().map((name) => [name, readdirSync(`/sys/module/${name}/holders`)]));
-    const above = new Set(['mc']);
-    for (const name of above) for (const holder of holders.get(name)) above.add(holder);
-    const expected = await unloadModule('mc', { holders: true, dryRun: true });
-
-    const { unloaded } = await unloadModule('mc', { holders: true });
-    expect(unloaded)
-      .to.have.members([...above])
-      .and.include('vivid')
-      .and.eql(expected.unloaded);
-    for (const [index, name] of unloaded.entries())
-      expect(unloaded.slice(0, index)).to.include.members(holders.get(name));
-    expect(loaded()).to.have.members([...holders.keys()].filter((name) => !above.has(name)));
-  });
-
-  it('foretells fat and vfat for an ordinary user', async () => {
-    modprobe('vfat');
-    expect(await inNode(AS_NOBODY, (library) => library.unloadModule('fat', { holders: true, dryRun: true }))).to.eql({
-      unloaded: ['vfat', 'fat'],
-      missing: [],
-    });
-    expect(loaded()).to.eql(['fat', 'vfat']);
-  });
-});
 
 suite('without /lib/modules', () => {
   it('unloads holders and dependencies that insmod loaded', async () => {

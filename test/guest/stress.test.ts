@@ -15,7 +15,7 @@ const STEADY_HEAP = [
 ];
 
 suite('under stress', () => {
-  it('grows in nothing over 250 cycles and 10,000 refusals', async () => {
+  it('grows in nothing over 500 cycles and 20,000 refusals', async () => {
     load('dummy_pinned');
     const report = JSON.parse(
       await outputOf(
@@ -33,20 +33,20 @@ suite('under stress', () => {
 
             // A tenth of the work.
             async function round() {
-              for (let i = 0; i < 25; i++) {
+              for (let i = 0; i < 50; i++) {
                 loader.stdin.write('load /fixtures/dummy_plain.ko\n');
                 await require('node:events').once(loader.stdout, 'data');
                 await (i % 2 ? deleteModule : deleteModuleSync)('dummy_plain');
                 counts.cycles++;
               }
-              for (let i = 0; i < 500; i++) {
+              for (let i = 0; i < 1000; i++) {
                 try {
                   deleteModuleSync('dummy_pinned');
                 } catch (error) {
                   count(error);
                 }
               }
-              for (let i = 0; i < 10; i++)
+              for (let i = 0; i < 20; i++)
                 await Promise.all(Array.from({ length: 50 }, () => deleteModule('dummy_pinned').catch(count)));
             }
 
@@ -80,7 +80,7 @@ suite('under stress', () => {
     );
 
     const { counts, before, after } = report;
-    expect(counts).to.eql({ cycles: 250, refusals: 10000 });
+    expect(counts).to.eql({ cycles: 500, refusals: 20000 });
     expect(after).to.include({ threads: before.threads, descriptors: before.descriptors });
     expect(after.heapKiB - before.heapKiB).to.be.below(256);
     expect(after.mallocKiB - before.mallocKiB).to.be.below(512);

@@ -1,7 +1,10 @@
 import { existsSync } from 'node:fs';
 import { expect } from 'chai';
 import { unloadModules } from 'linux-delete-module';
-import { loaded, modprobe, suite } from './support/kernel';
+import { optionalDrivers } from './support/drivers';
+import { KERNEL_MOVES, loaded, modprobe, suite } from './support/kernel';
+
+const { itWith } = optionalDrivers('the sweep', 0.75);
 
 const STACKS = Object.values({
   netfilter: 'ip_vs_rr nft_ct nft_masq xt_conntrack iptable_nat ip_set_hash_ip br_netfilter nf_conntrack_ftp',
@@ -30,11 +33,13 @@ async function expectForetold(names, options) {
 suite(`a dry run never understates, on ${STACKS.length} of Debian's stacks`, () => {
   for (const [index, top] of STACKS.entries()) {
     const fromBelow = index % 3 === 2;
-    it(`${top}, ${fromBelow ? 'from below with holders' : 'with dependencies'}`, async () => {
+    itWith(top, `${top}, ${fromBelow ? 'from below with holders' : 'with dependencies'}`, async () => {
       modprobe(top);
       const [bottom] = loaded().filter((name) => existsSync(`/sys/module/${name}/holders/${top}`));
+      // All that it depends on may be built in.
+      const name = fromBelow && (bottom || !KERNEL_MOVES) ? bottom : top;
       const options = { dependencies: true, holders: fromBelow, bestEffort: fromBelow };
-      expect(await expectForetold([fromBelow ? bottom : top], options)).to.include(top);
+      expect(await expectForetold([name], options)).to.include(top);
     });
   }
 });

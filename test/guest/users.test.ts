@@ -193,11 +193,14 @@ suite('findUsers', () => {
     const stat = launch(['/busybox/stat', '-L', `/proc/${victim.pid}/fd/3`]);
     await until(() => server.output.stdout.includes('asked'));
     await expectUsers('dummy_device', asUser(user, '/dev/dummy_device'));
-    await expectUsers(
-      'fuse',
-      { ...asUser(server, '/dev/fuse'), command: 'hung-fuse' },
-      { type: 'mount', path: folder, fsType: 'fuse.hung' },
-    );
+    // Debian's 6.12 has it built in.
+    if (process.env.GUEST_KERNEL !== '6.12') {
+      await expectUsers(
+        'fuse',
+        { ...asUser(server, '/dev/fuse'), command: 'hung-fuse' },
+        { type: 'mount', path: folder, fsType: 'fuse.hung' },
+      );
+    }
     expect(stat.child.exitCode, 'a plain stat hangs').to.equal(null);
   });
 

@@ -15,7 +15,7 @@ const tool = (name) => join(root, 'node_modules/.bin', name);
 describe('the package', function () {
   this.timeout(900_000);
   const work = scratch('package');
-  // `npm test` has packed already, for its guests.
+  // `npm test` packs once, for these tests and for the guests of other targets.
   const packed = process.env.PACKED_FOLDER ?? scratch('packed');
   const source = join(packed, 'source');
   const aptLog = join(work, 'apt-was-called');

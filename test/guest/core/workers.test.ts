@@ -3,7 +3,7 @@ import { load, loaded, suite } from '../support/kernel';
 import { inNode, PACKAGE } from '../support/processes';
 
 suite('workers', () => {
-  it('can be terminated at random moments during calls, 12 times', async () => {
+  it('can be terminated at random moments during calls, 30 times', async () => {
     load('dummy_pinned');
     const terminated = await inNode(
       [],
@@ -23,7 +23,7 @@ suite('workers', () => {
         }`;
         let seed = 20261220;
         let count = 0;
-        for (; count < 12; count++) {
+        for (; count < 30; count++) {
           const worker = new Worker(source, { eval: true });
           await once(worker, 'message');
           seed = (seed * 48271) % 0x7fffffff;
@@ -34,7 +34,7 @@ suite('workers', () => {
       },
       PACKAGE,
     );
-    expect(terminated).to.equal(12);
+    expect(terminated).to.equal(30);
     expect(loaded()).to.eql(['dummy_pinned']);
   });
 });

@@ -3,9 +3,14 @@ import { expect } from 'chai';
 import { explainModule } from 'linux-delete-module';
 import { until } from '../../support/common';
 import { deviceNodes, takeCensus } from '../support/census';
+import { optionalDrivers } from '../support/drivers';
 import { modprobe, run, undoAll } from '../support/kernel';
 
-const WITH_PARAMETERS = ['softdog soft_noboot=1', 'i2c_stub chip_addr=0x50', 'brd rd_nr=2', 'nbd nbds_max=2'];
+const { has } = optionalDrivers('the census', 0.75);
+
+const WITH_PARAMETERS = ['softdog soft_noboot=1', 'i2c_stub chip_addr=0x50', 'brd rd_nr=2', 'nbd nbds_max=2']
+  .map((line) => line.split(' '))
+  .filter(([name]) => has(name));
 
 const DRIVERS = Object.values({
   sound: 'snd_hda_codec_generic snd_hda_intel snd_aloop snd_dummy snd_virmidi snd_seq snd_pcm_oss snd_mixer_oss',
@@ -23,7 +28,21 @@ const DRIVERS = Object.values({
   i2c: 'i2c_dev i2c_piix4',
   misc: `tun cuse msr cpuid nvram rfkill ppp_generic autofs4 hci_vhci binder_linux dlm ocfs2_stack_user rdma_ucm
     cachefiles coda mISDN_core tpm_vtpm_proxy`,
-}).flatMap((names) => names.split(/\s+/));
+})
+  .flatMap((names) => names.split(/\s+/))
+  .filter(has);
+
+const HAS_SOUND = has('snd');
+
+/** Nodes that appear a moment after their drivers, each with the drivers that it takes. */
+const LATE = Object.entries({
+  sda: 'sd_mod scsi_debug',
+  sdb: 'sd_mod scsi_debug xhci_pci usb_storage',
+  nvme0n1: 'nvme',
+  hidraw0: 'xhci_pci usbhid hid_generic',
+  'snd/controlC3': 'snd_hda_codec_generic snd_hda_intel snd_aloop snd_dummy snd_virmidi',
+  'input/event4': 'evdev psmouse xhci_pci usbhid hid_generic',
+}).flatMap(([node, names]) => (names.split(' ').every((name) => DRIVERS.includes(name)) ? node : []));
 
 /** The harness's own ports, the node that starts a hibernation, and the many copies of a virtual console. */
 const LEFT_OUT = /\/(ttyS\d+|console|snapshot|tty([2-9]|\d\d))$/;
@@ -33,16 +52,15 @@ describe('the census', () => {
   after(undoAll);
 
   it('names 98% of the processes in the way, and none wrongly', async () => {
-    for (const line of WITH_PARAMETERS) run('modprobe', ...line.split(' '));
+    for (const words of WITH_PARAMETERS) run('modprobe', ...words);
     modprobe(...DRIVERS);
-    // These appear a moment after their drivers.
-    const late = ['sda', 'sdb', 'nvme0n1', 'hidraw0', 'snd/controlC3', 'input/event4'];
-    await until(() => late.every((name) => existsSync(`/dev/${name}`)));
+    await until(() => LATE.every((name) => existsSync(`/dev/${name}`)));
     const { inTheWay, missed, wrong, usersFor } = await takeCensus(
       `${DRIVERS.length + WITH_PARAMETERS.length} drivers`,
       deviceNodes().filter((path) => !LEFT_OUT.test(path)),
     );
-    for (const { name, users } of (await explainModule('snd')).modules) expect(users).to.eql(usersFor(name).users);
+    const tree = HAS_SOUND ? (await explainModule('snd')).modules : [];
+    for (const { name, users } of tree) expect(users).to.eql(usersFor(name).users);
     expect(inTheWay).to.be.above(400);
     expect(wrong).to.eql([]);
     expect(missed.length / inTheWay, missed.join('\n')).to.be.at.most(0.02);

@@ -7,6 +7,9 @@ import { launch, until } from '../../support/common';
 
 export const DIAMOND = ['dummy_base', 'dummy_left', 'dummy_right', 'dummy_top'];
 
+/** Debian's newest kernel is not the same for long, and has no dummy modules. */
+export const KERNEL_MOVES = process.env.GUEST_KERNEL === 'newest';
+
 export const run = (program, ...args) => execFileSync(program, args, { encoding: 'utf8' });
 
 const allLoaded = () => readFileSync('/proc/modules', 'utf8').match(/^\S+/gm) ?? [];
@@ -35,6 +38,12 @@ export const modprobe = (...names) => run('modprobe', '-a', ...names);
 export const shell = (script) => run('/busybox/sh', '-ec', script);
 
 export const refCount = (name) => Number(readFileSync(`/sys/module/${name}/refcnt`, 'utf8'));
+
+/** Waits for the first SCSI disk. Its node is there before it can be opened, and its probe holds references. */
+export function untilDisk() {
+  const opens = () => spawnSync('/busybox/head', ['-c0', '/dev/sda']).status === 0;
+  return until(() => existsSync('/dev/sda') && opens() && refCount('sd_mod') === 0);
+}
 
 const cleanups = [];
 
@@ -134,12 +143,14 @@ async function restore() {
     if (left.length > 0) spawnSync('/busybox/rmmod', ['-f', ...left]);
     return loaded().length === 0;
   });
-  if (taintedByForce()) {
+  if (hasOopsed()) throw new Error(`The kernel is spoilt:\n${run('dmesg')}`);
+  // It takes a dummy module to clear the taint. Without one, the tests that look at it come first.
+  if (taintedByForce() && !KERNEL_MOVES) {
     taintAddress ??= run('grep', '-m1', ' tainted_mask$', '/proc/kallsyms').split(' ')[0];
     run('/busybox/insmod', '/fixtures/dummy_untaint.ko', `mask=0x${taintAddress}`);
     run('/busybox/rmmod', 'dummy_untaint');
+    if (taintedByForce()) throw new Error(`The kernel stays tainted:\n${run('dmesg')}`);
   }
-  if (taintedByForce() || hasOopsed()) throw new Error(`The kernel is spoilt:\n${run('dmesg')}`);
 }
 
 /** A suite in which every test starts with no module loaded and no taint from force. */

@@ -1,11 +1,14 @@
 // What every runtime and machine must do, with Debian's modules alone.
 import { expect } from 'chai';
+import { optionalDrivers } from '../support/drivers';
 import { hold, loaded, modprobe, suite } from '../support/kernel';
 import { command, inNode } from '../support/processes';
 import { asUser } from '../support/users';
 
+const { itWith } = optionalDrivers('the basics');
+
 suite('the basics', () => {
-  it('are a refusal for holders, and an unload by each form of the call', async () => {
+  itWith('vfat fat tun', 'are a refusal for holders, and an unload by each form of the call', async () => {
     modprobe('vfat', 'tun');
     const outcome = await inNode([], async (library) => {
       const refusal = await library.deleteModule('fat').catch((error) => error);
@@ -19,7 +22,7 @@ suite('the basics', () => {
     expect(loaded()).to.eql([]);
   });
 
-  it('are a refusal for references, and the process behind it', async () => {
+  itWith('tun', 'are a refusal for references, and the process behind it', async () => {
     modprobe('tun');
     const found = { users: [asUser(await hold('open', '/dev/net/tun'), '/dev/net/tun')], complete: true };
     expect(await inNode([], (library) => library.findUsers('tun'))).to.eql(found);
