@@ -11,7 +11,7 @@ export {
 } from './syscall/errors';
 export { O_NONBLOCK, O_TRUNC } from './syscall/flags';
 export { getModule, listModules } from './modules/list';
-export { checkSupport, type Support } from './unload/support';
+export { checkSupport, type Support } from './syscall/support';
 export type { ModuleInfo } from './kernel/proc-modules';
 export type { UnloadOptions, UnloadProgress } from './unload/options';
 export { type UnloadFailure, unloadModule, unloadModules, type UnloadResult } from './unload/unload-modules';

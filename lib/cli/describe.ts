@@ -1,5 +1,5 @@
 // The lines that stand under a module's name.
-import type { CargoReport } from '../explain/cargo';
+import type { CargoReport } from '../explain/cargo-report';
 import type { ModuleUser, ModuleUsers } from '../index';
 
 function describeUser(user: ModuleUser): string {

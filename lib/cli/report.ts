@@ -1,5 +1,5 @@
 // What the command prints when a job has ended.
-import { cargoReporter } from '../explain/cargo';
+import { cargoReporter } from '../explain/cargo-report';
 import { usersOf } from '../explain/find-users';
 import { listModules, ModuleInUseError, type ModuleUsers, type UnloadFailure, type UnloadResult } from '../index';
 import type { UnloadCommand } from './arguments';

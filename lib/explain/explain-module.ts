@@ -7,7 +7,7 @@ import { kernelName } from '../modules/names';
 import { checkOptions, type OptionTypes } from '../modules/options';
 import { diagnose } from '../syscall/diagnose';
 import { O_NONBLOCK } from '../syscall/flags';
-import { cargoReporter } from './cargo';
+import { cargoReporter } from './cargo-report';
 import { usersOf } from './find-users';
 import type { ExplainOptions, ModuleExplanation } from './types';
 

@@ -1,17 +1,17 @@
 // Where to look for references that belong to no process, mount or device that we can see.
 import { quote } from '../base/text';
 
-interface Family {
+interface Hint {
   /** Tried on the module's path in modules.dep, or on `/NAME` if it has none. */
   members: RegExp;
-  /** A module that no `members` takes is of this family if it depends on one of these. */
+  /** A module that no `members` takes gets this hint if it depends on one of these. */
   bases?: string[];
   /** What usually holds such a module, and what shows that. */
   held: [by: string, see: string];
 }
 
 /** The first that fits counts. */
-const FAMILIES: Family[] = [
+const HINTS: Hint[] = [
   {
     members: /\/net\/sched\/|\/(sch|cls|act|em)_\w+$/,
     held: ['a qdisc, filter or action', '`tc qdisc show`, `tc filter show dev DEV` and net.core.default_qdisc'],
@@ -130,8 +130,8 @@ export interface Clues {
 /** One line on what likely holds a module that has spare references and no user. */
 export function hintFor({ name, file, dependencies, pinner }: Clues): string {
   if (pinner) return `likely held by ${quote(pinner)}, which drives the device above its own; unload that first`;
-  const family =
-    FAMILIES.find(({ members }) => members.test(file ?? `/${name}`)) ??
-    FAMILIES.find(({ bases }) => bases?.some((base) => dependencies.includes(base)));
-  return family ? `usually held by ${family.held[0]}; see ${family.held[1]}` : GENERAL;
+  const hint =
+    HINTS.find(({ members }) => members.test(file ?? `/${name}`)) ??
+    HINTS.find(({ bases }) => bases?.some((base) => dependencies.includes(base)));
+  return hint ? `usually held by ${hint.held[0]}; see ${hint.held[1]}` : GENERAL;
 }

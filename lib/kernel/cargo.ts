@@ -13,32 +13,32 @@ export interface Cargo {
   /** It is an interface that is down, which is all that can be shown to be idle. */
   idle?: boolean;
   /** The modules that it is known to go with. */
-  carriers: string[];
+  goesWith: string[];
 }
 
 const KIND_OF_CLASS: Partial<Record<string, Cargo['kind']>> = { block: 'disk', input: 'input' };
 
-function interfacesOfDevice(folder: string, carriers: string[]): Cargo[] {
+function interfacesOfDevice(folder: string, goesWith: string[]): Cargo[] {
   const { paths, complete } = interfacesIn(folder);
-  const seen = paths.map((path): Cargo => ({ kind: 'interface', path, idle: !isUp(path), carriers }));
-  return complete ? seen : [...seen, { kind: 'hidden interface', path: folder, carriers }];
+  const seen = paths.map((path): Cargo => ({ kind: 'interface', path, idle: !isUp(path), goesWith }));
+  return complete ? seen : [...seen, { kind: 'hidden interface', path: folder, goesWith }];
 }
 
 /** What lies at and below a folder. `above` are the modules that drive the devices above it. */
 function cargoAt(path: string, module: string, above: string[]): Cargo[] {
   if (basename(path) === 'net') return interfacesOfDevice(path, above);
   const entries = readEntries(path);
-  if (!entries) return [{ kind: 'unread', path, carriers: above }];
+  if (!entries) return [{ kind: 'unread', path, goesWith: above }];
   const has = (link: string): boolean => entries.some((entry) => entry.name === link && entry.isSymbolicLink());
   const kind = has('subsystem') ? KIND_OF_CLASS[linkedName(`${path}/subsystem`) ?? ''] : undefined;
-  if (kind) return [{ kind, path, carriers: above }];
+  if (kind) return [{ kind, path, goesWith: above }];
 
   // A driver that is built in may name no module.
   const driver = has('driver') ? (driverModuleOf(path) ?? '') : module;
-  const carriers = above.includes(driver) ? above : [...above, driver];
+  const goesWith = above.includes(driver) ? above : [...above, driver];
   const folders = entries.filter((entry) => entry.isDirectory());
-  const below = folders.flatMap(({ name }) => cargoAt(`${path}/${name}`, module, carriers));
-  return driver === module ? below : [{ kind: 'driven', path, carriers }, ...below];
+  const below = folders.flatMap(({ name }) => cargoAt(`${path}/${name}`, module, goesWith));
+  return driver === module ? below : [{ kind: 'driven', path, goesWith }, ...below];
 }
 
 function cargoOfDriver(module: string): Cargo[] {
@@ -60,21 +60,21 @@ function virtualLinks(): Cargo[] {
       const provider = providerOf(path);
       const idle = !isUp(path);
       return provider
-        ? { kind: 'interface', path, idle, carriers: [provider] }
-        : { kind: 'hidden interface', path, idle, carriers: [] };
+        ? { kind: 'interface', path, idle, goesWith: [provider] }
+        : { kind: 'hidden interface', path, idle, goesWith: [] };
     });
   // Each other namespace has a `lo` in this folder. A container's sysfs need not be the kernel's own.
   const seesAll = complete && inInitialPidNamespace();
-  return seesAll ? links : [...links, { kind: 'hidden interface', path: VIRTUAL_LINKS, carriers: [] }];
+  return seesAll ? links : [...links, { kind: 'hidden interface', path: VIRTUAL_LINKS, goesWith: [] }];
 }
 
 /** Reads the virtual links once, and gives a function that tells any module's cargo. Neither throws. */
 export function cargoReader(isProvider = providerTest()): (module: string) => Cargo[] {
-  const unread: Cargo[] = showsDevices() ? [] : [{ kind: 'unread', path: '/sys', carriers: [] }];
+  const unread: Cargo[] = showsDevices() ? [] : [{ kind: 'unread', path: '/sys', goesWith: [] }];
   const links = virtualLinks();
   return (module) => [
     ...unread,
     ...cargoOfDriver(module),
-    ...links.filter(({ kind, carriers }) => (kind === 'interface' ? carriers.includes(module) : isProvider(module))),
+    ...links.filter(({ kind, goesWith }) => (kind === 'interface' ? goesWith.includes(module) : isProvider(module))),
   ];
 }

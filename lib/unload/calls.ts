@@ -1,20 +1,24 @@
+// The calls of one job: made here or in a child process, and reported as progress.
 import { abortable, throwIfAborted } from '../isolate/abort';
 import { Isolate } from '../isolate/isolate';
 import type { Refusal } from '../syscall/delete-module';
 import type { UnloadOptions, UnloadProgress } from './options';
+import { showsForceIgnored } from './refusals';
 import type { System } from './system';
 
-/** The calls of one job: makes them here or in a child, reports progress, and keeps the list of what went. */
 export class Calls {
-  readonly unloaded = new Set<string>();
   readonly #options: UnloadOptions;
   readonly #system: System;
+  readonly #unloaded: Set<string>;
   readonly #reported = new Set<string>();
   #isolate: Isolate | undefined;
+  #forceWorks: boolean | undefined;
 
-  constructor(options: UnloadOptions, system: System) {
+  /** @param unloaded Gets each module that goes, before `onProgress` can throw. */
+  constructor(options: UnloadOptions, system: System, unloaded: Set<string>) {
     this.#options = options;
     this.#system = system;
+    this.#unloaded = unloaded;
   }
 
   async remove(name: string, flags: number): Promise<Refusal> {
@@ -22,10 +26,16 @@ export class Calls {
     const caller = isolate ? await abortable(signal, () => this.#readyIsolate()) : this.#system;
     this.report('unloading', name);
     const refusal = await abortable(signal, () => caller.tryDeleteModule(name, flags), name);
+    if (refusal && showsForceIgnored(refusal)) this.#forceWorks = false;
     if (refusal) return refusal;
-    this.unloaded.add(name);
+    this.#unloaded.add(name);
     this.report('unloaded', name);
     return undefined;
+  }
+
+  /** Force is expected to work until the kernel's configuration or a call says otherwise. */
+  forceWorks(): boolean {
+    return (this.#forceWorks ??= this.#system.honoursForce() !== false);
   }
 
   /** Reports an event once, however often a module is tried. */

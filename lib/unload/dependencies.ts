@@ -1,57 +1,77 @@
+// The option `dependencies`: which modules the job has freed, and which of those are shown to be idle. A count of 0
+// does not show that, since a module's cargo (the disks, input devices and interfaces that go with it) takes no reference.
 import { type Edges, postOrder, reversed } from '../base/graph';
 import type { Cargo } from '../kernel/cargo';
-import { hasSpareReferences } from '../kernel/proc-modules';
+import type { Ledger } from './ledger';
 import type { System } from './system';
 import type { View } from './view';
 
-/** The option `dependencies`: which modules the job has freed, and which of those are shown to be idle. */
+/** The candidates that have no holder left once `wanted` has gone, and once those have gone too. */
+function couldFallFree(candidates: string[], wanted: Iterable<string>, holdersOf: Edges): string[] {
+  const going = new Set(wanted);
+  const isCandidate = new Set(candidates);
+  const free: string[] = [];
+  for (const name of postOrder(candidates, holdersOf)) {
+    const holders = holdersOf(name);
+    const losesAllHolders = holders.length > 0 && holders.every((holder) => going.has(holder));
+    if (!isCandidate.has(name) || !losesAllHolders) continue;
+    going.add(name);
+    free.push(name);
+  }
+  return free;
+}
+
 export class Dependencies {
   /** What was held by the names that are gone, by their holders, or by a dependency that is gone. */
   readonly freed = new Set<string>();
-  readonly #named: ReadonlySet<string>;
-  readonly #unloaded: ReadonlySet<string>;
+  readonly #ledger: Ledger;
   readonly #system: System;
   readonly #holdersOf: Edges;
   readonly #dependenciesOf: Edges;
+  /** The modules that `freedBy` has been through. */
   readonly #counted = new Set<string>();
   /** Cargo can vanish with a module that sysfs does not tie to it. No dry run foresees that, so it still counts. */
-  readonly #cargoAtStart = new Map<string, Cargo[]>();
+  readonly #cargoAtStart: Map<string, Cargo[]>;
 
-  /** Takes a view from before anything goes, since afterwards nothing shows what a module depended on. */
-  constructor(view: View, named: ReadonlySet<string>, wanted: string[], unloaded: Set<string>, system: System) {
-    const modules = new Map(view.modules);
-    const mayFollow = [...modules.keys()].filter((name) => !named.has(name) && !modules.get(name)?.permanent);
-    this.#named = named;
-    this.#unloaded = unloaded;
+  /**
+   * @param view From before anything goes, since afterwards nothing shows what a module depended on.
+   * @param wanted The names, and with `holders` all above them.
+   */
+  constructor(view: View, wanted: Iterable<string>, ledger: Ledger, system: System) {
+    this.#ledger = ledger;
     this.#system = system;
+    const modules = new Map(view.modules);
+    const candidates = [...modules.keys()].filter((name) => !ledger.named.has(name) && !modules.get(name)?.permanent);
     this.#holdersOf = (name) => modules.get(name)?.holders ?? [];
-    this.#dependenciesOf = reversed(mayFollow, this.#holdersOf);
-
-    const going = new Set(wanted);
-    for (const name of postOrder(mayFollow, this.#holdersOf)) {
-      const module = modules.get(name);
-      const fallsFree = module?.holders.length && module.holders.every((holder) => going.has(holder));
-      if (named.has(name) || !fallsFree || hasSpareReferences(module)) continue;
-      going.add(name);
-      this.#cargoAtStart.set(name, system.readCargo(name));
-    }
+    this.#dependenciesOf = reversed(candidates, this.#holdersOf);
+    const mayGo = couldFallFree(candidates, wanted, this.#holdersOf);
+    this.#cargoAtStart = new Map(mayGo.map((name) => [name, system.readCargo(name)]));
   }
 
   /** Notes that a module is gone, and gives what that has freed. A holder counts only once its name has gone too. */
   freedBy(name: string): string[] {
-    if (!this.#named.has(name) && !this.freed.has(name)) return [];
-    const gone = postOrder([name], this.#holdersOf, this.#counted).filter((one) => this.#unloaded.has(one));
-    const freed = gone.flatMap(this.#dependenciesOf).filter((one) => !this.#unloaded.has(one));
+    const { named, unloaded } = this.#ledger;
+    if (!named.has(name) && !this.freed.has(name)) return [];
+    const gone = postOrder([name], this.#holdersOf, this.#counted).filter((one) => unloaded.has(one));
+    const freed = gone.flatMap(this.#dependenciesOf).filter((one) => !unloaded.has(one));
     for (const one of gone) this.freed.delete(one);
     for (const one of freed) this.freed.add(one);
     return freed;
   }
 
-  /** The burden of proof is ours: what cannot be read keeps a module. */
+  /** The burden of proof is ours: a count or cargo that cannot be read keeps a module. */
   isIdle(name: string): boolean {
-    if (this.#unloaded.has(name) || this.#system.readRefCount(name) !== 0) return false;
-    const cargo = [...(this.#cargoAtStart.get(name) ?? []), ...this.#system.readCargo(name)];
-    const latest = new Map(cargo.map((one) => [one.path, one])).values();
-    return [...latest].every(({ idle, carriers }) => idle || carriers.some((carrier) => this.#unloaded.has(carrier)));
+    const { unloaded } = this.#ledger;
+    if (unloaded.has(name) || this.#system.readRefCount(name) !== 0) return false;
+    const wentWithAnother = ({ goesWith }: Cargo): boolean => goesWith.some((module) => unloaded.has(module));
+    return this.#cargoOf(name).every((cargo) => cargo.idle || wentWithAnother(cargo));
+  }
+
+  /** What it has now, and what it had at the start and has no longer. */
+  #cargoOf(name: string): Cargo[] {
+    const now = this.#system.readCargo(name);
+    const paths = new Set(now.map(({ path }) => path));
+    const vanished = (this.#cargoAtStart.get(name) ?? []).filter(({ path }) => !paths.has(path));
+    return [...now, ...vanished];
   }
 }

@@ -7,8 +7,8 @@ import { diagnose } from '../syscall/diagnose';
 import { O_TRUNC } from '../syscall/flags';
 import { Job } from './job';
 import type { UnloadOptions } from './options';
-import type { Outcome } from './outcome';
-import { errnoFor } from './plan';
+import type { Outcome } from './ledger';
+import { errnoFor } from './refusals';
 import type { System } from './system';
 import { type View, viewOf } from './view';
 

@@ -1,10 +1,16 @@
-// Which holders may go for the sake of a name.
-import { constants } from 'node:os';
+// The option `holders`: which modules may go for the sake of a name. A plan answers three questions, each in a function
+// of its own. In this example `snd_hda_intel` pins the codec's driver, which so has one spare reference:
+//
+//   snd  <- held by -  snd_hda_codec  <- held by -  snd_hda_codec_generic, snd_hda_intel
+//
+// In what order (`turnsFor`)? snd_hda_intel, snd_hda_codec_generic, snd_hda_codec, snd.
+// What is in the way (`#obstacleAt`)? Nothing, since the pin explains that reference. If a player had the card open,
+// snd_hda_intel would be, and no step would be taken.
+// How far is it certain (`certainPart`)? As far as snd_hda_intel. Only once that has gone does the count show whether
+// the reference was really its own, so the rest is planned anew.
 import { type Edges, postOrder } from '../base/graph';
-import { quote } from '../base/text';
 import { hasSpareReferences, type ModuleInfo, spareReferences } from '../kernel/proc-modules';
-import { diagnose } from '../syscall/diagnose';
-import type { DeleteModuleError } from '../syscall/errors';
+import { errnoFor } from './refusals';
 import type { View } from './view';
 
 export interface Rules {
@@ -28,76 +34,110 @@ export interface Plan {
   heldBack?: boolean;
 }
 
-/** What the kernel answers for a module in this state, by its own order of checks. */
-export function errnoFor(module: ModuleInfo | undefined, force = false): number {
-  const { ENOENT, ENOSYS, EAGAIN, EBUSY } = constants.errno;
-  if (!module) return ENOENT;
-  // Only a kernel that cannot unload keeps no count.
-  if (module.refCount === null) return ENOSYS;
-  if (module.holders.length > 0) return EAGAIN;
-  if (module.state !== 'live') return EBUSY;
-  if (force) return 0;
-  if (module.permanent) return EBUSY;
-  return module.refCount > 0 ? EAGAIN : 0;
+/** A module, with those that must go before it. */
+interface Turn {
+  name: string;
+  holders: readonly string[];
+  pinners: readonly string[];
 }
 
-/** Gives a function that plans for one name after another, each once the steps for the last have been tried. */
-export function planner(view: View, { bestEffort, willForce, unloaded, countOf }: Rules): (name: string) => Plan {
+/** Plans for one name after another, each once the steps for the last have been tried. */
+export class Planner {
+  readonly #view: View;
+  readonly #rules: Rules;
   /** The names that cannot finish, with their obstacles. Not looking above them again keeps a long list linear. */
-  const blocked = new Map<string, ModuleInfo>();
-  const holdersOf: Edges = (name) => (blocked.has(name) ? [] : view.holdersOf(name).filter((h) => !unloaded.has(h)));
+  readonly #blocked = new Map<string, ModuleInfo>();
+
+  constructor(view: View, rules: Rules) {
+    this.#view = view;
+    this.#rules = rules;
+  }
+
+  planFor(name: string): Plan {
+    // With no holder to lose, the kernel's answer is better than ours.
+    if (this.#holdersOf(name).length === 0) return { steps: [name] };
+    const turns = turnsFor(name, (one) => this.#holdersOf(one), this.#view);
+    const { canGo, obstacles } = this.#rehearse(turns);
+
+    const lasting = this.#lastingOf(obstacles);
+    // One that is pinned may yet come free in this round, when another name goes.
+    if (lasting && this.#view.pinsOf(lasting.name).length === 0) this.#blocked.set(name, lasting);
+    if (lasting && !this.#rules.bestEffort) return { steps: [], obstacle: lasting, heldBack: canGo.length > 0 };
+
+    const steps = certainPart(canGo, turns, this.#view);
+    // Pins that go round in a circle can leave the name neither removed nor refused.
+    const isUndecided = obstacles.length === 0 && !canGo.includes(name);
+    return { steps, partial: steps.length < canGo.length || isUndecided, obstacle: lasting ?? obstacles[0] };
+  }
+
+  #holdersOf(name: string): readonly string[] {
+    if (this.#blocked.has(name)) return [];
+    return this.#view.holdersOf(name).filter((holder) => !this.#rules.unloaded.has(holder));
+  }
+
+  /** Goes through the turns on paper. A module can go if it is no obstacle, and all before it can go. */
+  #rehearse(turns: Turn[]): { canGo: string[]; obstacles: ModuleInfo[] } {
+    const canGo = new Set<string>();
+    const obstacles: ModuleInfo[] = [];
+    for (const turn of turns) {
+      const obstacle = this.#obstacleAt(turn);
+      if (obstacle) obstacles.push(obstacle);
+      else if ([...turn.holders, ...turn.pinners].every((one) => canGo.has(one))) canGo.add(turn.name);
+    }
+    return { canGo: [...canGo], obstacles };
+  }
+
+  /** What the kernel would refuse at this turn, even with all earlier modules gone. */
+  #obstacleAt({ name, pinners }: Turn): ModuleInfo | undefined {
+    const seen = this.#view.modules.get(name);
+    const module = this.#blocked.get(name) ?? (seen && this.#atItsTurn(seen, pinners));
+    return module && errnoFor(module) !== 0 ? module : undefined;
+  }
 
   /** A module once its holders are gone. They may own its spare references, and so may the drivers that pin it. */
-  function atItsTurn(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
+  #atItsTurn(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
     const { name, refCount } = module;
-    const holders = view.holdersOf(name);
-    const cameBack = holders.filter((holder) => unloaded.has(holder));
+    const holders = this.#view.holdersOf(name);
+    const cameBack = holders.filter((holder) => this.#rules.unloaded.has(holder));
     if (cameBack.length > 0 || refCount === null) return { ...module, holders: cameBack };
-    const isExplained = holders.length > 0 || (pinners.length > 0 && pinners.length >= spareReferences(module));
-    return { ...module, holders: [], refCount: isExplained ? 0 : (countOf(name) ?? refCount) };
+    const pinsExplainAll = pinners.length > 0 && pinners.length >= spareReferences(module);
+    const mayComeFree = holders.length > 0 || pinsExplainAll;
+    return { ...module, holders: [], refCount: mayComeFree ? 0 : (this.#rules.countOf(name) ?? refCount) };
   }
 
-  return (root) => {
-    // With no holder to lose, the kernel's answer is better than ours.
-    if (holdersOf(root).length === 0) return { steps: [root] };
-    const above = new Set(postOrder([root], holdersOf));
-    const pinnersOf: Edges = (name) => view.pinsOf(name).flatMap((pin) => pin.find((one) => above.has(one)) ?? []);
-    const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
-    const ordered = new Set<string>();
-    /** The steps, each with the number of steps up to it. */
-    const free = new Map<string, number>();
-    const goneAfter = (names: readonly string[]) => names.reduce((n, one) => Math.max(n, free.get(one) ?? Infinity), 0);
-    const obstacles: ModuleInfo[] = [];
-    let sure = Infinity;
-    for (const name of postOrder([root], before)) {
-      // Pins that go round in a circle leave it unordered, and explain nothing.
-      if (before(name).every((other) => ordered.has(other))) ordered.add(name);
-      const pinners = ordered.has(name) ? pinnersOf(name) : [];
-      const [afterHolders, afterPinners] = [goneAfter(holdersOf(name)), goneAfter(pinners)];
-      const seen = view.modules.get(name);
-      const module = blocked.get(name) ?? (seen && atItsTurn(seen, pinners));
-      if (module && errnoFor(module) !== 0) obstacles.push(module);
-      else if (afterHolders + afterPinners < Infinity) free.set(name, free.size + 1);
-      // Once these are gone, it shows whether its spare references were a user's.
-      if (seen && hasSpareReferences(seen)) sure = Math.min(sure, afterHolders || afterPinners || sure);
-    }
-
-    const lasting = obstacles.filter((module) => errnoFor(module, willForce(module)) !== 0);
-    // One that no wait can cure comes first.
-    const obstacle = lasting.find(({ permanent }) => permanent) ?? lasting[0];
-    if (obstacle && view.pinsOf(obstacle.name).length === 0) blocked.set(root, obstacle);
-    if (obstacle && !bestEffort) return { steps: [], obstacle, heldBack: free.size > 0 };
-    const partial = sure < free.size || (obstacles.length === 0 && !free.has(root));
-    return { steps: [...free.keys()].slice(0, sure), partial, obstacle: obstacle ?? obstacles[0] };
-  };
+  /** An obstacle that force will not remove. One that no wait can cure comes first. */
+  #lastingOf(obstacles: ModuleInfo[]): ModuleInfo | undefined {
+    const lasting = obstacles.filter((module) => errnoFor(module, this.#rules.willForce(module)) !== 0);
+    return lasting.find(({ permanent }) => permanent) ?? lasting[0];
+  }
 }
 
-/** The error that the kernel would give for a plan's obstacle. */
-export function refusalFor(name: string, obstacle: ModuleInfo, flags: number, heldBack = false): DeleteModuleError {
-  const error = diagnose(errnoFor(obstacle), obstacle.name, flags, obstacle);
-  if (obstacle.name !== name) error.message += ` (it holds ${quote(name)})`;
-  if (heldBack && error.code === 'EAGAIN') {
-    error.message += '. If another holder owns the reference, bestEffort (--best-effort) removes that one first';
+/** A name and all above it, each after its holders and after those among them all that pin it. */
+function turnsFor(root: string, holdersOf: Edges, { pinsOf }: View): Turn[] {
+  const above = new Set(postOrder([root], holdersOf));
+  const pinnersOf: Edges = (name) => pinsOf(name).flatMap((owners) => owners.find((one) => above.has(one)) ?? []);
+  const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
+  const ordered = new Set<string>();
+  return postOrder([root], before).map((name) => {
+    // Pins that go round in a circle leave it unordered, and explain nothing.
+    if (before(name).every((other) => ordered.has(other))) ordered.add(name);
+    return { name, holders: holdersOf(name), pinners: ordered.has(name) ? pinnersOf(name) : [] };
+  });
+}
+
+/**
+ * The steps up to the first point where all that may own some module's spare references are gone. Its count then shows
+ * whether they did, or whether it has a user and further holders would go in vain.
+ */
+function certainPart(steps: string[], turns: Turn[], { modules }: View): string[] {
+  const positions = new Map(steps.map((name, index) => [name, index]));
+  let last = steps.length;
+  for (const { name, holders, pinners } of turns) {
+    const module = modules.get(name);
+    const owners = holders.length > 0 ? holders : pinners;
+    if (!module || !hasSpareReferences(module) || owners.length === 0) continue;
+    const lastOwner = Math.max(...owners.map((owner) => positions.get(owner) ?? Infinity));
+    last = Math.min(last, lastOwner);
   }
-  return error;
+  return steps.slice(0, last + 1);
 }

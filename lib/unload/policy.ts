@@ -1,59 +1,116 @@
-// What to do when nothing more goes by plain means: force, wait or stop. Pure.
+// What a job does when nothing more goes without force: `decide` says force, wait or stop. Pure.
 import type { ModuleInfo } from '../kernel/proc-modules';
-import { type DeleteModuleError, ModuleInUseError } from '../syscall/errors';
-import { O_TRUNC } from '../syscall/flags';
-import type { View } from './view';
+import { type Refused, wasForced } from './refusals';
 
-/** A name that has not gone. Its refusal may be about one of its holders. */
-export interface Stuck {
-  name: string;
-  refusal: DeleteModuleError;
+/** The kernel sends no event when a count drops, so it is polled at this interval. */
+export const POLL_MS = 25;
+/** How long someone else gets to finish adding or removing a holder. */
+export const SETTLE_MS = 1000;
+/** A wait watches one module, so this is how long another name can be held up. */
+const LONGEST_WAIT_MS = 1000;
+
+export interface Wait {
+  action: 'wait';
+  refused: [Refused, ...Refused[]];
+  until: number;
 }
 
-/** What the job may do in one round. */
-export interface Means {
+export type Decision =
+  /** Try force on each of these, until one goes. */
+  | { action: 'force'; names: string[] }
+  | Wait
+  /** With the names that force might have removed, had there been the evidence to allow it. */
+  | { action: 'stop'; forceWithheldFrom: Refused[] };
+
+/** What the options and the evidence allow in one round. */
+export interface Allowed {
   /** The modules that force is for. */
-  forceable: ReadonlySet<string>;
-  /** Force may override references. */
-  overrides: boolean;
-  timeLeft: boolean;
+  forceFor: ReadonlySet<string>;
+  /** Force may also remove one that has references. */
+  forceInUse: boolean;
+  mayWait: boolean;
 }
 
-/** Whether a refusal is about the state of a module, which can change. Any other is final. */
-export const isInTheWay = ({ code }: DeleteModuleError): boolean => code === 'EAGAIN' || code === 'EBUSY';
+export interface Situation {
+  refused: Refused[];
+  allowed: Allowed;
+  now: number;
+  /** When `wait` runs out. */
+  deadline: number;
+  /** Set while one of the refused is unsettled. */
+  settleUntil: number | undefined;
+  /** Whether a name still has holders that the job is to remove. */
+  hasHoldersToGo: (name: string) => boolean;
+  countOf: (name: string) => number | undefined;
+}
 
-const wasForced = ({ flags }: DeleteModuleError): boolean => (flags & O_TRUNC) !== 0;
+/** The first that applies: let others finish, force, wait, stop. */
+export function decide(situation: Situation): Decision {
+  const { refused, allowed, now, deadline, settleUntil, hasHoldersToGo, countOf } = situation;
+  const isSettling = settleUntil !== undefined && now < settleUntil;
+  const settling = isSettling ? waitFor(refused.filter(isUnsettled), now + POLL_MS) : undefined;
+  if (settling) return settling;
 
-/** Whether the view shows that another call would get the same answer. */
-export function stillStands(refusal: DeleteModuleError, { modules, holdersOf }: View): boolean {
-  const module = modules.get(refusal.module);
-  if (!module) return false;
-  if (!(refusal instanceof ModuleInUseError)) return refusal.reason === 'permanent' && module.permanent;
-  const sameHolders = refusal.holders.length === holdersOf(module.name).length;
-  return sameHolders && refusal.reason !== 'unknown' && refusal.refCount === module.refCount;
+  const forceable = refused.filter((one) => forceMightHelp(one, allowed) && !hasHoldersToGo(one.name));
+  const names = toForce(forceable, allowed, countOf);
+  if (names.length > 0) return { action: 'force', names };
+
+  const passing = refused.filter((one) => waitMightHelp(one, allowed));
+  const waiting = waitFor(passing, Math.min(deadline, now + LONGEST_WAIT_MS));
+  if (waiting) return waiting;
+
+  const lacksEvidence = !allowed.mayWait && !allowed.forceInUse;
+  return { action: 'stop', forceWithheldFrom: lacksEvidence ? forceable.filter(isWithinForce) : [] };
+}
+
+function waitFor([first, ...rest]: Refused[], until: number): Wait | undefined {
+  return first && { action: 'wait', refused: [first, ...rest], until };
+}
+
+interface Circumstances extends Omit<Allowed, 'forceInUse'> {
+  /** How many modules the job may still remove. */
+  modulesLeft: number;
+  showsDevices: () => boolean;
+}
+
+/** References are overridden only once the wait is over. Without sysfs, any other module of the job may own them. */
+export function allowedNow({ forceFor, mayWait, modulesLeft, showsDevices }: Circumstances): Allowed {
+  const isDue = forceFor.size > 0 && !mayWait;
+  return { forceFor, mayWait, forceInUse: isDue && (modulesLeft <= 1 || showsDevices()) };
 }
 
 /** The one rule of force. No wait gives a module an exit function, so one that lacks only that need not wait. */
-export function mayForce(module: Pick<ModuleInfo, 'name' | 'permanent' | 'refCount'>, means: Means): boolean {
-  return means.forceable.has(module.name) && (means.overrides || (module.permanent && module.refCount === 0));
+export function mayForce(module: Pick<ModuleInfo, 'name' | 'permanent' | 'refCount'>, allowed: Allowed): boolean {
+  const lacksOnlyExit = module.permanent && module.refCount === 0;
+  return allowed.forceFor.has(module.name) && (allowed.forceInUse || lacksOnlyExit);
 }
 
-/** The names to force, until one goes. Those without references come first, since they may own the others'. */
-export function toForce(stuck: Stuck[], means: Means, countOf: (name: string) => number | undefined): string[] {
-  const allowed = stuck
-    .filter(({ name, refusal }) => refusal.module === name && means.forceable.has(name) && !wasForced(refusal))
+/** Those without references come first, since they may own the others'. */
+function toForce(refused: Refused[], allowed: Allowed, countOf: Situation['countOf']): string[] {
+  return refused
     .map(({ name, refusal }) => ({ name, permanent: refusal.reason === 'permanent', refCount: countOf(name) ?? null }))
-    .filter((module) => mayForce(module, means));
-  return allowed.sort((a, b) => Number(a.refCount !== 0) - Number(b.refCount !== 0)).map(({ name }) => name);
+    .filter((module) => mayForce(module, allowed))
+    .sort((a, b) => Number(a.refCount !== 0) - Number(b.refCount !== 0))
+    .map(({ name }) => name);
 }
 
-/** Whether `wait` can help. For a permanent module it is force that waits, for its references. */
-export function mayPass({ refusal }: Stuck, { forceable, timeLeft }: Means): boolean {
-  if (!timeLeft || refusal.reason === 'holders') return false;
-  return refusal.reason !== 'permanent' || (forceable.has(refusal.module) && !wasForced(refusal));
+/** The name itself is in the way, force is for it, and force has not been tried. */
+function forceMightHelp({ name, refusal }: Refused, { forceFor }: Allowed): boolean {
+  return refusal.module === name && forceFor.has(name) && !wasForced(refusal);
+}
+
+/** Force overrides neither a holder nor an init or exit function that is running. */
+function isWithinForce({ refusal }: Refused): boolean {
+  return !['holders', 'loading', 'unloading'].includes(refusal.reason);
+}
+
+/** For a permanent module it is force that waits, for its references. */
+function waitMightHelp({ refusal }: Refused, { forceFor, mayWait }: Allowed): boolean {
+  if (!mayWait || refusal.reason === 'holders') return false;
+  return refusal.reason !== 'permanent' || (forceFor.has(refusal.module) && !wasForced(refusal));
 }
 
 /** Whether someone else seems to be adding or removing one of the name's holders. */
-export function isUnsettled({ name, refusal: { reason, module } }: Stuck): boolean {
+export function isUnsettled({ name, refusal: { reason, module } }: Refused): boolean {
   return reason === 'holders' || reason === 'unknown' || (reason === 'unloading' && module !== name);
 }

@@ -1,3 +1,4 @@
+// All that one job asks of the machine. It is passed in, so that a dry run can answer from a snapshot.
 import { setTimeout } from 'node:timers/promises';
 import { cargoReader } from '../kernel/cargo';
 import { honoursForce } from '../kernel/config';
@@ -7,22 +8,19 @@ import { showsDevices } from '../kernel/sys-devices';
 import { readRefCount, readSysModules } from '../kernel/sys-module';
 import { listModules } from '../modules/list';
 import { tryDeleteModule } from '../syscall/delete-module';
-import { blanketErrno } from './support';
+import { blanketErrno } from '../syscall/support';
 
-/** All that one job asks of the machine. It is passed in, so that a dry run can answer from a snapshot. */
 export function linux() {
   const isProvider = providerTest();
   return {
-    ...{
-      listModules,
-      readSysModules,
-      readRefCount,
-      readPins,
-      showsDevices,
-      honoursForce,
-      blanketErrno,
-      tryDeleteModule,
-    },
+    listModules,
+    readSysModules,
+    readRefCount,
+    readPins,
+    showsDevices,
+    honoursForce,
+    blanketErrno,
+    tryDeleteModule,
     /** The links are read anew for each module, since they count as they are at its turn. */
     readCargo: (module: string) => cargoReader(isProvider)(module),
     /** Milliseconds on a clock that cannot be set. */

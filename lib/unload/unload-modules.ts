@@ -1,3 +1,4 @@
+// The public functions: they check their arguments, run a job, and turn its outcome into a result or a rejection.
 import { invalidType } from '../syscall/arguments';
 import { type DeleteModuleError, withStackOf } from '../syscall/errors';
 import { kernelName } from '../modules/names';

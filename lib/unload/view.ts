@@ -1,3 +1,4 @@
+// What a round knows of the loaded modules, and the order that this gives to a job's names.
 import { type Edges, postOrder } from '../base/graph';
 import { memoized } from '../base/memo';
 import { hasSpareReferences, type ModuleInfo } from '../kernel/proc-modules';

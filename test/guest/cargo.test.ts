@@ -1,7 +1,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule, getModule, unloadModule, unloadModules } from 'linux-delete-module';
-import { loaded, modprobe, run, suite } from './support/kernel';
+import { load, loaded, modprobe, run, suite } from './support/kernel';
 import { command, hiding, inNode } from './support/processes';
 
 const ip = (...lines) => run('sh', '-ec', lines.map((line) => `ip link ${line}`).join('\n'));
@@ -84,6 +84,21 @@ suite('a dependency that carries an interface', () => {
 });
 
 suite('a dry run', () => {
+  it('holds for a provider that has spare references, and whose link vanishes in the job', async () => {
+    modprobe('dummy');
+    load('dummy_base', 'dummy_grabber');
+    ip('add d0 up type dummy');
+    const declare = 'cd /lib/modules; mkdir "$(uname -r)"; cd *; echo alias rtnl-link-x dummy_base >modules.alias';
+    const prefix = [...hiding('/lib/modules'), 'sh', '-ec', `${declare}; exec "$@"`, 'sh'];
+    const [dry, real] = await inNode(prefix, async ({ unloadModules }) => [
+      await unloadModules(['dummy', 'dummy_grabber'], { dependencies: true, dryRun: true }),
+      await unloadModules(['dummy', 'dummy_grabber'], { dependencies: true }),
+    ]);
+    expect(real)
+      .to.eql({ unloaded: ['dummy', 'dummy_grabber'], missing: [] })
+      .and.eql(dry);
+  });
+
   it('says what may go, where a holder owns spare references', async () => {
     modprobe('ip_vs_rr');
     const { stdout } = await command('-n', '--dependencies', 'ip_vs_rr');

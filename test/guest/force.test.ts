@@ -50,4 +50,14 @@ suite('force is the last resort', () => {
     expect(message).to.include('Force was not used');
     expect(taintedByForce()).to.equal(false);
   });
+
+  it('does not offer that as the reason for a refusal for holders', async () => {
+    load('dummy_pinned');
+    modprobe('vfat');
+    const messages = await inNode(hiding('/sys'), ({ unloadModules }) =>
+      unloadModules(['fat', 'dummy_pinned'], { force: true }).catch((error) => error.message.split('\n')),
+    );
+    expect(messages[0]).to.match(/unload its holders first$/);
+    expect(messages[1]).to.include('Force was not used');
+  });
 });

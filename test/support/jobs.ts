@@ -8,6 +8,7 @@ import { modelKernel } from './model-kernel';
 /** Few enough that names, pins and holders meet often. */
 const SIZE = 7;
 const name = fc.nat(SIZE - 1).map((i) => `m${i}`);
+export const someNames = fc.uniqueArray(name, { minLength: 1, maxLength: 4 });
 const flag = fc.boolean();
 
 export const TROUBLE = {
@@ -21,7 +22,7 @@ TROUBLE.any = fc.oneof(
 
 const cargo = fc.record({
   kind: fc.constantFrom('disk', 'input', 'interface', 'driven'),
-  carriers: fc.uniqueArray(name, { minLength: 1, maxLength: 2 }),
+  goesWith: fc.uniqueArray(name, { minLength: 1, maxLength: 2 }),
   down: flag,
 });
 
@@ -31,7 +32,7 @@ export const machines = ({ trouble = TROUBLE.any, ...fixed } = {}) =>
     modules: graphs(trouble, SIZE),
     pins: fc.array(fc.record({ owner: name, target: name, shown: flag }), { maxLength: 3 }),
     cargo: fc.array(
-      cargo.map(({ kind, carriers, down }) => ({ kind, carriers, idle: kind === 'interface' && down })),
+      cargo.map(({ kind, goesWith, down }) => ({ kind, goesWith, idle: kind === 'interface' && down })),
       { maxLength: 2 },
     ),
     providers: fc.uniqueArray(name, { maxLength: 2 }),

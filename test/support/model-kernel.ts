@@ -8,9 +8,10 @@ const { ENOENT, ENOSYS, EAGAIN, EBUSY } = constants.errno;
 /**
  * @param modules Their spare references are users', who let go at `usedUntil` on the clock, or never.
  * @param pins As `{ owner, target, shown }`: a reference that lasts as long as its owner, and that sysfs may show.
- * @param cargo As `{ kind, idle, carriers }`. Each goes with the first of its carriers to go.
+ * @param cargo As `{ kind, idle, goesWith }`. Each goes with the first of those modules to go.
  * @param providers The modules that provide a kind of link.
  * @param unseenLink A link is up whose kind or namespace cannot be seen.
+ * @param linksOf The modules that each have such a link, which vanishes with them although nothing ties it to them.
  * @param hidden Which of `proc` and `sys` cannot be read.
  * @param ignoresForce As most distributions' kernels do.
  * @param hasConfig Whether that can be known beforehand.
@@ -21,6 +22,7 @@ export function modelKernel({
   cargo = [],
   providers = [],
   unseenLink = false,
+  linksOf = [],
   hidden = [],
   ignoresForce = false,
   hasConfig = true,
@@ -28,11 +30,16 @@ export function modelKernel({
   const loaded = new Map(modules.map((one) => [one.name, one]));
   const [showsProc, showsSys] = ['proc', 'sys'].map((part) => !hidden.includes(part));
   const pinsOn = (name) => pins.filter(({ owner, target }) => target === name && owner !== name && loaded.has(owner));
+  const unseenLinks = () => [...(unseenLink ? ['/net'] : []), ...linksOf.filter((owner) => loaded.has(owner))];
   const cargoOf = (name) => [
     ...cargo
       .map((one, index) => ({ ...one, path: `/${index}` }))
-      .filter(({ carriers }) => carriers.includes(name) && carriers.every((carrier) => loaded.has(carrier))),
-    ...(unseenLink && providers.includes(name) ? [{ kind: 'hidden interface', path: '/net', carriers: [] }] : []),
+      .filter(({ goesWith }) => goesWith.includes(name) && goesWith.every((one) => loaded.has(one))),
+    ...(providers.includes(name) ? unseenLinks() : []).map((path) => ({
+      kind: 'hidden interface',
+      path,
+      goesWith: [],
+    })),
   ];
 
   function find(name) {
@@ -67,7 +74,7 @@ export function modelKernel({
     readSysModules: () => (showsSys ? list().map((one) => ({ ...one, permanent: false })) : []),
     readRefCount: (name) => find(name)?.refCount ?? (showsProc ? 0 : undefined),
     readPins: (name) => pinsOn(name).flatMap(({ owner, shown }) => (shown && showsSys ? [[owner]] : [])),
-    readCargo: (name) => (showsSys ? cargoOf(name) : [{ kind: 'unread', path: '/sys', carriers: [] }]),
+    readCargo: (name) => (showsSys ? cargoOf(name) : [{ kind: 'unread', path: '/sys', goesWith: [] }]),
     showsDevices: () => showsSys,
     honoursForce: () => (hasConfig ? !ignoresForce : null),
     blanketErrno: () => 0,

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { O_NONBLOCK, O_TRUNC } from 'linux-delete-module';
-import { isUnsettled, mayPass, toForce } from '../../lib/unload/policy';
+import { allowedNow, decide } from '../../lib/unload/policy';
 
 describe('what is left to do after a refusal', () => {
   // prettier-ignore
@@ -28,14 +28,25 @@ describe('what is left to do after a refusal', () => {
   ]) {
     it(`is ${steps || 'nothing'} after ${text} with ${JSON.stringify({ force, timeLeft, count })}`, () => {
       const [reason, module, forced] = text.split(' ');
-      const stuck = { name: 'wanted', refusal: { reason, module, flags: O_NONBLOCK | (forced ? O_TRUNC : 0) } };
-      const means = { forceable: new Set(force ? ['wanted'] : []), overrides: force && !timeLeft, timeLeft };
-      const left = {
-        settle: isUnsettled(stuck),
-        force: toForce([stuck], means, () => count ?? undefined).length > 0,
-        wait: mayPass(stuck, means),
+      const refusal = { reason, module, flags: O_NONBLOCK | (forced ? O_TRUNC : 0) };
+      const forceFor = new Set(force ? ['wanted'] : []);
+      const situation = {
+        refused: [{ name: 'wanted', refusal }],
+        allowed: allowedNow({ forceFor, mayWait: timeLeft, modulesLeft: 1 }),
+        now: 0,
+        deadline: 5000,
+        hasHoldersToGo: () => false,
+        countOf: () => count ?? undefined,
       };
-      expect(Object.keys(left).filter((step) => left[step])).to.eql(steps.match(/\w+/g) ?? []);
+      // Each is asked with those before it out of the question.
+      const left = {
+        settle: decide({ ...situation, settleUntil: 1000 }).until === 25,
+        force: decide(situation).action === 'force',
+        wait: decide({ ...situation, hasHoldersToGo: () => true }).until === 1000,
+      };
+      const expected = steps.match(/\w+/g) ?? [];
+      expect(Object.keys(left).filter((step) => left[step])).to.eql(expected);
+      expect(decide({ ...situation, settleUntil: 1000 }).action).to.equal(expected[0]?.replace('settle', 'wait') ?? 'stop');
     });
   }
 });

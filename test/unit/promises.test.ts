@@ -1,8 +1,8 @@
 // The promises of docs/api.md, each against the model kernel.
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { rarely } from '../support/graphs';
-import { closure, machines, requests, runOn, TROUBLE } from '../support/jobs';
+import { module, rarely } from '../support/graphs';
+import { closure, machines, requests, runOn, someNames, TROUBLE } from '../support/jobs';
 import { forAllAsync } from '../support/property';
 
 const above = (kernel, names) => closure(names, (name) => kernel.find(name)?.holders ?? []);
@@ -90,6 +90,21 @@ describe('promise 4: missing evidence', () => {
       expect(forcedOut(seeing.kernel)).to.include.members(forcedOut(kernel));
     }));
 
+  it('is given as the reason for not forcing only where force could have helped', async () => {
+    const modules = [
+      module('held', ['top']),
+      module('top', []),
+      module('used', [], { spare: 1 }),
+      module('loading', [], { state: 'loading' }),
+      module('unloading', [], { state: 'unloading' }),
+    ];
+    const names = ['held', 'used', 'loading', 'unloading'];
+    const { errors } = await runOn({ modules, hidden: ['sys'] }, { names, force: true });
+    expect(errors).to.have.length(4);
+    const excused = errors.filter(({ message }) => message.includes('Force was not used'));
+    expect(excused.map(({ module }) => module)).to.eql(['used']);
+  });
+
   it('never makes a job take more dependencies', () =>
     forAllAsync(
       machines({ hidden: [] }),
@@ -115,6 +130,29 @@ describe('promise 5: a job keeps its accounts', () => {
         const { unloaded, errors } = await runOn(machine, request);
         expect([...dry.unloaded, ...dry.mayUnload]).to.include.members(unloaded);
         if (errors.length === 0) expect(unloaded).to.include.members(dry.unloaded);
+      },
+    ));
+
+  it('leaves a dependency whose link vanishes with the holder that owns its spare reference', async () => {
+    const machine = {
+      modules: [module('dep', ['top']), module('top', [])],
+      pins: [{ owner: 'top', target: 'dep' }],
+      providers: ['dep'],
+      linksOf: ['top'],
+    };
+    for (const dryRun of [true, false]) {
+      const outcome = await runOn(machine, { names: ['top'], dependencies: true, dryRun });
+      expect(outcome).to.deep.include({ unloaded: ['top'], mayUnload: [] });
+    }
+  });
+
+  it('removes nothing that its dry run left out, where links vanish with modules', () =>
+    forAllAsync(
+      machines({ trouble: TROUBLE.lasting, hidden: [], providers: someNames, unseenLink: false, linksOf: someNames }),
+      requests({ dependencies: true }),
+      async (machine, request) => {
+        const dry = await runOn(machine, { ...request, dryRun: true });
+        expect([...dry.unloaded, ...dry.mayUnload]).to.include.members((await runOn(machine, request)).unloaded);
       },
     ));
 

@@ -1,7 +1,7 @@
 import { constants } from 'node:os';
-import { probe, THREAD_DIED } from '../syscall/addon';
-import { diagnose } from '../syscall/diagnose';
-import type { Reason } from '../syscall/errors';
+import { probe, THREAD_DIED } from './addon';
+import { diagnose } from './diagnose';
+import type { Reason } from './errors';
 import { quietly } from '../base/files';
 import { honoursForce, lacksModules } from '../kernel/config';
 import { permissionObstacle } from '../kernel/privilege';

@@ -1,0 +1,81 @@
+// A job's accounts: what has gone, why the rest has not, and the outcome that these add up to.
+import { aliasHinter } from '../modules/aliases';
+import type { Refusal } from '../syscall/delete-module';
+import type { DeleteModuleError } from '../syscall/errors';
+import type { UnloadOptions } from './options';
+import { canChange, type Refused } from './refusals';
+
+export interface Outcome {
+  unloaded: string[];
+  missing: string[];
+  mayUnload?: string[];
+  errors: DeleteModuleError[];
+  /** What ended the job early, such as an abort. */
+  stoppedBy?: Error;
+}
+
+export class Ledger {
+  readonly named: ReadonlySet<string>;
+  /** The same names, in the order in which to try them. */
+  order: readonly string[];
+  /** All that the job has removed, in the order done. */
+  readonly unloaded = new Set<string>();
+  /** The last refusal of each name, and of each dependency that is not to be tried again. */
+  readonly #refusals = new Map<string, DeleteModuleError>();
+  #stoppedBy: Error | undefined;
+
+  constructor(names: readonly string[]) {
+    this.named = new Set(names);
+    this.order = [...this.named];
+  }
+
+  note(name: string, refusal: Refusal): void {
+    if (refusal) this.#refusals.set(name, refusal);
+  }
+
+  refusalOf(name: string): Refusal {
+    return this.#refusals.get(name);
+  }
+
+  /** For a name that is being waited out: it gets a new call, and an abort does not list it among the errors. */
+  forgetRefusal(name: string): void {
+    this.#refusals.delete(name);
+  }
+
+  /** `onProgress` may throw anything, and a rejection must be able to carry the list of what went. */
+  noteStop(thrown: unknown): void {
+    const canCarry = thrown instanceof Error && Object.isExtensible(thrown);
+    this.#stoppedBy = canCarry ? thrown : new Error('The job was stopped by what is in `cause`', { cause: thrown });
+  }
+
+  /** The names that have not gone, and still might. */
+  pending(): string[] {
+    return this.order.filter((name) => {
+      const refusal = this.#refusals.get(name);
+      return !this.unloaded.has(name) && (!refusal || canChange(refusal));
+    });
+  }
+
+  /** Those of them that have been refused. */
+  refused(): Refused[] {
+    return this.pending().flatMap((name) => {
+      const refusal = this.#refusals.get(name);
+      return refusal ? { name, refusal } : [];
+    });
+  }
+
+  /** Accounts for each name once. A dependency that someone else has removed is no failure. */
+  outcome({ ignoreMissing }: UnloadOptions): Outcome {
+    const outcome: Outcome = { unloaded: [...this.unloaded], missing: [], errors: [], stoppedBy: this.#stoppedBy };
+    const withAliasHint = aliasHinter();
+    for (const name of new Set([...this.order, ...this.#refusals.keys()])) {
+      const refusal = this.#refusals.get(name);
+      if (!refusal || this.unloaded.has(name)) continue;
+      const isMissing = refusal.code === 'ENOENT' && refusal.reason !== 'builtin';
+      if (isMissing && !this.named.has(name)) continue;
+      if (isMissing && ignoreMissing) outcome.missing.push(name);
+      else outcome.errors.push(withAliasHint(refusal));
+    }
+    return outcome;
+  }
+}

@@ -1,0 +1,166 @@
+// The steps of a job that remove modules: a round without force, and the forcing of one module. Whatever goes, the
+// dependencies that it frees follow at once. When to take which step is the business of job.ts.
+import { quietly } from '../base/files';
+import { postOrder } from '../base/graph';
+import type { ModuleInfo } from '../kernel/proc-modules';
+import type { Refusal } from '../syscall/delete-module';
+import { diagnose } from '../syscall/diagnose';
+import { DeleteModuleError } from '../syscall/errors';
+import { O_NONBLOCK, O_TRUNC } from '../syscall/flags';
+import { Calls } from './calls';
+import { Dependencies } from './dependencies';
+import type { Ledger } from './ledger';
+import type { UnloadOptions } from './options';
+import { type Plan, Planner } from './plan';
+import { type Allowed, allowedNow, mayForce } from './policy';
+import { canChange, refusalFor, stillStands } from './refusals';
+import type { System } from './system';
+import { inOrder, viewOf } from './view';
+
+const FORCE = O_NONBLOCK | O_TRUNC;
+
+export class Remover {
+  readonly calls: Calls;
+  readonly #ledger: Ledger;
+  readonly #options: UnloadOptions;
+  readonly #system: System;
+  #view = viewOf([], () => []);
+  /** With the option of that name, from the first look on. */
+  #dependencies: Dependencies | undefined;
+
+  constructor(ledger: Ledger, options: UnloadOptions, system: System) {
+    this.calls = new Calls(options, system, ledger.unloaded);
+    this.#ledger = ledger;
+    this.#options = options;
+    this.#system = system;
+  }
+
+  /** One round. Gives the modules that went. */
+  async removeWithoutForce(mayWait: boolean): Promise<string[]> {
+    const { unloaded } = this.#ledger;
+    const before = unloaded.size;
+    this.#look();
+    const planner = this.#options.holders ? this.#planner(this.allowed(mayWait)) : undefined;
+    for (const name of this.#ledger.pending()) {
+      if (!unloaded.has(name)) this.#ledger.note(name, await this.#removeName(name, planner));
+    }
+    // One that had to stay earlier may be idle by now.
+    await this.#removeIdle([...(this.#dependencies?.freed ?? [])]);
+    return [...unloaded].slice(before);
+  }
+
+  /** Gives the first of the names that force removes, and leaves the rest alone. */
+  async forceOneOf(names: string[]): Promise<string | undefined> {
+    for (const name of names) {
+      const refusal = await this.#removeWithDependencies(name, FORCE);
+      if (!refusal) return name;
+      this.#ledger.note(name, refusal);
+    }
+    return undefined;
+  }
+
+  allowed(mayWait: boolean): Allowed {
+    return allowedNow({
+      forceFor: this.#options.force ? this.#ledger.named : new Set(),
+      mayWait,
+      modulesLeft: this.#ledger.pending().length + (this.#dependencies?.freed.size ?? 0),
+      showsDevices: this.#system.showsDevices,
+    });
+  }
+
+  hasHoldersToGo(name: string): boolean {
+    return Boolean(this.#options.holders) && this.#view.holdersOf(name).length > 0;
+  }
+
+  /** A single name without options needs no look. A list needs one only for its order, and can do without. */
+  #look(): void {
+    const { holders, dependencies, dryRun } = this.#options;
+    const { listModules, readSysModules, readPins } = this.#system;
+    const { named } = this.#ledger;
+    const pending = this.#ledger.pending();
+    const needsList = holders || dependencies || dryRun;
+    if (pending.length === 0 || (!needsList && named.size === 1)) return;
+    try {
+      this.#view = viewOf(needsList ? listModules() : (quietly(listModules) ?? readSysModules()), readPins);
+    } catch (error) {
+      if (!(error instanceof DeleteModuleError)) throw error;
+      for (const name of pending) this.#ledger.note(name, error);
+      return;
+    }
+    this.#ledger.order = inOrder(named, this.#view);
+    if (dependencies && !this.#dependencies) {
+      const wanted = holders ? postOrder(named, this.#view.holdersOf) : named;
+      this.#dependencies = new Dependencies(this.#view, wanted, this.#ledger, this.#system);
+    }
+  }
+
+  #planner(allowed: Allowed): Planner {
+    return new Planner(this.#view, {
+      bestEffort: this.#options.bestEffort ?? false,
+      willForce: (module) => mayForce(module, allowed) && this.calls.forceWorks(),
+      unloaded: this.#ledger.unloaded,
+      countOf: this.#system.readRefCount,
+    });
+  }
+
+  /** Follows a name's plan, and each further one that this calls for. Gives the reason why the name stays. */
+  async #removeName(name: string, planner: Planner | undefined): Promise<Refusal> {
+    let plan: Plan;
+    do {
+      plan = planner?.planFor(name) ?? { steps: [name] };
+      const refusal = this.#refusalInAdvance(name, plan) ?? (await this.#removeSteps(name, plan));
+      if (refusal) return refusal;
+    } while (plan.partial);
+    return plan.obstacle && refusalFor(name, plan.obstacle, this.#flagsToReport(plan.obstacle), plan.heldBack);
+  }
+
+  /** A refusal that is known without following the plan. */
+  #refusalInAdvance(name: string, { steps, obstacle }: Plan): Refusal {
+    const last = this.#ledger.refusalOf(name);
+    const repeatsLastCall = steps[0] === name && last?.module === name;
+    if (repeatsLastCall && stillStands(last, this.#view)) return last;
+    // Lack of privilege comes first, as in the kernel: nobody should wait only to learn of it.
+    const errno = obstacle ? this.#system.blanketErrno() : 0;
+    return errno === 0 ? undefined : diagnose(errno, name, O_NONBLOCK);
+  }
+
+  async #removeSteps(name: string, { steps }: Plan): Promise<Refusal> {
+    for (const step of steps) {
+      // It may have gone as a dependency of an earlier step.
+      if (this.#ledger.unloaded.has(step)) continue;
+      const refusal = await this.#removeWithDependencies(step, O_NONBLOCK);
+      const someoneElseRemovedHolder = step !== name && refusal?.code === 'ENOENT';
+      if (refusal && !someoneElseRemovedHolder) return refusal;
+    }
+    return undefined;
+  }
+
+  /** Where force was asked for and the kernel is known to ignore it, the error says so without the call. */
+  #flagsToReport(obstacle: ModuleInfo): number {
+    const forceWasAskedFor = this.#options.force && this.#ledger.named.has(obstacle.name);
+    return forceWasAskedFor && !this.calls.forceWorks() ? FORCE : O_NONBLOCK;
+  }
+
+  async #removeWithDependencies(name: string, flags: number): Promise<Refusal> {
+    const refusal = await this.#remove(name, flags);
+    if (!refusal) await this.#removeIdle(this.#dependencies?.freedBy(name) ?? []);
+    return refusal;
+  }
+
+  /** Removes those of the dependencies that are idle, each followed by its own. One that is in use is no failure. */
+  async #removeIdle(freed: string[]): Promise<void> {
+    const stack = freed.toReversed();
+    for (let name = stack.pop(); name !== undefined; name = stack.pop()) {
+      if (this.#ledger.refusalOf(name) || !this.#dependencies?.isIdle(name)) continue;
+      const refusal = await this.#remove(name, O_NONBLOCK);
+      if (!refusal) stack.push(...this.#dependencies.freedBy(name).toReversed());
+      else if (!canChange(refusal)) this.#ledger.note(name, refusal);
+    }
+  }
+
+  async #remove(name: string, flags: number): Promise<Refusal> {
+    const refusal = await this.calls.remove(name, flags);
+    if (!refusal || refusal.code === 'ENOENT') this.#view.modules.delete(name);
+    return refusal;
+  }
+}
