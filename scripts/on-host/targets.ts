@@ -23,7 +23,7 @@ const LAST = 'out/test/guest/last';
 const BASICS = files('targets/basics');
 const ALL = ['out/test/guest/core', 'out/test/guest', ...BASICS, ...files('targets/permissions'), LAST];
 /** They take about half the time of all. */
-const FIRST_HALF = files('stress command waiting isolate');
+const FIRST_HALF = files('stress users dependencies command driver-users hints');
 const BY_KERNEL = files('core/module-state core/unload real-modules holders pins cargo dependencies sweep stress');
 const USERS = files('users driver-users families');
 const BY_NODE = files('targets/basics targets/permissions core/threads core/workers');
