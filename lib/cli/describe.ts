@@ -1,11 +1,14 @@
 // The lines that stand under a module's name.
 import type { CargoReport } from '../explain/cargo-report';
 import type { ModuleUser, ModuleUsers } from '../index';
+import { describeCgroup } from './cgroup';
 
 function describeUser(user: ModuleUser): string {
   switch (user.type) {
-    case 'process':
-      return `process ${user.pid} (${user.command}) has ${user.path} open or mapped`;
+    case 'process': {
+      const owner = describeCgroup(user.cgroup ?? '');
+      return `process ${user.pid} (${user.command}) has ${user.path} open or mapped${owner ? `, in ${owner}` : ''}`;
+    }
     case 'mount':
       return `${user.fsType} is mounted on ${user.path}${user.seenBy ? ` in the namespace of process ${user.seenBy}` : ''}`;
     case 'device':
@@ -26,11 +29,11 @@ function describeEach(users: ModuleUser[]): string[] {
   ];
 }
 
-export function describeUsers({ users, complete, hint }: ModuleUsers): string[] {
+export function describeUsers({ users, unseen, hint }: ModuleUsers): string[] {
   return [
     ...(users.length > 0 ? describeEach(users) : ['no likely user found']),
     ...(hint === undefined ? [] : [`hint: ${hint}`]),
-    ...(complete ? [] : ['some evidence could not be read, so there may be more']),
+    ...(unseen === undefined ? [] : [`some evidence could not be read, so there may be more: ${unseen}`]),
   ];
 }
 

@@ -1,6 +1,7 @@
 // What the command prints when a job has ended.
 import { cargoReporter } from '../explain/cargo-report';
 import { usersOf } from '../explain/find-users';
+import { completeness, GAPS } from '../explain/gaps';
 import { listModules, ModuleInUseError, type ModuleUsers, type UnloadFailure, type UnloadResult } from '../index';
 import type { UnloadCommand } from './arguments';
 import { describeCargo, describeUsers } from './describe';
@@ -23,7 +24,8 @@ async function lookForUsers(errors: Error[], signal: AbortSignal | undefined): P
   const names = errors.filter(isForReferences).map(({ module }) => module);
   const scan = async () => usersOf(names, listModules(), { isolate: true, signal });
   const usersFor = names.length > 0 ? await scan().catch(() => undefined) : undefined;
-  return (error) => (isForReferences(error) ? (usersFor?.(error.module) ?? { users: [], complete: false }) : undefined);
+  const unfinished = { users: [], ...completeness([GAPS.unfinished]) };
+  return (error) => (isForReferences(error) ? (usersFor?.(error.module) ?? unfinished) : undefined);
 }
 
 function printForecast({ unloaded, mayUnload = [] }: UnloadResult): void {

@@ -1,4 +1,4 @@
-// Ways to find the module behind a device that has no driver above it. Pure.
+// Ways to find the module behind a device, where that is not the driver above it. Pure.
 import { mayHaveUsers, type ModuleInfo } from '../kernel/proc-modules';
 import type { DeviceEvidence } from './readers/devices';
 
@@ -8,6 +8,8 @@ export interface Context {
   fileOf: (module: string) => string | undefined;
   /** All the devices that the same process has open. */
   opened: readonly DeviceEvidence[];
+  /** That process has taken a device from a VFIO group. */
+  hasVfioDevice?: boolean;
 }
 
 export type BackEnd = (device: DeviceEvidence, context: Context) => string[];
@@ -18,6 +20,22 @@ export function byAttribute(path: string | ((node: string) => string), texts: Re
     const text = read(typeof path === 'string' ? path : path(node));
     return Object.entries(texts).flatMap(([module, start]) => (text?.startsWith(start) ? module : []));
   };
+}
+
+/** ALSA lists the module of each card, by the card's number. */
+export const soundCard: BackEnd = ({ read }) => {
+  const number = read('../number');
+  const cards = number === undefined ? [] : (read('/proc/asound/modules') ?? '').matchAll(/^ *(\d+) (\w+)$/gm);
+  return [...cards].flatMap(([, card, module = '']) => (card === number ? module : []));
+};
+
+/** An I2C adapter over DisplayPort has an AUX device of its name beside it, unless it is behind a hub. */
+export function isDisplayPortAdapter({ read, list }: DeviceEvidence): boolean {
+  const channels = ['../../..', '../../../drm_dp_aux_dev'].flatMap((folder) =>
+    list(folder).flatMap((entry) => (/^drm_dp_aux\d/.test(entry) ? read(`${folder}/${entry}/name`) : [])),
+  );
+  const name = read('name');
+  return name === 'DPMST' || channels.includes(name) || channels.includes('(null)');
 }
 
 /** These give the watchdog core no parent device. */
@@ -34,6 +52,11 @@ export const watchdog: BackEnd = (device, context) => {
   if (known.length > 0 || device.drivers.length > 0) return [...core, ...known];
   const inUse = [...context.modules.values()].filter(mayHaveUsers).map(({ name }) => name);
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
-  const drivers = inUse.filter((name) => isDriver(name) && !(name in IDENTITIES));
+  // An old driver's node is not that of a driver which uses the core.
+  const ruledOut = [
+    ...Object.keys(IDENTITIES),
+    ...(core.length > 0 ? [] : (context.modules.get('watchdog')?.holders ?? [])),
+  ];
+  const drivers = inUse.filter((name) => isDriver(name) && !ruledOut.includes(name));
   return drivers.length === 1 ? [...core, ...drivers] : core;
 };

@@ -1,5 +1,5 @@
 // The families of devices that the rules of ownership.ts miss or get wrong. docs/contributing.md says how to add one.
-import { type BackEnd, byAttribute, watchdog } from './back-ends';
+import { type BackEnd, byAttribute, type Context, isDisplayPortAdapter, soundCard, watchdog } from './back-ends';
 import type { DeviceEvidence } from './readers/devices';
 
 interface Family {
@@ -8,6 +8,8 @@ interface Family {
    * /proc/devices. A star at the end stands for any rest.
    */
   nodes: string;
+  /** Narrows that down, where the name does not tell the kind. */
+  when?: (device: DeviceEvidence, context: Context) => boolean;
   /** What every open pins. */
   pins?: string[];
   /** Finds what it pins besides, where that depends on the device. */
@@ -40,6 +42,17 @@ const FAMILIES: Family[] = [
   { nodes: 'ppdev/*', pins: ['ppdev'], only: true },
   { nodes: 'printer/*', pins: ['lp'], only: true },
   { nodes: 'gpio/*', only: true },
+  { nodes: 'vfio/*', when: (_, { hasVfioDevice }) => !hasVfioDevice, pins: ['vfio'], only: true },
+  // A library owns these, whichever driver made them: ttyS* of an 8250 port, a modem's control node, two kinds of adapter.
+  { nodes: '4:*', only: true },
+  { nodes: 'usbmisc/cdc-wdm*', pins: ['cdc_wdm', 'usbcore'], only: true },
+  { nodes: 'i2c-dev/*', when: isDisplayPortAdapter, pins: ['i2c_dev', 'drm_display_helper'], only: true },
+  {
+    nodes: 'i2c-dev/*',
+    when: ({ list }) => list('../..').includes('mux_device'),
+    pins: ['i2c_dev', 'i2c_mux'],
+    only: true,
+  },
 
   // Two ways to a SCSI device lead past its disk or tape driver. Only sg takes hold of the host adapter.
   { nodes: 'bsg/*', only: true },
@@ -53,13 +66,14 @@ const FAMILIES: Family[] = [
     only: true,
   },
 
-  // All sound nodes share two majors, and each kind is handed on to a module beside the card's driver.
-  { nodes: 'sound/pcm*', pins: ['snd_pcm'] },
-  { nodes: 'sound/hw*', pins: ['snd_hwdep'] },
-  { nodes: 'sound/midi* sound/amidi* sound/dmmidi* sound/admmidi*', pins: ['snd_rawmidi'] },
-  { nodes: 'sound/dsp* sound/adsp* sound/audio*', pins: ['snd_pcm_oss'] },
-  { nodes: 'sound/mixer*', pins: ['snd_mixer_oss'] },
+  // All sound nodes share two majors, and each kind is handed on to a module beside the card's own.
+  { nodes: 'sound/pcm*', pins: ['snd_pcm'], backEnd: soundCard },
+  { nodes: 'sound/hw*', pins: ['snd_hwdep'], backEnd: soundCard },
+  { nodes: 'sound/midi* sound/amidi* sound/dmmidi* sound/admmidi*', pins: ['snd_rawmidi'], backEnd: soundCard },
+  { nodes: 'sound/dsp* sound/adsp* sound/audio*', pins: ['snd_pcm_oss'], backEnd: soundCard },
+  { nodes: 'sound/mixer*', pins: ['snd_mixer_oss'], backEnd: soundCard },
   { nodes: 'sound/sequencer*', pins: ['snd_seq_oss'] },
+  { nodes: 'sound/control*', backEnd: soundCard },
 
   // A card's nodes pin the module that registered it with DRM, which need not be the driver of the device above them.
   { nodes: 'drm/* graphics/*', instead: { nvidia: 'nvidia_drm', virtio_pci: 'virtio_gpu', virtio_mmio: 'virtio_gpu' } },
@@ -69,7 +83,9 @@ const FAMILIES: Family[] = [
 
   // Only the module for this machine's CPU can be loaded.
   { nodes: 'misc/kvm', pins: ['kvm_intel', 'kvm_amd'] },
-  { nodes: 'misc/watchdog watchdog/*', backEnd: watchdog, instead: { watchdog: null } },
+  // Nothing but an open of this node pins IPMI's watchdog.
+  { nodes: 'misc/watchdog', pins: ['ipmi_watchdog'], backEnd: watchdog, instead: { watchdog: null } },
+  { nodes: 'watchdog/*', backEnd: watchdog, instead: { watchdog: null } },
   // A container takes its IOMMU driver once it has a group.
   {
     nodes: 'misc/vfio',
@@ -85,15 +101,17 @@ const FAMILIES: Family[] = [
   // The module `rdma_cm` is the layer below this node's.
   { nodes: 'misc/rdma_cm', pins: ['rdma_ucm'], only: true },
 
-  // An adapter, a flash chip or a camera that a module makes up has no driver above it.
+  // An adapter, a flash chip, a camera or a SCSI back end that a module makes up has no driver above it.
   { nodes: 'i2c-dev/*', backEnd: byAttribute('name', { i2c_stub: 'SMBus stub driver' }) },
   { nodes: 'mtd/*', backEnd: byAttribute((node) => `../${node.replace(/ro$/, '')}/name`, FLASH_NAMES) },
   { nodes: 'video4linux/*', backEnd: byAttribute('max_openers', { v4l2loopback: '' }) },
+  { nodes: 'uio/*', backEnd: byAttribute('name', { target_core_user: 'tcm-user/' }) },
 
   // A library or a core has the file operations of these, beside the module that the rules find.
   { nodes: 'mtdblock:*', pins: ['mtd_blkdevs'] },
   { nodes: 'macvtap/* ipvtap/*', pins: ['tap'] },
   { nodes: 'usbmisc/*', pins: ['usbcore'] },
+  { nodes: 'vfio-dev/*', pins: ['vfio'] },
 
   // The module of each of the rest is simply not called after its class, major or node.
   { nodes: 'capi/*', pins: ['kernelcapi'] },
@@ -111,6 +129,7 @@ const FAMILIES: Family[] = [
   { nodes: 'misc/binder misc/hwbinder misc/vndbinder', pins: ['binder_linux'] },
   { nodes: 'misc/dlm-* misc/dlm_*', pins: ['dlm'] },
   { nodes: 'misc/efi_capsule_loader', pins: ['capsule_loader'] },
+  { nodes: 'misc/iommu', pins: ['iommufd'] },
   { nodes: 'misc/lpfcmgmt', pins: ['lpfc'] },
   { nodes: 'misc/megadev0', pins: ['megaraid_mm'] },
   { nodes: 'misc/mISDNtimer', pins: ['mISDN_core'] },
@@ -120,6 +139,7 @@ const FAMILIES: Family[] = [
   { nodes: 'misc/ubi_ctrl', pins: ['ubi'] },
   { nodes: 'misc/ublk-control ublk-char/* block/ublkb*', pins: ['ublk_drv'] },
   { nodes: 'misc/vboxdrvu', pins: ['vboxdrv'] },
+  { nodes: 'misc/vboxuser', pins: ['vboxguest'] },
   { nodes: 'misc/vmbus/hv_*', pins: ['hv_utils'] },
   { nodes: 'misc/vmci', pins: ['vmw_vmci'] },
   { nodes: 'misc/vtpmx', pins: ['tpm_vtpm_proxy'] },
@@ -129,10 +149,11 @@ const FAMILIES: Family[] = [
   { nodes: 'misc/xen/privcmd misc/xen/hypercall', pins: ['xen_privcmd'] },
 ];
 
-export function familyOf({ subsystem, miscName, node, majorName, number }: DeviceEvidence): Family | undefined {
+export function familyOf(device: DeviceEvidence, context: Context): Family | undefined {
+  const { subsystem, miscName, node, majorName, number } = device;
   const place = miscName === undefined ? `${subsystem ?? ''}/${node}` : `misc/${miscName}`;
   const keys = [place, number, (majorName ?? '') + number.slice(number.indexOf(':'))];
   const fits = (word: string): boolean =>
     word.endsWith('*') ? keys.some((key) => key.startsWith(word.slice(0, -1))) : keys.includes(word);
-  return FAMILIES.find(({ nodes }) => nodes.split(' ').some(fits));
+  return FAMILIES.find(({ nodes, when }) => nodes.split(' ').some(fits) && (when?.(device, context) ?? true));
 }

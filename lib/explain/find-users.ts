@@ -7,6 +7,7 @@ import { readPins } from '../kernel/pins';
 import { hasSpareReferences, mayHaveUsers, type ModuleInfo } from '../kernel/proc-modules';
 import { listModules } from '../modules/list';
 import { kernelName } from '../modules/names';
+import { completeness, GAPS } from './gaps';
 import { hintFor } from './hints';
 import type { Answer, Question } from './scan';
 import type { ExplainOptions, ModuleUsers } from './types';
@@ -19,7 +20,7 @@ async function ask(question: Question, { signal, isolate }: ExplainOptions): Pro
   try {
     const asking = async () => child?.ready.then(() => child.ask({ question })).catch(() => undefined);
     const answer = await abortable(signal, asking);
-    return (answer as Answer | undefined) ?? { users: [], complete: false };
+    return (answer as Answer | undefined) ?? { users: [], gaps: [GAPS.unfinished] };
   } finally {
     child?.close();
   }
@@ -38,11 +39,12 @@ export async function usersOf(
     const module = wanted.find((one) => one.name === name);
     if (!module || !answer) return { users: [], complete: true };
     const users = answer.users.filter(([owner]) => owner === name).map(([, user]) => user);
-    const found = { users, complete: answer.complete };
+    const found = { users, ...completeness(answer.gaps) };
     if (users.length > 0 || !hasSpareReferences(module)) return found;
     const dependencies = loaded.filter(({ holders }) => holders.includes(name)).map((other) => other.name);
     const pinner = readPins(name)[0]?.[0];
-    return { ...found, hint: hintFor({ name, file: fileOf(name), dependencies, pinner }) };
+    const hint = hintFor({ name, file: fileOf(name), taints: module.taints, dependencies, pinner });
+    return { ...found, hint: found.complete ? hint : `unless a user is out of sight: ${hint}` };
   };
 }
 

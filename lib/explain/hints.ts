@@ -1,5 +1,5 @@
 // Where to look for references that belong to no process, mount or device that we can see.
-import { quote } from '../base/text';
+import { printable, quote } from '../base/text';
 
 interface Hint {
   /** Tried on the module's path in modules.dep, or on `/NAME` if it has none. */
@@ -39,6 +39,13 @@ const HINTS: Hint[] = [
       '`ss -tani` and `sysctl net.ipv4.tcp_congestion_control`',
     ],
   },
+  {
+    members: /\/(sctp|dccp_ipv[46])$/,
+    held: [
+      'the module itself, through a socket of its own, so waiting does not help',
+      '`ss -ap` for any other sockets',
+    ],
+  },
   { members: /\/tls$/, held: ['a TCP socket with kernel TLS', '`ss -tani` and /proc/net/tls_stat'] },
   { members: /\/af_key$/, held: ["an IPsec daemon's PF_KEY socket", '/proc/net/pfkey'] },
   {
@@ -71,6 +78,13 @@ const HINTS: Hint[] = [
     held: ['a network file system that is mounted or served', '`findmnt` and /proc/fs/nfsd/threads'],
   },
   {
+    members: /\/nvme_(loop|tcp|rdma|fc)$/,
+    held: [
+      'a controller that is connected, until `nvme disconnect`',
+      '`nvme list-subsys` and /sys/class/nvme/*/transport',
+    ],
+  },
+  {
     members: /\/usb\/gadget\/|\/drivers\/target\/|\/(usb_f_\w+|configfs|libcomposite|target_core_\w+|nvmet\w*)$/,
     bases: ['libcomposite', 'configfs'],
     held: ['a folder that was made in configfs', '`find /sys/kernel/config -type d`'],
@@ -89,7 +103,10 @@ const HINTS: Hint[] = [
   {
     members: /\/drivers\/(gpu|video\/fbdev)\/|\/((?!ifb$)\w+fb|drm\w*|\w+_drm)$/,
     bases: ['drm_kms_helper', 'drm'],
-    held: ['the framebuffer console, or a shared buffer', '/proc/fb and /sys/class/vtconsole/*/bind'],
+    held: [
+      'the framebuffer console, a shared buffer, or a deleted node that is still open after an unbind',
+      "/proc/fb, /sys/class/vtconsole/*/bind and `find /proc/*/fd -lname '/dev/* (deleted)'`",
+    ],
   },
   {
     members: /\/drivers\/watchdog\/|\/(softdog|\w+_wdt)$/,
@@ -115,20 +132,25 @@ const HINTS: Hint[] = [
 ];
 
 const GENERAL =
-  'no process, mount or device explains its references; another driver, a kernel feature or the module itself ' +
-  'may hold them, and the kernel does not record which';
+  'may be held by another driver, a kernel feature or the module itself, as some drivers do while a device is bound ' +
+  'or an interface is up; the kernel does not record which, but its trace event module_get shows who takes a reference';
 
 export interface Clues {
   name: string;
   /** Its path in modules.dep. */
   file?: string | undefined;
+  taints?: string;
   dependencies: string[];
   /** The driver of a device above one of its own. */
   pinner?: string | undefined;
 }
 
 /** One line on what likely holds a module that has spare references and no user. */
-export function hintFor({ name, file, dependencies, pinner }: Clues): string {
+export function hintFor({ name, file, taints, dependencies, pinner }: Clues): string {
+  if (taints?.includes('K')) {
+    const control = `/sys/kernel/livepatch/${printable(name)}/enabled`;
+    return `a live patch holds itself while it is enabled; write 0 to ${control}, then wait for the transition to end`;
+  }
   if (pinner) return `likely held by ${quote(pinner)}, which drives the device above its own; unload that first`;
   const hint =
     HINTS.find(({ members }) => members.test(file ?? `/${name}`)) ??

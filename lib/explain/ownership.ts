@@ -7,12 +7,12 @@ import type { Mount } from './readers/mounts';
 
 /**
  * The modules that an open device pins, surest first: those that own its number, then the driver above it, then the
- * drivers further up and what it is made from. An open need not pin the last two.
+ * driver that this hands an open on to, and what it is made from. An open need not pin the last two.
  */
 export type Claims = [owners: string[], nearest: string[], further: string[]];
 
 export function claimsOn(device: DeviceEvidence, context: Context): Claims {
-  const { pins = [], backEnd, only, instead = {} } = familyOf(device) ?? {};
+  const { pins = [], backEnd, only, instead = {} } = familyOf(device, context) ?? {};
   const listed = [...pins, ...(backEnd?.(device, context) ?? [])];
   if (only) return [listed, [], []];
   const loadedOf = (names: string[]): string[] =>

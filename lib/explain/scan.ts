@@ -1,17 +1,15 @@
-import { moduleFiles, parseAliases, readInstalled } from '../kernel/installed';
+// Gathers all that is in use on this machine, and gives the wanted modules their share. Every read in here may block.
+import { moduleFiles, readInstalled } from '../kernel/installed';
 import type { ModuleInfo } from '../kernel/proc-modules';
-import { attribute, type Use } from './attribution';
-import type { Context } from './back-ends';
-import { claimsOn, ownersOfMount } from './ownership';
+import { attribute } from './attribution';
+import { GAPS } from './gaps';
 import { DeviceTable } from './readers/devices';
-import { DiskTable } from './readers/disks';
 import { MountTable } from './readers/mounts';
-import { DeviceFinder, type OpenDevice } from './readers/open-devices';
-import { filesOf, type OpenFiles } from './readers/open-files';
-import { listProcesses, liveThreadOf, readCommand } from './readers/processes';
+import { listProcesses, liveThreadOf, type Process, readCgroup } from './readers/processes';
 import { SocketCounter } from './readers/sockets';
 import type { Survey } from './readers/survey';
 import type { ModuleUser } from './types';
+import { type Machine, ProcessUses, usesByKernel } from './uses';
 
 export interface Question {
   /** The modules whose users are wanted. */
@@ -21,92 +19,67 @@ export interface Question {
 
 export interface Answer {
   users: [module: string, user: ModuleUser][];
-  complete: boolean;
+  /** What could not be seen. */
+  gaps: string[];
 }
 
 /** Runs `visit` for a process, unless that process is to be left alone. */
 type Visitor = (pid: number, visit: () => void) => void;
 
-/** A guest's descriptors pin what /dev/kvm does, also when that is closed. */
-const KVM_GUEST: OpenDevice = { kind: 'char', number: '10:232', path: 'anon_inode:kvm-vm' };
-
-function usesByKernel(survey: Survey, mounts: MountTable, devices: DeviceTable, context: Context, aliases: string) {
-  const disks = new DiskTable(survey);
-  const types = parseAliases(aliases, 'fs-');
-  const firstPaths = new Map<string, string>();
-  const uses: Use[] = [];
-  const addDisk = (user: ModuleUser, disk: OpenDevice, onlyAttached = false): void => {
-    const device = devices.evidenceFor(disk);
-    uses.push({ user, device, claims: claimsOn(device, context), onlyAttached });
-  };
-  for (const mount of mounts.distinct()) {
-    const { path, fsType, pid, foreign } = mount;
-    const sameAs = firstPaths.get(mount.device);
-    firstPaths.set(mount.device, sameAs ?? path);
-    const user: ModuleUser = {
-      type: 'mount',
-      path,
-      fsType,
-      ...(foreign && { seenBy: pid }),
-      ...(sameAs && { sameAs }),
-    };
-    uses.push({ user, claims: [ownersOfMount(mount, types, context), [], []] });
-    for (const disk of disks.under(mount, mounts.diskTypes.has(fsType))) addDisk(user, disk);
-  }
-  for (const disk of disks.all) {
-    if (disk.claimed || disk.attached) addDisk({ type: 'device', path: disk.path }, disk, !disk.claimed);
-  }
-  return uses;
+export function scan({ wanted, loaded }: Question, survey: Survey, withProcess: Visitor): Answer['users'] {
+  const { processes, mounts, sockets } = readNamespaces(survey, withProcess);
+  const machine = { survey, mounts, sockets, ...readTables(survey, loaded) };
+  const users = findUsersAmong(processes, wanted, machine, withProcess);
+  addCgroups(users, processes, withProcess);
+  return users;
 }
 
-/** Gathers all that is in use on this machine, and gives the wanted modules their share. Every read in here may block. */
-export function scan({ wanted, loaded }: Question, survey: Survey, withProcess: Visitor): Answer['users'] {
+/** All mounts come before any descriptor, which may stem from another namespace than its process's. */
+function readNamespaces(survey: Survey, withProcess: Visitor) {
   const mounts = new MountTable(survey);
   const sockets = new SocketCounter(survey);
-  const processes: { pid: number; thread: number; files?: OpenFiles; uses: Use[] }[] = [];
-  // All mounts come first, as a descriptor may stem from another namespace than its process's.
+  const processes: Process[] = [];
   for (const pid of listProcesses(survey)) {
     withProcess(pid, () => {
       const thread = liveThreadOf(survey, pid);
       if (thread === undefined) return;
-      processes.push({ pid, thread, uses: [] });
+      processes.push({ pid, thread });
       mounts.add(thread);
       sockets.add(thread);
     });
   }
+  return { processes, mounts, sockets };
+}
 
+/** What ties a device or a file system to a module. */
+function readTables(survey: Survey, loaded: ModuleInfo[]): Pick<Machine, 'aliases' | 'devices' | 'context'> {
   const modules = new Map(loaded.map((module) => [module.name, module]));
-  const context: Context = { modules, fileOf: moduleFiles(), opened: [] };
-  const aliases = survey.needed(readInstalled('modules.alias')) ?? '';
-  const devices = new DeviceTable(survey, aliases);
-  const otherUses = usesByKernel(survey, mounts, devices, context, aliases);
-  for (const [protocol, { module, count }] of sockets.counts) {
-    otherUses.push({ user: { type: 'sockets', protocol, count }, claims: [[module], [], []] });
-  }
+  const aliases = survey.needed(readInstalled('modules.alias'), GAPS.noModuleFiles) ?? '';
+  const context = { modules, fileOf: moduleFiles(), opened: [] };
+  return { aliases, devices: new DeviceTable(survey, aliases), context };
+}
 
-  const finder = new DeviceFinder(survey, mounts);
+/** A node can lie anywhere, but the files outside /dev are many. They need no look once every reference is explained. */
+function findUsersAmong(processes: Process[], wanted: string[], machine: Machine, withProcess: Visitor) {
+  const ofKernel = usesByKernel(machine);
+  const ofProcesses = new ProcessUses(machine);
   function examine(part: 'likely' | 'others') {
-    for (const one of processes) {
-      const { pid, thread, uses } = one;
-      withProcess(pid, () => {
-        one.files ??= filesOf(survey, thread);
-        const open = finder.devicesAmong(one.files[part], thread);
-        const hasKvm = open.some(({ number }) => number === KVM_GUEST.number);
-        if (part === 'likely' && one.files.runsKvmGuest && !hasKvm) open.push(KVM_GUEST);
-        const command = open.length > 0 ? readCommand(survey, pid) : undefined;
-        if (command === undefined) return;
-        const opened = open.map((device) => devices.evidenceFor(device));
-        for (const file of open) {
-          const device = devices.evidenceFor(file);
-          const claims = claimsOn(device, { ...context, opened });
-          uses.push({ user: { type: 'process', pid, command, path: file.path }, device, claims });
-        }
-      });
-    }
-    return attribute([...processes.flatMap(({ uses }) => uses), ...otherUses], wanted, modules);
+    for (const one of processes) withProcess(one.pid, () => ofProcesses.add(one, part));
+    return attribute([...ofProcesses.all(), ...ofKernel], wanted, machine.context.modules);
   }
-
-  // A node can lie anywhere, but the other files are many. They need no look once every reference is accounted for.
   const { users, explainsAll } = examine('likely');
   return explainsAll ? users : examine('others').users;
+}
+
+function addCgroups(users: Answer['users'], processes: Process[], withProcess: Visitor): void {
+  const named = users.map(([, user]) => user).filter((user) => user.type === 'process');
+  const pids = new Set(named.map(({ pid }) => pid));
+  const cgroups = new Map<number, string | undefined>();
+  for (const { pid, thread } of processes) {
+    if (pids.has(pid)) withProcess(pid, () => cgroups.set(pid, readCgroup(thread)));
+  }
+  for (const user of named) {
+    const cgroup = cgroups.get(user.pid);
+    if (cgroup !== undefined) user.cgroup = cgroup;
+  }
 }

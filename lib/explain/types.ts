@@ -2,8 +2,11 @@ import type { ModuleInfo } from '../kernel/proc-modules';
 
 /** Something that likely keeps a module loaded. */
 export type ModuleUser =
-  /** It has one of the module's devices open or mapped, or runs a KVM guest. `path` is the device as that process sees it. */
-  | { type: 'process'; pid: number; command: string; path: string }
+  /**
+   * It has one of the module's devices open or mapped, or runs a KVM guest. `path` is the device as that process sees it.
+   * `cgroup` shows its service or container, and is left out where it is `/` or cannot be read.
+   */
+  | { type: 'process'; pid: number; command: string; path: string; cgroup?: string }
   /**
    * A mount of its file system or of its block device. `seenBy` is a process in its namespace, if that is not ours.
    * A further mount of a file system that is already listed has the first one's path as `sameAs`.
@@ -17,6 +20,8 @@ export interface ModuleUsers {
   users: ModuleUser[];
   /** False where some of the evidence could not be read, so that there may be more. */
   complete: boolean;
+  /** If it is not complete: what could not be seen and the remedy, in one line for people. */
+  unseen?: string;
   /** If it has spare references and no user was found: what usually holds such a module, and where to look. */
   hint?: string;
 }

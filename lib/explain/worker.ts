@@ -1,6 +1,7 @@
 // The thread that looks for users.
 import { lazy } from '../base/lazy';
 import type { ThreadData } from '../isolate/thread';
+import { GAPS } from './gaps';
 import { Survey } from './readers/survey';
 import { type Answer, type Question, scan } from './scan';
 
@@ -16,4 +17,5 @@ const users = scan(question, survey, (pid, visit) => {
   survey.ofProcess(pid, visit);
   Atomics.store(currentPid, 0, 0);
 });
-threads.parentPort?.postMessage({ users, complete: survey.complete && skip.length === 0 } satisfies Answer);
+const gaps = [...survey.gaps, ...skip.map(GAPS.passedOver)];
+threads.parentPort?.postMessage({ users, gaps } satisfies Answer);

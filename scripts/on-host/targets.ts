@@ -20,12 +20,13 @@ const files = (names: string) => names.split(/\s+/).map((name) => `out/test/gues
 
 /** They leave the kernel spoilt, so they end a boot. */
 const LAST = 'out/test/guest/last';
+const WIDE = 'out/test/guest/wide';
 const BASICS = files('targets/basics');
 const ALL = ['out/test/guest/core', 'out/test/guest', ...BASICS, ...files('targets/permissions'), LAST];
 /** They take about half the time of all. */
 const FIRST_HALF = files('stress users dependencies command driver-users hints');
 const BY_KERNEL = files('core/module-state core/unload real-modules holders pins cargo dependencies sweep stress');
-const USERS = files('users driver-users families');
+const USERS = files('users driver-users families hints');
 const BY_NODE = files('targets/basics targets/permissions core/threads core/workers');
 const WITHOUT_DUMMIES = files('targets/basics holders pins dependencies sweep last/0-census');
 
@@ -107,6 +108,7 @@ export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[
   return [
     inGuest('What depends on the kernel', newer, [{ specs: [...BY_KERNEL, ...USERS, LAST] }]),
     inGuest("Debian's own modules", newest, [{ specs: WITHOUT_DUMMIES }]),
+    ...[older, newer].map((guest) => inGuest('More hardware', guest, [{ specs: [WIDE] }], { wide: true })),
     inGuest('Node 22 and 24', newer, nodes, { pack }),
     inGuest('musl', older, [underMusl], { pack, musl }),
     inGuest('Node 26, Bun and Deno', older, others, { pack }),

@@ -84,7 +84,10 @@ suite('explainModule', () => {
     load('dummy_pinned');
     const job = explainModule('dummy_pinned', { isolate: true });
     process.kill(childrenOf(process.pid)[0], 'SIGKILL');
-    expect((await job).modules[0]).to.deep.include({ users: [], complete: false });
+    expect((await job).modules[0])
+      .to.deep.include({ users: [], complete: false })
+      .and.have.property('unseen')
+      .that.includes('the scan failed');
   });
 
   it('is cut short by --timeout', async () => {

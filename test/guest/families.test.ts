@@ -1,28 +1,10 @@
 // The rows of the table of families that the guest can make and the census does not.
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { findUsers, getModule } from 'linux-delete-module';
 import { until } from '../support/common';
+import { addMidiGadget, addUserBackstore } from './support/configfs';
 import { hold, modprobe, refCount, run, suite, undo } from './support/kernel';
-import { asUser, expectUsers } from './support/users';
-
-async function opening(...paths) {
-  const users = [];
-  for (const path of paths) {
-    await until(() => existsSync(path));
-    users.push(asUser(await hold('any', path), path));
-  }
-  return users;
-}
-
-/** A module that has a spare reference and no user. */
-async function expectNobody(name) {
-  const { refCount, holders } = getModule(name);
-  expect(refCount).to.be.above(holders.length);
-  expect(await findUsers(name))
-    .to.deep.include({ users: [] })
-    .and.have.property('hint');
-}
+import { asUser, expectNobody, expectUsers, opening } from './support/users';
 
 suite('a bystander is not blamed', () => {
   it('under virtio_blk, for a virtio port', async () => {
@@ -68,6 +50,28 @@ suite('a user is named', () => {
   it('of IPMI', async () => {
     modprobe('ipmi_si', 'ipmi_devintf');
     await expectUsers('ipmi_devintf', ...(await opening('/dev/ipmi0')));
+  });
+
+  it("of IPMI's watchdog, beside another that is in use", async () => {
+    modprobe('ipmi_si');
+    run('modprobe', 'ipmi_watchdog', 'action=none');
+    run('modprobe', 'softdog', 'soft_noboot=1');
+    // A watchdog that is closed without this goes on running, and keeps its driver.
+    undo(() => ['/dev/watchdog', '/dev/watchdog1'].forEach((path) => writeFileSync(path, 'V')));
+    const [ipmi, soft] = await opening('/dev/watchdog', '/dev/watchdog1');
+    await expectUsers('ipmi_watchdog', ipmi);
+    await expectUsers('softdog', soft);
+  });
+
+  it("of a SCSI target's back end in user space", async () => {
+    addUserBackstore();
+    await expectUsers('target_core_user', ...(await opening('/dev/uio0')));
+  });
+
+  it("of a MIDI gadget, and not under the gadget's driver", async () => {
+    addMidiGadget();
+    await expectUsers('usb_f_midi', ...(await opening('/dev/snd/controlC0', '/dev/snd/midiC0D0')));
+    await expectNobody('libcomposite');
   });
 
   it('of a serial gadget', async () => {

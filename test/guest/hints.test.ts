@@ -1,7 +1,9 @@
-import { mkdirSync, mkdtempSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { findUsers } from 'linux-delete-module';
+import { findUsers, unloadModule } from 'linux-delete-module';
 import { until } from '../support/common';
+import { connectNvmeLoop } from './support/configfs';
+import { isModule } from './support/drivers';
 import { hold, load, modprobe, refCount, run, startHelper, suite, undo } from './support/kernel';
 import { command, hiding, inNode } from './support/processes';
 import { attachLoop } from './support/users';
@@ -10,6 +12,7 @@ async function expectHint(module, where) {
   const { users, complete, hint } = await findUsers(module);
   expect({ users, complete }).to.eql({ users: [], complete: true });
   expect(hint).to.include(where).and.not.include('\n');
+  return hint;
 }
 
 /** Runs a script now, and another after the test. Then waits for the kernel to let go of the module. */
@@ -90,6 +93,40 @@ suite('a hint, for references that belong to no process', () => {
       await expectHint(module, where);
     });
   }
+
+  it("points to a live patch's switch, after which a wait is enough", async () => {
+    load('dummy_live_patch');
+    const hint = await expectHint('dummy_live_patch', 'then wait');
+    writeFileSync(/\/sys\/kernel\/livepatch\/dummy_live_patch\/enabled/.exec(hint)[0], '0');
+    expect((await unloadModule('dummy_live_patch', { wait: Infinity })).unloaded).to.eql(['dummy_live_patch']);
+  });
+
+  // Debian's 6.1 does not have it.
+  if (isModule('nvme_loop')) {
+    it('points to a controller over fabrics', async () => {
+      connectNvmeLoop();
+      expect(await expectHint('nvme_loop', 'nvme list-subsys'))
+        .to.include('controller')
+        .and.not.include('mount');
+    });
+  }
+
+  it('points to a deleted node that is still open, with a command that lists it', async () => {
+    modprobe('virtio_gpu');
+    const { pid } = await hold('open', '/dev/dri/card0');
+    const driver = '/sys/bus/virtio/drivers/virtio_gpu';
+    writeFileSync(
+      `${driver}/unbind`,
+      readdirSync(driver).find((name) => /^virtio\d/.test(name)),
+    );
+    const [, line] = /`(.*)`/.exec(await expectHint('virtio_gpu', 'deleted node'));
+    expect(run('sh', '-c', `${line} 2>/dev/null; true`)).to.equal(`/proc/${pid}/fd/3\n`);
+  });
+
+  it('points to the ways in which a driver pins itself, and to the trace event', async () => {
+    load('dummy_pinned');
+    expect(await expectHint('dummy_pinned', 'module_get')).to.match(/device is bound.*interface is up/);
+  });
 
   it('is absent without spare references, and beside a user', async () => {
     load('dummy_base', 'dummy_left', 'dummy_device');

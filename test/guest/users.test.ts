@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import { findUsers, getModule } from 'linux-delete-module';
 import { launch, until } from '../support/common';
 import { hold, load, loadAs, modprobe, run, startHelper, stickInDriver, suite, undo } from './support/kernel';
-import { AS_NOBODY, command, hiding, inNode } from './support/processes';
+import { AS_NOBODY, COMMAND, command, hiding, IN_CONTAINER, inNode } from './support/processes';
 import { asUser, attachLoop, expectUsers, mount } from './support/users';
 
 async function mountFuse(folder = mkdtempSync('/tmp/fuse-')) {
@@ -159,13 +159,29 @@ suite('findUsers', () => {
     await expectUsers('../absent');
   });
 
-  it('is incomplete for an ordinary user, in a PID namespace and without /lib/modules', async () => {
+  for (const [where, prefix, unseen, isSeen] of [
+    ['for an ordinary user', AS_NOBODY, /^not root[^;]*run as root\)$/],
+    ['for root without capabilities', ['setpriv', '--bounding-set=-all'], /^even root[^;]*--privileged\)$/],
+    ['in a PID namespace', ['unshare', '-pf', '--mount-proc'], /^in a PID namespace[^;]*hostPID[^;]*$/],
+    ['without /lib/modules', hiding('/lib/modules'), /^no \/lib\/modules[^;]*mount[^;]*$/, true],
+  ]) {
+    it(`is incomplete ${where}, and says so with the remedy`, async () => {
+      load('dummy_device');
+      const user = asUser(await hold('open', '/dev/dummy_device'), '/dev/dummy_device');
+      const found = await inNode(prefix, (library) => library.findUsers('dummy_device'));
+      expect(found).to.deep.include({ users: isSeen ? [user] : [], complete: false });
+      expect(found.unseen).to.match(unseen);
+    });
+  }
+
+  it('tells a pod all that it could not see, and claims no more in its hint', async () => {
     load('dummy_device');
-    const user = await hold('open', '/dev/dummy_device');
-    const scan = (prefix) => inNode(prefix, (library) => library.findUsers('dummy_device'));
-    expect(await scan(AS_NOBODY)).to.deep.include({ users: [], complete: false });
-    expect(await scan(['unshare', '-pf', '--mount-proc'])).to.deep.include({ users: [], complete: false });
-    expect(await scan(hiding('/lib/modules'))).to.eql({ users: [asUser(user, '/dev/dummy_device')], complete: false });
+    await hold('open', '/dev/dummy_device');
+    const { stderr } = await launch([...IN_CONTAINER, ...COMMAND, 'dummy_device']).done;
+    expect(stderr)
+      .to.match(/could not be read.*: in a PID namespace.*; no \/lib\/modules/)
+      .and.include('hint: unless a user is out of sight')
+      .and.not.include('no process');
   });
 
   it('takes no offence at processes that exit, and leaves the event loop free', async () => {
@@ -217,8 +233,10 @@ suite('findUsers', () => {
 
   it('passes over a process that a driver holds with its memory locked', async () => {
     load('dummy_device');
-    await stickInDriver();
+    const stuck = await stickInDriver();
     const user = await hold('open', '/dev/dummy_device');
-    expect(await findUsers('dummy_device')).to.eql({ users: [asUser(user, '/dev/dummy_device')], complete: false });
+    const { unseen, ...found } = await findUsers('dummy_device');
+    expect(found).to.eql({ users: [asUser(user, '/dev/dummy_device')], complete: false });
+    expect(unseen).to.match(new RegExp(`^process ${stuck} was passed over[^;]*$`));
   });
 });

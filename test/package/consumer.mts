@@ -42,7 +42,7 @@ export async function use(wait?: number): Promise<unknown[]> {
     signal: AbortSignal.timeout(1),
     onProgress: ({ module }) => module.length,
   });
-  const { users } = await findUsers('a');
+  const { users, unseen } = await findUsers('a');
   const { modules } = await explainModule('a', { isolate: true, signal: undefined });
   const { mayUnload } = await unloadModule('a', { holders: true, bestEffort: true, dryRun: true });
   return [
@@ -51,6 +51,8 @@ export async function use(wait?: number): Promise<unknown[]> {
     mayUnload satisfies string[] | undefined,
     modules satisfies { hint?: string; devices: string[]; interfaces: { name: string; up: boolean }[] }[],
     await Promise.all(['a', 'b'].map(findUsers)),
+    unseen satisfies string | undefined,
+    users.map((user) => (user.type === 'process' ? user.cgroup?.length : 0)),
     users.map((user) => (user.type === 'process' ? user.pid : 0)),
   ];
 }

@@ -7,6 +7,7 @@
  *   hold files DIR COUNT     descriptors of as many new files
  *   hold ubi                 nothing, but leaves mtd0 attached to UBI
  *   hold kvm                 a virtual machine, with /dev/kvm closed
+ *   hold vfio GROUP DEVICE   a PCI device, by way of its VFIO group
  *   hold defunct PATH        a descriptor, in a process whose main thread has ended
  *   hold sctp                a socket
  *   hold socket FAMILY TYPE PROTOCOL
@@ -14,6 +15,7 @@
 #define _GNU_SOURCE
 #include <err.h>
 #include <fcntl.h>
+#include <linux/vfio.h>
 #include <netinet/in.h>
 #include <pthread.h>
 #include <stdio.h>
@@ -58,6 +60,12 @@ int main(int argc, char **argv)
 		int kvm = must(open("/dev/kvm", O_RDWR), "/dev/kvm");
 		must(ioctl(kvm, 0xae01, 0), "KVM_CREATE_VM");
 		close(kvm);
+	} else if (!strcmp(mode, "vfio")) {
+		int container = must(open("/dev/vfio/vfio", O_RDWR), "/dev/vfio/vfio");
+		int group = must(open(path, O_RDWR), path);
+		must(ioctl(group, VFIO_GROUP_SET_CONTAINER, &container), "VFIO_GROUP_SET_CONTAINER");
+		must(ioctl(container, VFIO_SET_IOMMU, VFIO_TYPE1_IOMMU), "VFIO_SET_IOMMU");
+		must(ioctl(group, VFIO_GROUP_GET_DEVICE_FD, argv[3]), argv[3]);
 	} else if (!strcmp(mode, "defunct")) {
 		static pthread_t self, other;
 		must(open(path, O_RDONLY), path);

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { parseLocalTypes, parseMountinfo } from '../../lib/explain/readers/mounts';
 import { deviceNumber } from '../../lib/explain/readers/open-devices';
 import { parseMaps } from '../../lib/explain/readers/open-files';
+import { parseProtocols } from '../../lib/explain/readers/sockets';
 import { Survey } from '../../lib/explain/readers/survey';
 import { forAll } from '../support/property';
 
@@ -68,10 +69,22 @@ describe('evidence of users', () => {
           throw Object.assign(new Error('denied'), { code: 'EACCES' });
         }),
       );
-      return survey.complete;
+      return survey.gaps.length === 0;
     };
     expect(afterDenial(process.pid)).to.equal(false);
     expect(afterDenial(2 ** 30)).to.equal(true);
+  });
+
+  it("leaves out sctp's own socket, which is one of IPv4 where IPv6 is switched off", () => {
+    const row = (protocol, count) => `${protocol} 1592 ${count} 0 no 0 yes sctp y y y y y y y y y y y y n y y y y y\n`;
+    const counts = (v6, v4) =>
+      parseProtocols(row('SCTPv6', v6) + row('SCTP', v4)).map((one) => `${one.protocol} ${one.count}`);
+    expect([counts(1, 0), counts(0, 1), counts(2, 1), counts(0, 3)]).to.eql([
+      [],
+      [],
+      ['SCTPv6 1', 'SCTP 1'],
+      ['SCTP 2'],
+    ]);
   });
 
   it('trusts no file system that has a server', () => {

@@ -12,6 +12,8 @@ function device(place, { attributes = {}, drivers = [], ...more } = {}) {
   const [subsystem, node] = place.split(/\/(.*)/);
   const miscName = subsystem === 'misc' ? node : undefined;
   const read = (path) => attributes[path];
+  const below = (folder) => Object.keys(attributes).filter((path) => path.startsWith(`${folder}/`));
+  const list = (folder) => below(folder).map((path) => path.slice(folder.length + 1).split('/')[0]);
   return {
     subsystem,
     node,
@@ -20,6 +22,7 @@ function device(place, { attributes = {}, drivers = [], ...more } = {}) {
     declared: [],
     drivers: drivers.map((one) => [one]),
     read,
+    list,
     ...more,
   };
 }
@@ -42,7 +45,8 @@ function ownersOf(modules, ...processes) {
 
 describe('ownership', () => {
   const modules = allInUse(`nvidia nvidia_drm i915 video foo loop virtio_blk virtio_pci virtio_gpu bluetooth rfkill
-    parport_pc ppdev rdma_cm rdma_ucm ib_uverbs mlx5_core zfs amdgpu nvme nvme_core nvme_tcp v4l2loopback dm_snapshot`);
+    parport_pc ppdev rdma_cm rdma_ucm ib_uverbs mlx5_core zfs amdgpu nvme nvme_core nvme_tcp v4l2loopback dm_snapshot
+    vboxguest iommufd vfio vfio_pci cdc_wdm qmi_wwan drm_display_helper i2c_mux`);
 
   for (const [place, evidence, owners] of [
     ['misc/loop-control', { declared: ['loop'] }, ['loop']],
@@ -68,6 +72,22 @@ describe('ownership', () => {
     ['nvme/nvme0', { majorName: 'nvme', attributes: { transport: 'tcp' } }, ['nvme_core', 'nvme_tcp']],
     ['block/nvme0n1', { attributes: { 'device/transport': 'pcie' } }, ['nvme', 'nvme_core']],
     ['video4linux/video9', { attributes: { max_openers: '10' } }, ['v4l2loopback']],
+    ['misc/vboxuser', {}, ['vboxguest']],
+    ['misc/iommu', {}, ['iommufd']],
+    ['vfio-dev/vfio0', { drivers: ['vfio_pci'] }, ['vfio', 'vfio_pci']],
+    ['usbmisc/cdc-wdm0', { drivers: ['qmi_wwan'] }, ['cdc_wdm']],
+    ['tty/ttyS4', { number: '4:68', drivers: ['foo'] }, []],
+    [
+      'i2c-dev/i2c-5',
+      {
+        drivers: ['i915'],
+        attributes: { name: 'AUX B/DDI B/PHY B', '../../../drm_dp_aux1/name': 'AUX B/DDI B/PHY B' },
+      },
+      ['drm_display_helper'],
+    ],
+    ['i2c-dev/i2c-9', { drivers: ['i915'], attributes: { name: 'DPMST' } }, ['drm_display_helper']],
+    ['i2c-dev/i2c-1', { drivers: ['i915'], attributes: { name: 'i915 gmbus dpb' } }, ['i915']],
+    ['i2c-dev/i2c-7', { drivers: ['foo'], attributes: { '../../mux_device/name': 'pca9548' } }, ['i2c_mux']],
   ]) {
     it(`gives ${place} with ${JSON.stringify(evidence)} to ${owners.join(' and ') || 'nobody'}`, () => {
       expect(ownersOf(modules, device(place, evidence))).to.eql([owners]);
@@ -84,6 +104,12 @@ describe('ownership', () => {
     const old = device('misc/watchdog');
     expect(ownersOf(allInUse('watchdog softdog ib700wdt'), soft, old)).to.eql([['watchdog', 'softdog'], ['ib700wdt']]);
     expect(ownersOf(allInUse('ib700wdt it87_wdt'), old)).to.eql([[]]);
+  });
+
+  it("does not take an old watchdog's node for that of a running driver which uses the core", () => {
+    const modules = allInUse('iTCO_wdt').set('watchdog', module('watchdog', ['iTCO_wdt']));
+    expect(ownersOf(modules, device('misc/watchdog'))).to.eql([[]]);
+    expect(ownersOf(allInUse('iTCO_wdt it87_wdt ipmi_watchdog'), device('misc/watchdog'))).to.eql([['ipmi_watchdog']]);
   });
 
   it("gives a file system to its alias or to the module of its name, and NFS to its version's too", () => {

@@ -1,7 +1,8 @@
 import { basename, dirname, resolve } from 'node:path';
-import { readText } from '../../base/files';
+import { readFolder, readText } from '../../base/files';
 import { parseAliases, readInstalled } from '../../kernel/installed';
 import { deviceAt } from '../../kernel/sys-devices';
+import { GAPS } from '../gaps';
 import { type Place, readPlace } from './place';
 import type { OpenDevice } from './open-devices';
 import type { Survey } from './survey';
@@ -22,6 +23,8 @@ export interface DeviceEvidence extends Place {
   base?: DeviceEvidence | undefined;
   /** An attribute in sysfs, by a path from the device's folder. */
   read: (path: string) => string | undefined;
+  /** The names in a folder, likewise. */
+  list: (path: string) => string[];
 }
 
 /** The rows of /proc/misc, or of one part of /proc/devices, as `[number, name]`. */
@@ -42,7 +45,8 @@ export class DeviceTable {
   constructor(survey: Survey, modulesAlias: string) {
     const read = (path: string): string => survey.needed(survey.text(path)) ?? '';
     const [char = '', block = ''] = read('/proc/devices').split('Block devices:');
-    const devnames = [...(survey.needed(readInstalled('modules.devname')) ?? '').matchAll(/^(\S+) \S+ (\S+):(\d+)$/gm)];
+    const modulesDevname = survey.needed(readInstalled('modules.devname'), GAPS.noModuleFiles) ?? '';
+    const devnames = [...modulesDevname.matchAll(/^(\S+) \S+ (\S+):(\d+)$/gm)];
     const declared = (kind: OpenDevice['kind']): [string, string][] => [
       ...devnames
         .filter(([, , major]) => major?.[0] === kind[0])
@@ -79,6 +83,7 @@ export class DeviceTable {
       node,
       number,
       read: (attribute) => folder && readText(resolve(folder, attribute))?.trim(),
+      list: (path) => (folder ? (readFolder(resolve(folder, path)) ?? []) : []),
       declared: this.#declared[kind].filter(([alias]) => spellings.includes(alias)).map(([, module]) => module),
       miscName: isMisc ? this.#miscNames.get(minor) : undefined,
       // /proc/devices does not say which minors of a shared major are whose, so there the node's name decides.

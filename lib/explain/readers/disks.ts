@@ -27,7 +27,8 @@ export class DiskTable {
       const folder = `/sys/dev/block/${number}`;
       const place = survey.link(folder) ?? '';
       const path = pathOf(basename(place));
-      const attached = /\/virtual\/block\/[^/]+$/.test(place) && Number(survey.text(`${folder}/size`)) > 0;
+      // A ZFS volume always has a size, and takes no reference while it is closed.
+      const attached = /\/virtual\/block\/(?!zd\d)[^/]+$/.test(place) && Number(survey.text(`${folder}/size`)) > 0;
       const claimed = swaps.includes(path) || Boolean(survey.list(`${folder}/holders`)?.length);
       return { kind: 'block', number, path, attached, claimed };
     });

@@ -1,5 +1,6 @@
 import { closeSync, fstatSync, lstatSync, openSync, readFileSync, type Stats, statSync } from 'node:fs';
 import { quietly, readEntries } from '../../base/files';
+import { GAPS } from '../gaps';
 import type { MountTable, SeenMount } from './mounts';
 import { isInDev, type OpenFile } from './open-files';
 import type { Survey } from './survey';
@@ -127,7 +128,7 @@ export class DeviceFinder {
       const id = /^mnt_id:\s*(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${handle}`, 'utf8'))?.[1];
       const mount = this.#mounts.byId.get(id ?? '');
       if (mount?.local) return { mount, device: asDevice(fstatSync(handle), path) };
-      if (mount?.allowsDevices !== false && isInDev(path)) this.#survey.complete = false;
+      if (mount?.allowsDevices !== false && isInDev(path)) this.#survey.miss(GAPS.servedNode);
       return { mount, device: null };
     } finally {
       closeSync(handle);

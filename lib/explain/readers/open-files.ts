@@ -14,6 +14,7 @@ export interface OpenFiles {
   likely: OpenFile[];
   others: OpenFile[];
   runsKvmGuest: boolean;
+  hasVfioDevice: boolean;
 }
 
 /** Whether a path looks like a device's. Shared memory does not count. */
@@ -29,13 +30,14 @@ export function parseMaps(text: string): Map<string, string> {
 }
 
 export function filesOf(survey: Survey, pid: number): OpenFiles {
-  const files: OpenFiles = { likely: [], others: [], runsKvmGuest: false };
+  const files: OpenFiles = { likely: [], others: [], runsKvmGuest: false, hasVfioDevice: false };
   const folder = `/proc/${pid}/fd/`;
   for (const descriptor of survey.list(folder) ?? []) {
     const link = folder + descriptor;
     const path = survey.link(link) ?? '';
     if (path.startsWith('/')) (isInDev(path) ? files.likely : files.others).push({ link, path });
     else if (path.startsWith('anon_inode:kvm-')) files.runsKvmGuest = true;
+    else if (path === 'anon_inode:[vfio-device]') files.hasVfioDevice = true;
   }
   for (const [mapped, range] of parseMaps(survey.text(`/proc/${pid}/maps`) ?? '')) {
     const path = mapped.slice(mapped.indexOf('/'));

@@ -7,7 +7,7 @@ import { driverModuleOf, linkedName, upToTransport } from '../../kernel/sys-devi
 export interface Place {
   /** Its class or bus. */
   subsystem?: string | undefined;
-  /** The hardware at and above it, nearest first, each with the names that its driver's module may have. */
+  /** The devices at and above it whose drivers an open may pin, nearest first, each with the names that its driver's module may have. */
   drivers: string[][];
 }
 
@@ -30,11 +30,29 @@ function membersOf(group: string): string[] {
   return (readFolder(folder) ?? []).map((name) => `${folder}/${name}`);
 }
 
+function busOf(device: string): string | undefined {
+  return /\/bus\/([^/]+)$/.exec(readLink(`${device}/subsystem`) ?? '')?.[1];
+}
+
+/** Buses whose drivers hand an open on to the driver above: a disk's to the host adapter's, a port's to the card's. */
+const RELAYS = ['scsi', 'usb-serial', 'serial-base'];
+
+/**
+ * A node belongs to the nearest driver, even if that is built in. Those further up only provide the bus. They often
+ * hold a reference on themselves for that, so their counts would have room for a bystander.
+ */
+function upToDriver(folder: string): string[] {
+  const chain = upToTransport(folder);
+  const last = chain.findIndex((path) => linkedName(`${path}/driver`) && !RELAYS.includes(busOf(path) ?? ''));
+  return last < 0 ? chain : chain.slice(0, last + 1);
+}
+
 export function readPlace(folder: string): Place {
   const subsystem = linkedName(`${folder}/subsystem`);
-  const drivers = (subsystem === 'vfio' ? membersOf(folder) : upToTransport(folder)).map((path) => {
-    const bus = /\/bus\/([^/]+)$/.exec(readLink(`${path}/subsystem`) ?? '')?.[1];
-    return bus === undefined ? [] : namesOfDriver(path, bus);
+  const drivers = (subsystem === 'vfio' ? membersOf(folder) : upToDriver(folder)).map((path) => {
+    const bus = busOf(path);
+    // A USB gadget's driver only puts functions together, and the nodes are theirs.
+    return bus === undefined || bus === 'gadget' ? [] : namesOfDriver(path, bus);
   });
   return { subsystem, drivers: drivers.filter((names) => names.length > 0) };
 }

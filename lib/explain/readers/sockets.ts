@@ -1,5 +1,17 @@
 import type { Survey } from './survey';
 
+/** The protocols in /proc/net/protocols that have sockets, apart from the one that `sctp` keeps for itself. */
+export function parseProtocols(text: string): { protocol: string; module: string; count: number }[] {
+  const rows = text.split('\n').map((line) => {
+    const [protocol = '', , sockets, , , , , module = ''] = line.split(/ +/);
+    return { protocol, module, count: Number(sockets) };
+  });
+  const inUse = (name: string) => rows.find(({ protocol, count }) => protocol === name && count > 0);
+  const withOwnSocket = inUse('SCTPv6') ?? inUse('SCTP');
+  if (withOwnSocket) withOwnSocket.count--;
+  return rows.filter(({ count }) => count > 0);
+}
+
 /** Counts the sockets of each protocol. The kernel counts them for each network namespace. */
 export class SocketCounter {
   readonly counts = new Map<string, { module: string; count: number }>();
@@ -17,10 +29,8 @@ export class SocketCounter {
     const text = this.#survey.text(`/proc/${pid}/net/protocols`);
     if (text === undefined) return;
     this.#namespaces.add(namespace);
-    for (const line of text.split('\n').slice(1)) {
-      const [protocol = '', , sockets, , , , , module = ''] = line.split(/ +/);
-      const count = Number(sockets);
-      if (count > 0) this.counts.set(protocol, { module, count: count + (this.counts.get(protocol)?.count ?? 0) });
+    for (const { protocol, module, count } of parseProtocols(text)) {
+      this.counts.set(protocol, { module, count: count + (this.counts.get(protocol)?.count ?? 0) });
     }
   }
 }

@@ -1,12 +1,14 @@
 import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { codeOf } from '../../base/files';
+import { gapOfDenial, GAPS } from '../gaps';
 
 /** What was looked for does not exist, or its process has exited. The last is mountinfo's way to say that. */
 const GONE = ['ENOENT', 'ESRCH', 'EINVAL'];
+const DENIED = ['EACCES', 'EPERM'];
 
-/** Reads evidence, and remembers whether any of it could not be read. */
+/** Reads evidence, and remembers what could not be read. */
 export class Survey {
-  complete = true;
+  readonly gaps: string[] = [];
   readonly #onStep: () => void;
 
   /** @param onStep Called before each read. */
@@ -14,12 +16,17 @@ export class Survey {
     this.#onStep = onStep;
   }
 
+  miss(gap: string): void {
+    if (!this.gaps.includes(gap)) this.gaps.push(gap);
+  }
+
   attempt<T>(read: (path: string) => T, path = ''): T | undefined {
     this.#onStep();
     try {
       return read(path);
     } catch (error) {
-      if (!GONE.includes(codeOf(error) ?? '')) this.complete = false;
+      const code = codeOf(error) ?? 'an error';
+      if (!GONE.includes(code)) this.miss(DENIED.includes(code) ? gapOfDenial() : GAPS.failedRead(code));
       return undefined;
     }
   }
@@ -38,14 +45,14 @@ export class Survey {
 
   /** Runs the reads about one process. One that exits can also answer EACCES, and leaves no gap. */
   ofProcess(pid: number, read: () => void): void {
-    const wasComplete = this.complete;
+    const before = this.gaps.length;
     read();
-    if (wasComplete && !this.complete && !existsSync(`/proc/${pid}`)) this.complete = true;
+    if (this.gaps.length > before && !existsSync(`/proc/${pid}`)) this.gaps.length = before;
   }
 
   /** For evidence that ought to exist. */
-  needed<T>(evidence: T | undefined): T | undefined {
-    if (evidence === undefined) this.complete = false;
+  needed<T>(evidence: T | undefined, gap = GAPS.hidden): T | undefined {
+    if (evidence === undefined) this.miss(gap);
     return evidence;
   }
 }

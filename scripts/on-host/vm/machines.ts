@@ -42,15 +42,22 @@ const HARDWARE = words(`
   -chardev null,id=printer -device isa-parallel,chardev=printer
   -device bochs-display,romfile= -device i6300esb -watchdog-action none`);
 
-/** What the wide census needs besides. It slows the boot, so it is there only with `VM_WIDE=1`. */
+/** What the wide census needs besides. It slows the boot. The IOMMU, for VFIO, takes a q35 machine. */
+const WIDE_MACHINE = words(`
+  -M q35,nvdimm=on -m size=2G,slots=2,maxmem=4G -device intel-iommu`);
+/** The firmware's framebuffer in a VESA mode. Some of the disks hang behind an IOMMU that translates. */
+const WIDE_CMDLINE = 'vga=0x317 intel_iommu=on iommu=pt';
 const WIDE_HARDWARE = words(`
+  -device edu,addr=1b -device VGA,addr=1c,romfile=vgabios-stdvga.bin
+  -object memory-backend-ram,id=pmem,size=128M -device nvdimm,memdev=pmem
+  -device isa-fdc -device piix4-ide,id=pata,addr=1d
   -device pci-bridge,id=more,chassis_nr=1
   -device ES1370,bus=more,addr=1,audiodev=sound -device AC97,bus=more,addr=2,audiodev=sound
   -device usb-audio,audiodev=sound -device usb-wacom-tablet
   -chardev null,id=ftdi -device usb-serial,chardev=ftdi,always-plugged=on
   ${disk('uas')} -device usb-uas,id=uas -device scsi-hd,bus=uas.0,drive=uas
   ${disk('sata')} -device ich9-ahci,id=sata,bus=more,addr=3 -device ide-hd,bus=sata.0,drive=sata
-  ${disk('cd')},read-only=on -device ide-cd,bus=ide.0,drive=cd
+  ${disk('cd')},read-only=on -device ide-cd,bus=pata.0,drive=cd
   -blockdev null-co,node-name=floppy,size=1474560,read-zeroes=on -device floppy,drive=floppy
   ${['megasas', 'mptsas1068', 'lsi53c895a', 'pvscsi', 'virtio-scsi-pci', 'am53c974']
     .map(
@@ -63,7 +70,7 @@ const WIDE_HARDWARE = words(`
   -device virtio-keyboard-pci,bus=more,addr=8 -device virtio-rng-pci,bus=more,addr=9
   -device e1000e,bus=more,addr=a,romfile= -device ib700`);
 
-function qemuArguments({ folder, release }: Kernel, { initramfs, folders, interactive }: Wiring): string[] {
+function qemuArguments({ folder, release }: Kernel, { initramfs, folders, interactive, wide }: Wiring): string[] {
   const shares = folders.flatMap((path, index) => [
     '-virtfs',
     // In QEMU's options a comma is written twice.
@@ -75,7 +82,14 @@ function qemuArguments({ folder, release }: Kernel, { initramfs, folders, intera
   });
   return [
     ...words('-m 2048 -nodefaults -nic none -display none -no-reboot'),
-    ...['-kernel', join(folder, `boot/vmlinuz-${release}`), '-initrd', initramfs, '-append', CMDLINE],
+    ...[
+      '-kernel',
+      join(folder, `boot/vmlinuz-${release}`),
+      '-initrd',
+      initramfs,
+      '-append',
+      wide ? `${CMDLINE} ${WIDE_CMDLINE}` : CMDLINE,
+    ],
     ...shares,
     ...ports,
   ];
@@ -84,7 +98,7 @@ function qemuArguments({ folder, release }: Kernel, { initramfs, folders, intera
 function x64(kernel: Kernel, wiring: Wiring): string[] {
   const cpu = process.env.VM_KVM === '1' ? words('-accel kvm -cpu host') : EMULATED_X64;
   const serial = PORTS.flatMap((port) => ['-serial', `chardev:port${port}`]);
-  const hardware = wiring.wide ? [...HARDWARE, ...WIDE_HARDWARE] : HARDWARE;
+  const hardware = wiring.wide ? [...WIDE_MACHINE, ...HARDWARE, ...WIDE_HARDWARE] : HARDWARE;
   return ['qemu-system-x86_64', ...cpu, '-smp', '2', ...qemuArguments(kernel, wiring), ...serial, ...hardware];
 }
 

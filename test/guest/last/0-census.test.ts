@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule } from 'linux-delete-module';
 import { until } from '../../support/common';
-import { deviceNodes, takeCensus } from '../support/census';
+import { deviceNodes, openEachAlone, takeCensus } from '../support/census';
 import { optionalDrivers } from '../support/drivers';
 import { modprobe, run, undoAll } from '../support/kernel';
 
@@ -51,13 +51,24 @@ const LEFT_OUT = /\/(ttyS\d+|console|snapshot|tty([2-9]|\d\d))$/;
 describe('the census', () => {
   after(undoAll);
 
-  it('names 98% of the processes in the way, and none wrongly', async () => {
+  const nodes = () => deviceNodes().filter((path) => !LEFT_OUT.test(path));
+
+  before(async () => {
     for (const words of WITH_PARAMETERS) run('modprobe', ...words);
     modprobe(...DRIVERS);
     await until(() => LATE.every((name) => existsSync(`/dev/${name}`)));
+  });
+
+  it('blames no bystander below a driver that has references at rest', async () => {
+    const { opened, wrong } = await openEachAlone(nodes());
+    expect(opened).to.be.above(0);
+    expect(wrong).to.eql([]);
+  });
+
+  it('names 98% of the processes in the way, and none wrongly', async () => {
     const { inTheWay, missed, wrong, usersFor } = await takeCensus(
       `${DRIVERS.length + WITH_PARAMETERS.length} drivers`,
-      deviceNodes().filter((path) => !LEFT_OUT.test(path)),
+      nodes(),
     );
     const tree = HAS_SOUND ? (await explainModule('snd')).modules : [];
     for (const { name, users } of tree) expect(users).to.eql(usersFor(name).users);

@@ -1,10 +1,12 @@
 // Takes the kernel's reference counts as the truth about who pins what, and holds our answers against it.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { expect } from 'chai';
 import { listModules } from 'linux-delete-module';
 import { usersOf } from '../../../lib/explain/find-users';
+import { deviceNumber } from '../../../lib/explain/readers/open-devices';
 import { undo } from './kernel';
 
 function readCounts() {
@@ -33,12 +35,12 @@ export async function openEach(paths) {
     const closed = once(child, 'close');
     const opened = await Promise.race([once(child.stdout, 'data').then(() => true), closed.then(() => false)]);
     if (!opened) continue;
-    undo(() => {
+    const close = undo(() => {
       child.stdin.end();
       return closed;
     });
     const pins = [...readCounts()].filter(([name, { count }]) => count > before.get(name).count).map(([name]) => name);
-    processes.push({ pid: child.pid, path, pins });
+    processes.push({ pid: child.pid, path, pins, close });
   }
   return processes;
 }
@@ -69,19 +71,63 @@ export function score(processes, usersFor) {
   return result;
 }
 
-/** Opens the nodes, scans once for all modules as explainModule does for its tree, and prints the score. */
-export async function takeCensus(title, paths) {
-  const processes = await openEach(paths);
+/** Scans once for all modules, as explainModule does for its tree. */
+function scanAll(loaded = listModules()) {
   // The bundler sets this name otherwise.
   globalThis.TO_PACKAGE = '../../..';
-  const loaded = listModules();
   const names = loaded.map(({ name }) => name);
-  const usersFor = await usersOf(names, loaded, {});
+  return usersOf(names, loaded, {});
+}
+
+/**
+ * Opens the nodes all at once, and prints the score. No name may be wrong, nor would one be if every module held
+ * references on itself, and so had room for any claim.
+ */
+export async function takeCensus(title, paths) {
+  const processes = await openEach(paths);
+  const usersFor = await scanAll();
   const result = score(processes, usersFor);
   const { inTheWay, exact, listings, missed, wrong } = result;
   console.log(
     `    ${title}, ${processes.length} processes: ${inTheWay - missed.length} of ${inTheWay} named, ` +
       `${exact} of those exactly; ${wrong.length} of ${listings} listings wrong`,
   );
+  const withRoom = listModules().map((one) => ({ ...one, refCount: one.refCount + paths.length }));
+  expect(score(processes, await scanAll(withRoom)).wrong, 'with room in every count').to.eql([]);
   return { ...result, usersFor };
+}
+
+const entriesOf = (folder) => (existsSync(folder) ? readdirSync(folder).map((name) => `${folder}/${name}`) : []);
+
+function placeOf(node) {
+  const stats = statSync(node);
+  const link = `/sys/dev/${stats.isBlockDevice() ? 'block' : 'char'}/${deviceNumber(stats.rdev)}`;
+  return existsSync(link) ? realpathSync(link) : '';
+}
+
+/**
+ * The pass for bystanders, with nothing open yet. Of each module that has spare references at rest, it opens each node
+ * below it alone, so that the count has room for it. Gives those modules, and the wrong names.
+ */
+export async function openEachAlone(paths) {
+  const below = new Map();
+  for (const [name, { count, holders }] of readCounts()) {
+    if (count <= holders.length) continue;
+    const devices = entriesOf(`/sys/module/${name}/drivers`)
+      .flatMap(entriesOf)
+      .map((link) => `${realpathSync(link)}/`);
+    const nodes = paths.filter((path) => devices.some((device) => `${placeOf(path)}/`.startsWith(device)));
+    if (nodes.length > 0) below.set(name, nodes);
+  }
+  const wrong = [];
+  let opened = 0;
+  for (const path of new Set([...below.values()].flat())) {
+    for (const one of await openEach([path])) {
+      wrong.push(...score([one], await scanAll()).wrong);
+      opened++;
+      await one.close();
+    }
+  }
+  console.log(`    ${opened} nodes alone, below ${[...below.keys()].join(' ')}: ${wrong.length} wrong`);
+  return { modules: [...below.keys()], opened, wrong };
 }

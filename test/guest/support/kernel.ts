@@ -107,7 +107,7 @@ export async function startUnloading(name, ...flags) {
   });
 }
 
-/** Leaves a process inside the driver of dummy_slow_map, with its memory locked, until the test ends. */
+/** Leaves a process inside the driver of dummy_slow_map, with its memory locked, until the test ends. Gives its id. */
 export async function stickInDriver() {
   load('dummy_slow_map');
   const { child, done } = launch(['/fixtures/hold', 'map', '/dev/dummy_slow_map']);
@@ -121,6 +121,7 @@ export async function stickInDriver() {
       readFileSync('/sys/module/dummy_slow_map/refcnt', 'utf8') === '1\n' &&
       /^State:\tD/m.test(readFileSync(`/proc/${child.pid}/status`, 'utf8')),
   );
+  return child.pid;
 }
 
 const taints = () => Number(readFileSync('/proc/sys/kernel/tainted', 'utf8'));

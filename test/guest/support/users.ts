@@ -1,13 +1,33 @@
-import { mkdtempSync } from 'node:fs';
+import { existsSync, mkdtempSync } from 'node:fs';
 import { expect } from 'chai';
-import { findUsers } from 'linux-delete-module';
-import { run, undo } from './kernel';
+import { findUsers, getModule } from 'linux-delete-module';
+import { until } from '../../support/common';
+import { hold, run, undo } from './kernel';
 
 /** How a process of `hold` is listed. */
 export const asUser = ({ pid }, path) => ({ type: 'process', pid, command: 'hold', path });
 
 export async function expectUsers(name, ...users) {
   expect(await findUsers(name)).to.eql({ users, complete: true });
+}
+
+/** Has a process open each node once it is there, and gives those as they are listed. */
+export async function opening(...paths) {
+  const users = [];
+  for (const path of paths) {
+    await until(() => existsSync(path));
+    users.push(asUser(await hold('any', path), path));
+  }
+  return users;
+}
+
+/** A module that has a spare reference and no user. */
+export async function expectNobody(name) {
+  const { refCount, holders } = getModule(name);
+  expect(refCount).to.be.above(holders.length);
+  expect(await findUsers(name))
+    .to.deep.include({ users: [] })
+    .and.have.property('hint');
 }
 
 /** Attaches a loop device to a new file with a FAT file system, and gives its path. */

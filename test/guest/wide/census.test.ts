@@ -1,13 +1,15 @@
-// The census of more drivers, on more hardware. It needs VM_WIDE=1, and is not a part of `npm test`.
+// The census of more drivers, on more hardware. It needs VM_WIDE=1.
 import { spawnSync } from 'node:child_process';
 import { expect } from 'chai';
 import { until } from '../../support/common';
-import { deviceNodes, takeCensus } from '../support/census';
-import { modprobe, undoAll } from '../support/kernel';
+import { deviceNodes, openEachAlone, takeCensus } from '../support/census';
+import { addMidiGadget, addUserBackstore } from '../support/configfs';
+import { modprobe, run, undoAll } from '../support/kernel';
 
 /** The drivers of the hardware, then modules that make a node without any. */
-const DRIVERS = `ahci am53c974 ata_piix sr_mod floppy megaraid_sas mptsas sym53c8xx virtio_scsi vmw_pvscsi uas sdhci_pci
+const DRIVERS = `ahci ata_piix sr_mod floppy megaraid_sas mptsas sym53c8xx virtio_scsi vmw_pvscsi uas sdhci_pci
   mmc_block cirrus qxl e1000e pcspkr virtio_input wacom ftdi_sio snd_ens1370 snd_intel8x0 snd_usb_audio
+  nfit nd_pmem lpc_ich iTCO_wdt i2c_i801 i2c_dev ipmi_si ipmi_devintf
   aer_inject btrfs ecryptfs lpfc megaraid_mm mptctl snd_mtpav speakup speakup_soft test_firmware ttyprintk vhost_scsi
   vsock`.split(/\s+/);
 
@@ -17,17 +19,32 @@ const OPTIONAL = ['kernelcapi', 'bcachefs', 'vduse'];
 describe('the wide census', () => {
   after(undoAll);
 
-  it('names 95% of the processes in the way, and none wrongly', async () => {
-    const before = deviceNodes();
-    modprobe('xhci_pci', 'sd_mod', 'evdev', ...DRIVERS);
-    const optional = OPTIONAL.filter((name) => spawnSync('modprobe', [name]).status === 0);
-    const count = (pattern) => deviceNodes().filter((path) => pattern.test(path)).length;
-    await until(() => count(/\/(sd.|sr0|mmcblk0|ttyUSB0)$/) >= 11);
+  let nodes;
 
-    const { inTheWay, missed, wrong } = await takeCensus(
-      `${DRIVERS.length + optional.length} drivers`,
-      deviceNodes().filter((path) => !before.includes(path)),
-    );
+  before(async () => {
+    const old = deviceNodes();
+    // Its probe crashes if another device on its line interrupts.
+    modprobe('am53c974');
+    run('modprobe', 'ipmi_watchdog', 'action=none');
+    run('modprobe', 'vfio_pci', 'ids=1234:11e8');
+    modprobe('ipmi_si');
+    modprobe('xhci_pci', 'sd_mod', 'evdev', ...DRIVERS);
+    for (const name of OPTIONAL) spawnSync('modprobe', [name]);
+    addMidiGadget();
+    addUserBackstore();
+    const count = (pattern) => deviceNodes().filter((path) => pattern.test(path)).length;
+    await until(() => count(/\/(sd.|sr0|mmcblk0|ttyUSB0|pmem0)$/) >= 12);
+    nodes = deviceNodes().filter((path) => !old.includes(path));
+  });
+
+  it('blames no bystander below a driver that has references at rest', async () => {
+    const { modules, wrong } = await openEachAlone(nodes);
+    expect(modules).to.include.members(['nfit', 'libcomposite', 'ipmi_si']);
+    expect(wrong).to.eql([]);
+  });
+
+  it('names 95% of the processes in the way, and none wrongly', async () => {
+    const { inTheWay, missed, wrong } = await takeCensus(`${nodes.length} nodes`, nodes);
     expect(wrong).to.eql([]);
     expect(missed.length / inTheWay, missed.join('\n')).to.be.at.most(0.05);
   });

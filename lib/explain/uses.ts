@@ -1,0 +1,96 @@
+// Turns what the readers find into uses: each a user, with the modules that it may pin.
+import { parseAliases } from '../kernel/installed';
+import type { Use } from './attribution';
+import type { Context } from './back-ends';
+import { claimsOn, ownersOfMount } from './ownership';
+import type { DeviceTable } from './readers/devices';
+import { DiskTable } from './readers/disks';
+import type { MountTable } from './readers/mounts';
+import { DeviceFinder, type OpenDevice } from './readers/open-devices';
+import { filesOf, type OpenFiles } from './readers/open-files';
+import { type Process, readCommand } from './readers/processes';
+import type { SocketCounter } from './readers/sockets';
+import type { Survey } from './readers/survey';
+import type { ModuleUser } from './types';
+
+/** What a scan has read before it looks at any descriptor. */
+export interface Machine {
+  survey: Survey;
+  mounts: MountTable;
+  sockets: SocketCounter;
+  devices: DeviceTable;
+  /** The text of modules.alias. */
+  aliases: string;
+  context: Context;
+}
+
+/** The uses that belong to no process: mounts, disks and sockets. */
+export function usesByKernel({ survey, mounts, sockets, devices, aliases, context }: Machine): Use[] {
+  const disks = new DiskTable(survey);
+  const types = parseAliases(aliases, 'fs-');
+  const firstPaths = new Map<string, string>();
+  const uses: Use[] = [];
+  const addDisk = (user: ModuleUser, disk: OpenDevice, onlyAttached = false): void => {
+    const device = devices.evidenceFor(disk);
+    uses.push({ user, device, claims: claimsOn(device, context), onlyAttached });
+  };
+  for (const mount of mounts.distinct()) {
+    const { path, fsType, pid, foreign } = mount;
+    const sameAs = firstPaths.get(mount.device);
+    firstPaths.set(mount.device, sameAs ?? path);
+    const user: ModuleUser = {
+      type: 'mount',
+      path,
+      fsType,
+      ...(foreign && { seenBy: pid }),
+      ...(sameAs && { sameAs }),
+    };
+    uses.push({ user, claims: [ownersOfMount(mount, types, context), [], []] });
+    for (const disk of disks.under(mount, mounts.diskTypes.has(fsType))) addDisk(user, disk);
+  }
+  for (const disk of disks.all) {
+    if (disk.claimed || disk.attached) addDisk({ type: 'device', path: disk.path }, disk, !disk.claimed);
+  }
+  for (const [protocol, { module, count }] of sockets.counts) {
+    uses.push({ user: { type: 'sockets', protocol, count }, claims: [[module], [], []] });
+  }
+  return uses;
+}
+
+/** A guest's descriptors pin what /dev/kvm does, also when that is closed. */
+const KVM_GUEST: OpenDevice = { kind: 'char', number: '10:232', path: 'anon_inode:kvm-vm' };
+
+/** The devices that processes have open or mapped. */
+export class ProcessUses {
+  readonly #machine: Machine;
+  readonly #finder: DeviceFinder;
+  readonly #byPid = new Map<number, { files: OpenFiles; uses: Use[] }>();
+
+  constructor(machine: Machine) {
+    this.#machine = machine;
+    this.#finder = new DeviceFinder(machine.survey, machine.mounts);
+  }
+
+  /** Examines one part of a process's files. */
+  add({ pid, thread }: Process, part: 'likely' | 'others'): void {
+    const { survey, devices, context } = this.#machine;
+    const { files, uses } = this.#byPid.get(pid) ?? { files: filesOf(survey, thread), uses: [] };
+    this.#byPid.set(pid, { files, uses });
+
+    const open = this.#finder.devicesAmong(files[part], thread);
+    const hasKvm = open.some(({ number }) => number === KVM_GUEST.number);
+    if (part === 'likely' && files.runsKvmGuest && !hasKvm) open.push(KVM_GUEST);
+    const command = open.length > 0 ? readCommand(survey, pid) : undefined;
+    if (command === undefined) return;
+    const opened = open.map((file) => devices.evidenceFor(file));
+    for (const file of open) {
+      const device = devices.evidenceFor(file);
+      const claims = claimsOn(device, { ...context, opened, hasVfioDevice: files.hasVfioDevice });
+      uses.push({ user: { type: 'process', pid, command, path: file.path }, device, claims });
+    }
+  }
+
+  all(): Use[] {
+    return [...this.#byPid.values()].flatMap(({ uses }) => uses);
+  }
+}

@@ -1,0 +1,56 @@
+// Drivers whose counts have room for a process that takes nothing. It needs VM_WIDE=1.
+import { existsSync, readdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
+import { basename } from 'node:path';
+import { expect } from 'chai';
+import { hold, load, modprobe, refCount, run, suite, undo } from '../support/kernel';
+import { asUser, expectNobody, expectUsers, opening } from '../support/users';
+
+suite('under a graphics driver that pins itself', () => {
+  const driver = '/sys/bus/pci/drivers/dummy_display';
+  const card = () => readdirSync(driver).find((name) => name.startsWith('0000:'));
+  const nameOf = (adapter) => readFileSync(`/sys/class/i2c-dev/${adapter}/name`, 'utf8').trim();
+  const nodeOf = (name) => `/dev/${readdirSync('/sys/class/i2c-dev').find((adapter) => nameOf(adapter) === name)}`;
+
+  beforeEach(() => {
+    modprobe('drm_display_helper', 'i2c_dev');
+    load('dummy_display');
+    undo(() => writeFileSync(`${driver}/unbind`, card()));
+  });
+
+  it("nobody is named for the firmware's framebuffer", async () => {
+    // Linux 6.1 does not put it below the card.
+    const parent = process.env.GUEST_KERNEL === '6.1' ? 'platform' : card();
+    expect(realpathSync('/sys/class/graphics/fb0')).to.include(`/${parent}/vesa-framebuffer.0/`);
+    await opening('/dev/fb0');
+    expect(refCount('dummy_display')).to.equal(1);
+    await expectNobody('dummy_display');
+  });
+
+  it("a DisplayPort's I2C adapter is the helper's, and the one beside it is the driver's", async () => {
+    await expectUsers('drm_display_helper', ...(await opening(nodeOf('dummy AUX'))));
+    expect(refCount('dummy_display')).to.equal(1);
+    await expectNobody('dummy_display');
+    await expectUsers('dummy_display', ...(await opening(nodeOf('dummy DDC'))));
+  });
+});
+
+suite('on other hardware', () => {
+  it("persistent memory is its disk driver's, and not its bus provider's", async () => {
+    modprobe('nfit', 'nd_pmem');
+    // This lets go of nfit.
+    undo(() => writeFileSync('/sys/bus/nd/drivers/nd_region/unbind', 'region0'));
+    await expectUsers('nd_pmem', ...(await opening('/dev/pmem0')));
+    await expectNobody('nfit');
+  });
+
+  it("a VFIO group is its driver's only once a device is taken from it", async () => {
+    run('modprobe', 'vfio_iommu_type1', 'allow_unsafe_interrupts=1');
+    run('modprobe', 'vfio_pci', 'ids=1234:11e8,8086:100e');
+    const driver = '/sys/bus/pci/drivers/vfio-pci';
+    const [taken, spare] = readdirSync(driver).filter((name) => existsSync(`${driver}/${name}/iommu_group`));
+    const groupOf = (device) => `/dev/vfio/${basename(realpathSync(`${driver}/${device}/iommu_group`))}`;
+    await opening(groupOf(spare));
+    expect(refCount('vfio_pci')).to.equal(0);
+    await expectUsers('vfio_pci', asUser(await hold('vfio', groupOf(taken), taken), groupOf(taken)));
+  });
+});
