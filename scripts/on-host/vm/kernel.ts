@@ -96,10 +96,10 @@ export async function prepareKernel(series: string): Promise<Kernel> {
   return { ...recipe, series, release: releaseIn(folder), folder };
 }
 
-/** Builds, in place, the modules that a folder's Kbuild file or Makefile names. */
-export async function buildModules(kernel: Kernel, folder: string) {
+/** Builds, in place, the modules that a folder's Kbuild file or Makefile names, or one of them. */
+export async function buildModules(kernel: Kernel, folder: string, target = 'modules') {
   if (!kernel.headers) throw new Failure(`There are no headers to build modules for ${kernel.series}`);
   const headers = join(kernel.folder, 'lib/modules', kernel.release, 'build');
   // The headers ask for Debian 12's compiler by its version, and any later one serves.
-  await run('make', ['-j4', '-C', headers, `M=${folder}`, 'CC=gcc', 'CONFIG_DEBUG_INFO_BTF_MODULES=', 'modules']);
+  await run('make', ['-j4', '-C', headers, `M=${folder}`, 'CC=gcc', 'CONFIG_DEBUG_INFO_BTF_MODULES=', target]);
 }

@@ -23,25 +23,25 @@ const PACKAGES = {
 const FOR_ARM64 = { ...ARM64_COMPILER, 'qemu-system-arm': 'qemu-system-aarch64' };
 
 /** Builds a copy of a folder of module sources, and puts the .ko files in `destination`. */
-export async function buildModulesFrom(kernel: Kernel, sources: string, destination: string) {
+export async function buildModulesFrom(kernel: Kernel, sources: string, destination: string, target?: string) {
   const work = scratch('modules');
   cpSync(sources, work, { recursive: true, dereference: true });
-  await buildModules(kernel, work);
+  await buildModules(kernel, work, target);
   for (const file of readdirSync(work, { recursive: true, encoding: 'utf8' })) {
     if (file.endsWith('.ko')) copyFileSync(join(work, file), join(destination, basename(file)));
   }
 }
 
 /** The helper programs and, where there are headers, the dummy modules, which the guest sees in /fixtures. */
-async function prepareFixtures(kernel: Kernel) {
+async function prepareFixtures(kernel: Kernel, onlyModule?: string) {
   const modules = join(root, 'test/modules');
   const programs = join(root, 'test/programs');
-  const inputs = [fingerprint([modules, programs]), await compilerVersion()];
+  const inputs = [fingerprint([modules, programs]), await compilerVersion(), onlyModule];
   // They go with the kernel's folder, since Debian can replace a kernel under the same release.
   return cached(`${basename(kernel.folder)}/fixtures`, inputs, async (folder) => {
     progress(`Building the fixtures for Linux ${kernel.series}`);
     if (kernel.headers) {
-      await buildModulesFrom(kernel, modules, folder);
+      await buildModulesFrom(kernel, modules, folder, onlyModule);
       await run('strip', ['--strip-debug', ...readdirSync(folder)], { cwd: folder });
     }
     const compiler = kernel.machine === 'arm64' ? 'aarch64-linux-gnu-gcc' : 'gcc';
@@ -56,6 +56,7 @@ async function prepareFixtures(kernel: Kernel) {
 export async function prepareGuests<Series extends string[]>(
   series: [...Series],
   morePackages: Record<string, string> = {},
+  onlyModule?: `${string}.ko`,
 ): Promise<{ [Index in keyof Series]: Guest }> {
   if (process.platform !== 'linux' || process.arch !== 'x64') {
     throw new Failure(`The guest runs this machine's programs, so it needs Linux on x86-64. ${USE_A_CONTAINER}`);
@@ -65,7 +66,7 @@ export async function prepareGuests<Series extends string[]>(
     buildProject(),
     ...series.map(async (one) => {
       const kernel = await prepareKernel(one);
-      return { ...kernel, fixtures: await prepareFixtures(kernel) };
+      return { ...kernel, fixtures: await prepareFixtures(kernel, onlyModule) };
     }),
   ]);
   return guests as { [Index in keyof Series]: Guest };

@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { listModules } from 'linux-delete-module';
 import { usersOf } from '../../../lib/explain/find-users';
@@ -97,12 +97,16 @@ export async function takeCensus(title, paths) {
   return { ...result, usersFor };
 }
 
-const entriesOf = (folder) => (existsSync(folder) ? readdirSync(folder).map((name) => `${folder}/${name}`) : []);
-
-function placeOf(node) {
+/** The drivers of all devices above a node, each by its module's name or else its own. */
+function driversAbove(node) {
   const stats = statSync(node);
   const link = `/sys/dev/${stats.isBlockDevice() ? 'block' : 'char'}/${deviceNumber(stats.rdev)}`;
-  return existsSync(link) ? realpathSync(link) : '';
+  const drivers = [];
+  for (let folder = existsSync(link) ? realpathSync(link) : '/'; folder !== '/'; folder = dirname(folder)) {
+    const driver = [`${folder}/driver/module`, `${folder}/driver`].find(existsSync);
+    if (driver) drivers.push(basename(realpathSync(driver)).replaceAll('-', '_'));
+  }
+  return drivers;
 }
 
 /**
@@ -110,24 +114,20 @@ function placeOf(node) {
  * below it alone, so that the count has room for it. Gives those modules, and the wrong names.
  */
 export async function openEachAlone(paths) {
-  const below = new Map();
-  for (const [name, { count, holders }] of readCounts()) {
-    if (count <= holders.length) continue;
-    const devices = entriesOf(`/sys/module/${name}/drivers`)
-      .flatMap(entriesOf)
-      .map((link) => `${realpathSync(link)}/`);
-    const nodes = paths.filter((path) => devices.some((device) => `${placeOf(path)}/`.startsWith(device)));
-    if (nodes.length > 0) below.set(name, nodes);
-  }
+  const held = [...readCounts()].filter(([, { count, holders }]) => count > holders.length).map(([name]) => name);
+  const modules = new Set();
   const wrong = [];
   let opened = 0;
-  for (const path of new Set([...below.values()].flat())) {
+  for (const path of paths) {
+    const above = driversAbove(path).filter((name) => held.includes(name));
+    if (above.length === 0) continue;
+    for (const name of above) modules.add(name);
     for (const one of await openEach([path])) {
       wrong.push(...score([one], await scanAll()).wrong);
       opened++;
       await one.close();
     }
   }
-  console.log(`    ${opened} nodes alone, below ${[...below.keys()].join(' ')}: ${wrong.length} wrong`);
-  return { modules: [...below.keys()], opened, wrong };
+  console.log(`    ${opened} nodes alone, below ${[...modules].join(' ')}: ${wrong.length} wrong`);
+  return { modules: [...modules], opened, wrong };
 }
