@@ -6,21 +6,6 @@ import type { Ledger } from './ledger';
 import type { System } from './system';
 import type { View } from './view';
 
-/** The candidates that have no holder left once `wanted` has gone, and once those have gone too. */
-function couldFallFree(candidates: string[], wanted: Iterable<string>, holdersOf: Edges): string[] {
-  const going = new Set(wanted);
-  const isCandidate = new Set(candidates);
-  const free: string[] = [];
-  for (const name of postOrder(candidates, holdersOf)) {
-    const holders = holdersOf(name);
-    const losesAllHolders = holders.length > 0 && holders.every((holder) => going.has(holder));
-    if (!isCandidate.has(name) || !losesAllHolders) continue;
-    going.add(name);
-    free.push(name);
-  }
-  return free;
-}
-
 export class Dependencies {
   /** What was held by the names that are gone, by their holders, or by a dependency that is gone. */
   readonly freed = new Set<string>();
@@ -37,14 +22,14 @@ export class Dependencies {
    * @param view From before anything goes, since afterwards nothing shows what a module depended on.
    * @param wanted The names, and with `holders` all above them.
    */
-  constructor(view: View, wanted: Iterable<string>, ledger: Ledger, system: System) {
+  constructor(view: View, wanted: readonly string[], ledger: Ledger, system: System) {
     this.#ledger = ledger;
     this.#system = system;
     const modules = new Map(view.modules);
     const candidates = [...modules.keys()].filter((name) => !ledger.named.has(name) && !modules.get(name)?.permanent);
     this.#holdersOf = (name) => modules.get(name)?.holders ?? [];
     this.#dependenciesOf = reversed(candidates, this.#holdersOf);
-    const mayGo = couldFallFree(candidates, wanted, this.#holdersOf);
+    const mayGo = postOrder(wanted.flatMap(this.#dependenciesOf), this.#dependenciesOf);
     this.#cargoAtStart = new Map(mayGo.map((name) => [name, system.readCargo(name)]));
   }
 

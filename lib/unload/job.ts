@@ -5,7 +5,7 @@
 // 1. Force is last: `#carryOut` forces only after such a round, and starts a new one as soon as a module has gone.
 // 2. No holder goes in vain: `planFor` in plan.ts gives no step while something lasting is in the way.
 // 3. No name holds up another: a round tries every name, and `decide` in policy.ts ends each wait within a second.
-// 4. Missing evidence makes a job do less: `allowedNow` in policy.ts for force, and `isIdle` in dependencies.ts.
+// 4. Missing evidence makes a job do less: `allowed` in remover.ts for force, and `isIdle` in dependencies.ts.
 // 5. The accounts add up: ledger.ts counts each name once, and forecast.ts runs this same job for a dry run.
 import { throwIfAborted } from '../isolate/abort';
 import { Ledger, type Outcome } from './ledger';
@@ -56,8 +56,10 @@ export class Job {
   async #carryOut(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        const removed = await this.#round();
-        return removed.length > 0 ? ROUND : this.#decide();
+        this.#mayWait = this.#system.now() < this.#deadline;
+        const removed = await this.#remover.removeWithoutForce(this.#mayWait);
+        this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();
+        return removed > 0 ? ROUND : this.#decide();
       }
       case 'force': {
         const forced = await this.#remover.forceOneOf(step.names);
@@ -72,14 +74,10 @@ export class Job {
     }
   }
 
-  /** Gives the modules that went. */
-  async #round(): Promise<string[]> {
-    const { now } = this.#system;
-    this.#mayWait = now() < this.#deadline;
-    const removed = await this.#remover.removeWithoutForce(this.#mayWait);
-    const awaitsOthers = removed.length === 0 && this.#options.holders && this.#ledger.refused().some(isUnsettled);
-    this.#settleUntil = awaitsOthers ? (this.#settleUntil ?? now() + SETTLE_MS) : undefined;
-    return removed;
+  /** The time runs from the first round that found a name unsettled. */
+  #timeToSettle(): number | undefined {
+    const awaitsOthers = this.#options.holders && this.#ledger.refused().some(isUnsettled);
+    return awaitsOthers ? (this.#settleUntil ?? this.#system.now() + SETTLE_MS) : undefined;
   }
 
   #decide(): Decision {
@@ -99,7 +97,8 @@ export class Job {
     const { now, sleep, readRefCount } = this.#system;
     const { signal } = this.#options;
     const [first] = refused;
-    this.#ledger.forgetRefusal(first.name);
+    // So it gets a new call afterwards, and an abort does not list it among the errors.
+    this.#ledger.refusals.delete(first.name);
     for (const { refusal } of refused) this.#remover.calls.report('waiting', refusal.module);
     // A module that is busy for no known reason may be permanent, and then its count says nothing.
     const countTells = first.refusal.code === 'EAGAIN' || first.refusal.reason !== 'unknown';

@@ -21,7 +21,7 @@ export class Ledger {
   /** All that the job has removed, in the order done. */
   readonly unloaded = new Set<string>();
   /** The last refusal of each name, and of each dependency that is not to be tried again. */
-  readonly #refusals = new Map<string, DeleteModuleError>();
+  readonly refusals = new Map<string, DeleteModuleError>();
   #stoppedBy: Error | undefined;
 
   constructor(names: readonly string[]) {
@@ -30,16 +30,7 @@ export class Ledger {
   }
 
   note(name: string, refusal: Refusal): void {
-    if (refusal) this.#refusals.set(name, refusal);
-  }
-
-  refusalOf(name: string): Refusal {
-    return this.#refusals.get(name);
-  }
-
-  /** For a name that is being waited out: it gets a new call, and an abort does not list it among the errors. */
-  forgetRefusal(name: string): void {
-    this.#refusals.delete(name);
+    if (refusal) this.refusals.set(name, refusal);
   }
 
   /** `onProgress` may throw anything, and a rejection must be able to carry the list of what went. */
@@ -51,7 +42,7 @@ export class Ledger {
   /** The names that have not gone, and still might. */
   pending(): string[] {
     return this.order.filter((name) => {
-      const refusal = this.#refusals.get(name);
+      const refusal = this.refusals.get(name);
       return !this.unloaded.has(name) && (!refusal || canChange(refusal));
     });
   }
@@ -59,7 +50,7 @@ export class Ledger {
   /** Those of them that have been refused. */
   refused(): Refused[] {
     return this.pending().flatMap((name) => {
-      const refusal = this.#refusals.get(name);
+      const refusal = this.refusals.get(name);
       return refusal ? { name, refusal } : [];
     });
   }
@@ -68,8 +59,8 @@ export class Ledger {
   outcome({ ignoreMissing }: UnloadOptions): Outcome {
     const outcome: Outcome = { unloaded: [...this.unloaded], missing: [], errors: [], stoppedBy: this.#stoppedBy };
     const withAliasHint = aliasHinter();
-    for (const name of new Set([...this.order, ...this.#refusals.keys()])) {
-      const refusal = this.#refusals.get(name);
+    for (const name of new Set([...this.order, ...this.refusals.keys()])) {
+      const refusal = this.refusals.get(name);
       if (!refusal || this.unloaded.has(name)) continue;
       const isMissing = refusal.code === 'ENOENT' && refusal.reason !== 'builtin';
       if (isMissing && !this.named.has(name)) continue;

@@ -67,18 +67,6 @@ function waitFor([first, ...rest]: Refused[], until: number): Wait | undefined {
   return first && { action: 'wait', refused: [first, ...rest], until };
 }
 
-interface Circumstances extends Omit<Allowed, 'forceInUse'> {
-  /** How many modules the job may still remove. */
-  modulesLeft: number;
-  showsDevices: () => boolean;
-}
-
-/** References are overridden only once the wait is over. Without sysfs, any other module of the job may own them. */
-export function allowedNow({ forceFor, mayWait, modulesLeft, showsDevices }: Circumstances): Allowed {
-  const isDue = forceFor.size > 0 && !mayWait;
-  return { forceFor, mayWait, forceInUse: isDue && (modulesLeft <= 1 || showsDevices()) };
-}
-
 /** The one rule of force. No wait gives a module an exit function, so one that lacks only that need not wait. */
 export function mayForce(module: Pick<ModuleInfo, 'name' | 'permanent' | 'refCount'>, allowed: Allowed): boolean {
   const lacksOnlyExit = module.permanent && module.refCount === 0;

@@ -12,7 +12,7 @@ import { Dependencies } from './dependencies';
 import type { Ledger } from './ledger';
 import type { UnloadOptions } from './options';
 import { type Plan, Planner } from './plan';
-import { type Allowed, allowedNow, mayForce } from './policy';
+import { type Allowed, mayForce } from './policy';
 import { canChange, refusalFor, stillStands } from './refusals';
 import type { System } from './system';
 import { inOrder, viewOf } from './view';
@@ -35,8 +35,8 @@ export class Remover {
     this.#system = system;
   }
 
-  /** One round. Gives the modules that went. */
-  async removeWithoutForce(mayWait: boolean): Promise<string[]> {
+  /** One round. Gives the number of modules that went. */
+  async removeWithoutForce(mayWait: boolean): Promise<number> {
     const { unloaded } = this.#ledger;
     const before = unloaded.size;
     this.#look();
@@ -46,7 +46,7 @@ export class Remover {
     }
     // One that had to stay earlier may be idle by now.
     await this.#removeIdle([...(this.#dependencies?.freed ?? [])]);
-    return [...unloaded].slice(before);
+    return unloaded.size - before;
   }
 
   /** Gives the first of the names that force removes, and leaves the rest alone. */
@@ -59,13 +59,11 @@ export class Remover {
     return undefined;
   }
 
+  /** Force overrides references only once the wait is over. Without sysfs, any other module of the job may own them. */
   allowed(mayWait: boolean): Allowed {
-    return allowedNow({
-      forceFor: this.#options.force ? this.#ledger.named : new Set(),
-      mayWait,
-      modulesLeft: this.#ledger.pending().length + (this.#dependencies?.freed.size ?? 0),
-      showsDevices: this.#system.showsDevices,
-    });
+    if (!this.#options.force) return { forceFor: new Set(), forceInUse: false, mayWait };
+    const isLast = this.#ledger.pending().length <= 1 && !this.#dependencies?.freed.size;
+    return { forceFor: this.#ledger.named, forceInUse: !mayWait && (isLast || this.#system.showsDevices()), mayWait };
   }
 
   hasHoldersToGo(name: string): boolean {
@@ -89,7 +87,7 @@ export class Remover {
     }
     this.#ledger.order = inOrder(named, this.#view);
     if (dependencies && !this.#dependencies) {
-      const wanted = holders ? postOrder(named, this.#view.holdersOf) : named;
+      const wanted = holders ? postOrder(named, this.#view.holdersOf) : [...named];
       this.#dependencies = new Dependencies(this.#view, wanted, this.#ledger, this.#system);
     }
   }
@@ -116,7 +114,7 @@ export class Remover {
 
   /** A refusal that is known without following the plan. */
   #refusalInAdvance(name: string, { steps, obstacle }: Plan): Refusal {
-    const last = this.#ledger.refusalOf(name);
+    const last = this.#ledger.refusals.get(name);
     const repeatsLastCall = steps[0] === name && last?.module === name;
     if (repeatsLastCall && stillStands(last, this.#view)) return last;
     // Lack of privilege comes first, as in the kernel: nobody should wait only to learn of it.
@@ -151,7 +149,7 @@ export class Remover {
   async #removeIdle(freed: string[]): Promise<void> {
     const stack = freed.toReversed();
     for (let name = stack.pop(); name !== undefined; name = stack.pop()) {
-      if (this.#ledger.refusalOf(name) || !this.#dependencies?.isIdle(name)) continue;
+      if (this.#ledger.refusals.has(name) || !this.#dependencies?.isIdle(name)) continue;
       const refusal = await this.#remove(name, O_NONBLOCK);
       if (!refusal) stack.push(...this.#dependencies.freedBy(name).toReversed());
       else if (!canChange(refusal)) this.#ledger.note(name, refusal);

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { O_NONBLOCK, O_TRUNC } from 'linux-delete-module';
-import { allowedNow, decide } from '../../lib/unload/policy';
+import { decide } from '../../lib/unload/policy';
 
 describe('what is left to do after a refusal', () => {
   // prettier-ignore
@@ -32,7 +32,7 @@ describe('what is left to do after a refusal', () => {
       const forceFor = new Set(force ? ['wanted'] : []);
       const situation = {
         refused: [{ name: 'wanted', refusal }],
-        allowed: allowedNow({ forceFor, mayWait: timeLeft, modulesLeft: 1 }),
+        allowed: { forceFor, forceInUse: force && !timeLeft, mayWait: timeLeft },
         now: 0,
         deadline: 5000,
         hasHoldersToGo: () => false,
