@@ -10,7 +10,7 @@
 import { throwIfAborted } from '../isolate/abort';
 import { Ledger, type Outcome } from './ledger';
 import type { UnloadOptions } from './options';
-import { type Decision, decide, isUnsettled, POLL_MS, SETTLE_MS, type Wait } from './policy';
+import { type Allowed, type Decision, decide, isUnsettled, POLL_MS, SETTLE_MS, type Wait } from './policy';
 import { Remover } from './remover';
 import type { System } from './system';
 
@@ -26,8 +26,8 @@ export class Job {
   readonly #remover: Remover;
   /** When `wait` runs out. */
   readonly #deadline: number;
-  /** Whether the last round began before that. So one more round is due when a wait runs out, before any force. */
-  #mayWait = true;
+  /** As the last round left it. Nothing may allow more force without a new round, and its plain tries. */
+  #allowed: Allowed = { forceFor: new Set(), forceInUse: false, mayWait: false };
   /** Until when someone else may finish adding or removing a holder, while that seems to be under way. */
   #settleUntil: number | undefined;
 
@@ -56,10 +56,13 @@ export class Job {
   async #carryOut(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        this.#mayWait = this.#system.now() < this.#deadline;
-        const removed = await this.#remover.removeWithoutForce(this.#mayWait);
+        // Asked before the round, so that a wait which runs out is followed by plain tries, and only then by force.
+        const mayWait = this.#system.now() < this.#deadline;
+        const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();
-        return removed > 0 ? ROUND : this.#decide();
+        if (removed > 0) return ROUND;
+        this.#allowed = this.#remover.allowed(mayWait);
+        return this.#decide();
       }
       case 'force': {
         const forced = await this.#remover.forceOneOf(step.names);
@@ -83,7 +86,7 @@ export class Job {
   #decide(): Decision {
     return decide({
       refused: this.#ledger.refused(),
-      allowed: this.#remover.allowed(this.#mayWait),
+      allowed: this.#allowed,
       now: this.#system.now(),
       deadline: this.#deadline,
       settleUntil: this.#settleUntil,

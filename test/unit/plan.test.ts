@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
+import { O_TRUNC } from '../../lib/syscall/flags';
 import { Job } from '../../lib/unload/job';
 import { inOrder, viewOf } from '../../lib/unload/view';
 import { graphs, module, rarely } from '../support/graphs';
@@ -98,6 +99,18 @@ describe('planning with evidence of pins', () => {
 });
 
 describe('a job among others', () => {
+  it('does not turn to force for the last name, without /sys, when someone else removes the one that pins it', async () => {
+    const modules = [module('owner', [], { permanent: true }), module('pinned', [])];
+    const machine = { modules, pins: [{ owner: 'owner', target: 'pinned' }], hidden: ['sys'] };
+    const { system, calls } = modelKernel(machine);
+    async function tryDeleteModule(name, flags) {
+      if (name === 'owner' && flags & O_TRUNC) await system.tryDeleteModule(name, flags);
+      return system.tryDeleteModule(name, flags);
+    }
+    await new Job(['pinned', 'owner'], { force: true }, { ...system, tryDeleteModule }).run();
+    expect(calls.filter(({ forced }) => forced).map(({ name }) => name)).to.eql(['owner', 'owner']);
+  });
+
   it('accounts for a name whose holder someone else removes, whatever the evidence of pins', async () => {
     const modules = [module('base', ['middle']), module('middle', ['top'], { spare: 1 }), module('top', [])];
     const kernel = modelKernel({ modules });
