@@ -1,5 +1,6 @@
 // Which guest tests run where. Linux 6.1 with this Node runs them all, and each other target what differs there.
 import { dirname, join } from 'node:path';
+import { installPackages } from './setup/host';
 import { prepareMuslLibraries } from './setup/musl';
 import { prepareRuntime } from './setup/runtimes';
 import { MOCHA, type Step } from './steps';
@@ -86,6 +87,8 @@ export async function stepsOnUsualKernel(morePackages: Record<string, string>): 
 /** The other kernels, machines and runtimes, longest first. `pack` gives a folder that `packCopy` has filled. */
 export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[]> {
   const [older, newer, newest, arm64, uml] = await prepareGuests(['6.1', '6.12', 'newest', 'arm64', 'uml'], PACKAGES);
+  // One of the wide guest's displays. Debian 12's QEMU has brought it along, and has no such package.
+  await installPackages({ 'qemu-system-modules-spice': '/usr/lib/x86_64-linux-gnu/qemu/hw-display-qxl.so' });
   const [node22, node24, node26, nodeArm64, bun, deno, bunMusl, musl] = await Promise.all([
     prepareRuntime('node-22'),
     prepareRuntime('node-24'),
