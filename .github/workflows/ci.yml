@@ -15,6 +15,9 @@ jobs:
         with:
           node-version: 20
           cache: npm
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       # A cache never takes a newer kernel, so each week starts a new one.
       - id: date
         run: date +week=%G-%V >>"$GITHUB_OUTPUT"

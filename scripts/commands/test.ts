@@ -3,6 +3,8 @@ import { buildProject } from '../on-host/build/project';
 import { scratch } from '../on-host/paths';
 import { Failure, main } from '../on-host/run';
 import { ARM64_COMPILER } from '../on-host/setup/host';
+import { checkHostForPacking } from '../on-host/setup/preconditions';
+import { requireMicromamba } from '../on-host/setup/runtimes';
 import { MOCHA, onHost, runSteps, type Step, total } from '../on-host/steps';
 import { stepsOnTargets, stepsOnUsualKernel } from '../on-host/targets';
 
@@ -28,8 +30,11 @@ const TIERS = new Map<string, () => Promise<Step[]>>([
 ]);
 
 main(async () => {
-  const prepare = TIERS.get(process.argv.slice(2).join(' '));
+  const tier = process.argv.slice(2).join(' ');
+  const prepare = TIERS.get(tier);
   if (!prepare) throw new Failure('usage: npm test [-- all] | npm run test:unit | npm run test:targets');
+  if (tier === 'targets' || tier === 'all') requireMicromamba();
+  if (tier !== 'unit') checkHostForPacking();
   await runSteps(await prepare());
   console.log(`${total.passed} passed, ${total.failed} failed`);
   return total.failed === 0 ? 0 : 1;

@@ -5,8 +5,8 @@ set -e
 /busybox/busybox --install -s /busybox
 export PATH=/busybox HOME=/root LANG=C.UTF-8
 
-mkdir -p /proc /sys /dev /run /root /etc /lib /mnt
-mkdir -m 1777 /tmp
+mkdir -p /proc /sys /dev /run /root /etc /lib /mnt /tmp
+chmod 1777 /tmp
 chmod 755 /root
 mount -t proc proc /proc
 mount -t sysfs sysfs /sys
@@ -35,20 +35,23 @@ share_by_path() {
   mount -t hostfs -o "ro,$1" none "$2"
 }
 
-# The host's programs.
+# The host's programs, without what it has installed for its own kernels.
 link_system() {
   ln -s usr/bin usr/sbin usr/lib64 /
-  ln -s /usr/lib/* /lib/
+  for folder in /usr/lib/modules /usr/lib/firmware /usr/lib/modprobe.d /usr/local/lib/modprobe.d; do
+    if [ -d $folder ]; then mount -t tmpfs -o ro none $folder; fi
+  done
+  ln -sf /usr/lib/* /lib/
   rm -f /lib/modules /lib/modprobe.d
 }
 
-# For another architecture there are only busybox and the libraries that Node needs.
+# For another architecture there are only busybox, Node and what that needs.
 link_libraries() {
   mkdir /usr
   ln -s /busybox /usr/bin
   ln -s /busybox /bin
-  ln -s "$1/usr/lib" /usr/
-  ln -s "$1"/lib/ld-* "$1"/lib/*-linux-gnu /lib/
+  ln -s "$1/usr/lib" "$1/usr/share" /usr/
+  ln -s /usr/lib/ld-* /usr/lib/*-linux-gnu /lib/
 }
 
 link_kernel() {

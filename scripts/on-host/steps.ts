@@ -16,6 +16,7 @@ export const MOCHA = [
   '--forbid-pending',
   '--fail-zero',
   '--no-color',
+  '--reporter=out/test/support/reporter.js',
 ];
 
 export function onHost(title: string, program: string, args: string[], env = {}): Step {
@@ -35,9 +36,18 @@ export function onHost(title: string, program: string, args: string[], env = {})
 export const total = { passed: 0, failed: 0 };
 
 /**
- * Runs a step and prints its output in one piece. A step that breaks without a failed test, or
- * that runs no test, counts as one failure.
+ * What a step adds to the totals. A test counts as failed unless mocha's summary has it as passed, so also if it was
+ * never run. A step that breaks without a failed test, or that runs no test, counts as one failure.
  */
+export function tally(output: string, status: number | null, suites: number): typeof total {
+  const counts = (word: string) => (output.match(new RegExp(`(?<=^ {2})\\d+(?= ${word})`, 'gm')) ?? []).map(Number);
+  const sum = (word: string) => counts(word).reduce((a, b) => a + b, 0);
+  const broke = status !== 0 || counts('passing').filter((count) => count > 0).length < suites;
+  const passed = sum('passing');
+  return { passed, failed: Math.max(sum('to run') - passed, sum('failing'), Number(broke)) };
+}
+
+/** Runs a step and prints its output in one piece. */
 async function runStep({ title, suites, run }: Step) {
   progress(title);
   const began = Date.now();
@@ -47,12 +57,10 @@ async function runStep({ title, suites, run }: Step) {
     return null;
   });
   const output = Buffer.concat(chunks).toString();
-  const counts = (word: string) => (output.match(new RegExp(`(?<=^ {2})\\d+(?= ${word})`, 'gm')) ?? []).map(Number);
-  const sum = (word: string) => counts(word).reduce((a, b) => a + b, 0);
-  const broke = status !== 0 || counts('passing').filter((count) => count > 0).length < suites;
-  total.passed += sum('passing');
-  total.failed += Math.max(sum('failing'), Number(broke));
-  console.log(`${output}${title}: ${broke ? 'FAILED' : 'ok'} (${Math.round((Date.now() - began) / 1000)} s)\n`);
+  const { passed, failed } = tally(output, status, suites);
+  total.passed += passed;
+  total.failed += failed;
+  console.log(`${output}${title}: ${failed > 0 ? 'FAILED' : 'ok'} (${Math.round((Date.now() - began) / 1000)} s)\n`);
 }
 
 /** Two at a time, in order. */

@@ -2,9 +2,9 @@
 import { dirname, join } from 'node:path';
 import { installPackages } from './setup/host';
 import { prepareMuslLibraries } from './setup/musl';
-import { prepareRuntime } from './setup/runtimes';
+import { prepareNode, prepareRuntime } from './setup/runtimes';
 import { MOCHA, type Step } from './steps';
-import { boot } from './vm/boot';
+import { boot, nodeOf } from './vm/boot';
 import { shellLine } from './vm/initramfs';
 import { type Guest, prepareGuests } from './vm/prepare';
 
@@ -48,13 +48,14 @@ interface Extras {
 }
 
 function inGuest(title: string, guest: Guest, suites: Suite[], { pack, musl, wide = false }: Extras = {}): Step {
-  const lines = suites.flatMap(({ specs, node = process.execPath, runtime = node }) => [
+  const lines = suites.flatMap(({ specs, node = nodeOf(guest), runtime = node }) => [
     shellLine(['echo', runtime]),
     `${shellLine(['env', `RUNTIME_UNDER_TEST=${runtime}`, node, ...MOCHA, ...specs])} || status=1`,
   ]);
   const setUp = musl ? ['ln -sf "$1/ld-musl-x86_64.so.1" /lib/', 'echo "$1" >/etc/ld-musl-x86_64.path'] : [];
   const script = ['status=0', ...setUp, ...lines, 'exit $status'].join('\n');
-  const programs = suites.flatMap(({ node, runtime }) => [node, runtime]).filter((path) => path !== undefined);
+  const programs = suites.flatMap(({ runtime }) => runtime ?? []);
+  const nodes = suites.flatMap(({ node }) => node ?? []);
   return {
     title: `${title} on Linux ${guest.release}`,
     suites: suites.length,
@@ -70,7 +71,7 @@ function inGuest(title: string, guest: Guest, suites: Suite[], { pack, musl, wid
         musl ?? '',
       ];
       const share = [...programs.map((path) => dirname(path)), packed, musl].filter((path) => path !== undefined);
-      return boot(guest, { command, share, wide, seconds: 1500, onOutput });
+      return boot(guest, { command, share, nodes: [nodeOf(guest), ...nodes], wide, seconds: 1500, onOutput });
     },
   };
 }
@@ -89,17 +90,18 @@ export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[
   const [older, newer, newest, arm64, uml] = await prepareGuests(['6.1', '6.12', 'newest', 'arm64', 'uml'], PACKAGES);
   // One of the wide guest's displays. Debian 12's QEMU has brought it along, and has no such package.
   await installPackages({ 'qemu-system-modules-spice': '/usr/lib/x86_64-linux-gnu/qemu/hw-display-qxl.so' });
-  const [node22, node24, node26, nodeArm64, bun, deno, bunMusl, musl] = await Promise.all([
-    prepareRuntime('node-22'),
-    prepareRuntime('node-24'),
-    prepareRuntime('node-26'),
-    prepareRuntime('node-22-arm64'),
+  // One at a time, as they share micromamba's downloads.
+  const [node22, node24, node26] = [await prepareNode(22, '2.28'), await prepareNode(24), await prepareNode(26)];
+  const [bun, deno, bunMusl, musl] = await Promise.all([
     prepareRuntime('bun'),
     prepareRuntime('deno'),
     prepareRuntime('bun-musl'),
     prepareMuslLibraries(),
   ]);
-  const nodes = [node22, node24].map((node) => ({ node, specs: BY_NODE }));
+  const nodes = [
+    { node: node22, specs: [...files('targets/old-glibc'), ...BY_NODE] },
+    { node: node24, specs: BY_NODE },
+  ];
   const others = [
     { node: node26, specs: files('targets/basics targets/permissions') },
     ...[bun, deno].map((runtime) => ({ runtime, specs: BASICS })),
@@ -112,10 +114,10 @@ export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[
     inGuest('What depends on the kernel', newer, [{ specs: [...BY_KERNEL, ...USERS, LAST] }]),
     inGuest("Debian's own modules", newest, [{ specs: WITHOUT_DUMMIES }]),
     ...[older, newer].map((guest) => inGuest('More hardware', guest, [{ specs: [WIDE] }], { wide: true })),
-    inGuest('Node 22 and 24', newer, nodes, { pack }),
+    inGuest('Node 22 on glibc 2.28, and Node 24', newer, nodes, { pack }),
     inGuest('musl', older, [underMusl], { pack, musl }),
     inGuest('Node 26, Bun and Deno', older, others, { pack }),
-    inGuest('arm64', arm64, [{ node: nodeArm64, specs: [...BASICS, ...files('targets/arm64')] }], { pack }),
+    inGuest('arm64', arm64, [{ specs: [...BASICS, ...files('targets/arm64')] }], { pack }),
     inGuest('A kernel without force', uml, [{ specs: files('targets/no-force') }]),
   ];
 }

@@ -26,8 +26,18 @@ describe('the package', function () {
     ...gypEnvironment(),
     PATH: [join(work, 'bin'), ...process.env.PATH.split(':').filter((folder) => !folder.startsWith(root))].join(':'),
     npm_config_prefer_offline: 'true',
+    // What npm 12 asks for before it runs our install script, or takes a git URL. Others ignore these.
+    npm_config_ignore_scripts: 'false',
+    npm_config_dangerously_allow_all_scripts: 'true',
+    npm_config_allow_git: 'all',
   };
   const tarball = join(packed, 'packed.tgz');
+
+  const git = (...args) =>
+    outputOf(['git', '-c', 'user.name=test', '-c', 'user.email=test@example.invalid', ...args], {
+      cwd: source,
+      env: { ...process.env, GIT_CONFIG_GLOBAL: '/dev/null', GIT_CONFIG_NOSYSTEM: '1' },
+    });
 
   async function install(project, spec, ...flags) {
     const cwd = join(work, project);
@@ -42,8 +52,6 @@ describe('the package', function () {
       mode: 0o755,
     });
     if (!existsSync(tarball)) await packCopy(packed);
-    const git = (...args) =>
-      outputOf(['git', '-c', 'user.name=test', '-c', 'user.email=test@example.invalid', ...args], { cwd: source });
     await git('init');
     await git('add', '.');
     await git('commit', '--no-gpg-sign', '--no-verify', '-m', 'A copy');
@@ -82,6 +90,15 @@ describe('the package', function () {
       },
     });
     expect({ status, output }).to.eql({ status: 0, output: 'unloaded dummy_plain\n'.repeat(3) });
+  });
+
+  it('is checked out with the line ends that the guest needs, also where git would give CRLF', async () => {
+    const clone = join(work, 'windows');
+    await git('clone', '-c', 'core.autocrlf=true', source, clone);
+    const endings = await git('-C', clone, 'ls-files', '--eol');
+    expect(endings)
+      .to.match(/w\/lf .*scripts\/in-guest\/init\.sh/)
+      .and.not.include('w/crlf');
   });
 
   it('builds no prebuilds when a package manager runs prepack to install from git', async () => {
@@ -125,6 +142,15 @@ describe('the package', function () {
       expect(await faultsWith())
         .to.include('the library libc.so.6')
         .and.include('pthread_create of GLIBC_2.34');
+    });
+
+    it(`would pack an addon for ${architecture} from a compiler that protects the stack`, async () => {
+      const cwd = scratch('symbols');
+      writeFileSync(join(cwd, 'a.c'), 'void use(void (*fill)(char *)) { char text[64]; fill(text); }');
+      const flags = ['-shared', '-fPIC', '-nodefaultlibs', '-fstack-protector-strong'];
+      await outputOf([`${triplet}-gcc`, ...flags, '-o', 'a.node', 'a.c'], { cwd });
+      expect(await outputOf([`${triplet}-nm`, '-D', 'a.node'], { cwd })).to.include('__stack_chk_fail');
+      await checkPortable(join(cwd, 'a.node'), triplet, architecture);
     });
   }
 

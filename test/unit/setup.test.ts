@@ -1,6 +1,9 @@
+import { readdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { expect } from 'chai';
 import { scratch } from '../../scripts/on-host/paths';
-import { nodeCommand, outputOf, root } from '../support/common';
+import { gatherLibraries } from '../../scripts/on-host/vm/libraries';
+import { launch, nodeCommand, outputOf, root } from '../support/common';
 
 /** Runs `body` with one of the scripts' modules, in a new Node with this environment alone. */
 async function withScript(name, env, body) {
@@ -21,6 +24,32 @@ describe('the set-up', () => {
       unpackPackages('bookworm/amd64', ['musl'], '/nowhere').catch((error) => error.message),
     );
     expect(message).to.equal('DEBIAN_MIRROR must be one URL');
+  });
+
+  it('says in one line what to install for the other targets, before it sets up anything', async () => {
+    const command = [process.execPath, `${root}/out/scripts/commands/test.js`, 'targets'];
+    const { status, stderr } = await launch(command, { env: { PATH: scratch('empty') } }).done;
+    expect(status).to.equal(1);
+    expect(stderr).to.match(/^[^\n]*install micromamba[^\n]*\n$/);
+  });
+
+  it("says in one line that the kernel's build cannot take a space in the cache's path", async () => {
+    const command = [process.execPath, `${root}/out/scripts/commands/demo.js`];
+    const { status, stderr } = await launch(command, { env: { PATH: scratch('empty'), XDG_CACHE_HOME: '/a b' } }).done;
+    expect(status).to.equal(1);
+    if (process.arch === 'x64') expect(stderr).to.match(/^[^\n]*set XDG_CACHE_HOME\n$/);
+  });
+
+  it("brings a program's own libraries to where its loader looks, and none of the system's", async () => {
+    const cwd = scratch('prefix');
+    writeFileSync(`${cwd}/own.c`, 'int own(void) { return 0; }');
+    writeFileSync(`${cwd}/main.c`, 'int own(void); int main(void) { return own(); }');
+    await outputOf(['gcc', '-shared', '-fPIC', '-o', 'libown.so', 'own.c'], { cwd });
+    await outputOf(['gcc', '-o', 'main', 'main.c', '-L.', '-lown', '-Wl,-rpath,$ORIGIN'], { cwd });
+    const { folder, links } = await gatherLibraries([`${cwd}/main`]);
+    const copy = basename(links.get(`${realpathSync(cwd)}/libown.so`));
+    expect(readFileSync(`${folder}/${copy}`)).to.eql(readFileSync(`${cwd}/libown.so`));
+    if (process.arch === 'x64') expect(readdirSync(folder)).to.eql([copy]);
   });
 
   it('reuses from the cache only what was finished, from the same inputs', async () => {

@@ -14,8 +14,9 @@ export async function packCopy(folder: string): Promise<void> {
     cpSync(join(root, name), join(source, name), { recursive: true });
   }
   const env = { ...gypEnvironment(), npm_config_prefer_offline: 'true' };
-  const report = await run('npm', ['pack', '--json', '--pack-destination', folder], { cwd: source, env });
-  const [{ filename }] = JSON.parse(report) as [{ filename: string }];
+  await run('npm', ['pack', '--no-ignore-scripts', '--pack-destination', folder], { cwd: source, env });
+  // The report of `--json` has another shape from npm 12 on.
+  const [filename = ''] = readdirSync(folder).filter((name) => name.endsWith('.tgz'));
   renameSync(join(folder, filename), join(folder, 'packed.tgz'));
   await run('tar', ['-xf', 'packed.tgz'], { cwd: folder });
 }

@@ -17,14 +17,25 @@ async function symbolsOf(triplet: string, file: string, which: '--undefined-only
   return Array.from(lines, ([, type, name = '', version]) => ({ type, name, version }));
 }
 
+async function librariesOf(triplet: string, file: string): Promise<string[]> {
+  return (await run(`${triplet}-objdump`, ['-p', file])).match(/(?<=NEEDED +)\S+/g) ?? [];
+}
+
+/** glibc is libc.so.6 and the one library that this needs, its loader. On arm64 that has the stack protector's guard. */
+async function symbolsOfGlibc(triplet: string) {
+  const find = async (name: string) => (await run(`${triplet}-g++`, [`-print-file-name=${name}`])).trim();
+  const names = ['libc.so.6', ...(await librariesOf(triplet, await find('libc.so.6')))];
+  const lists = await Promise.all(names.map(async (name) => symbolsOf(triplet, await find(name), '--defined-only')));
+  return lists.flat();
+}
+
 /** Fails if the addon names a C library, or needs a symbol that one of the two lacks. */
 export async function checkPortable(addon: string, triplet: string, architecture: Architecture): Promise<void> {
-  const glibcFile = (await run(`${triplet}-g++`, ['-print-file-name=libc.so.6'])).trim();
-  const glibc = (await symbolsOf(triplet, glibcFile, '--defined-only')).filter(({ version }) => isOldEnough(version));
+  const glibc = (await symbolsOfGlibc(triplet)).filter(({ version }) => isOldEnough(version));
   const musl = await symbolsOf(triplet, await prepareMusl(architecture), '--defined-only');
   const needed = (await symbolsOf(triplet, addon, '--undefined-only')).filter(({ type }) => type === 'U');
 
-  const libraries = (await run(`${triplet}-objdump`, ['-p', addon])).match(/(?<=NEEDED +)\S+/g) ?? [];
+  const libraries = await librariesOf(triplet, addon);
   const faults = libraries.filter((name) => name !== 'libstdc++.so.6').map((name) => `the library ${name}`);
   for (const { name, version } of needed.filter((symbol) => !/^(napi|node_api)_/.test(symbol.name))) {
     const lacks = (library: { name: string }[]) => !library.some((symbol) => symbol.name === name);

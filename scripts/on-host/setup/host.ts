@@ -11,7 +11,7 @@ export const USE_A_CONTAINER =
   'An unprivileged container will do:\n' +
   '  docker run --rm -it --platform linux/amd64 -v "$PWD":/src -w /src node:22-trixie npm test';
 
-function isInstalled(program: string) {
+export function isInstalled(program: string) {
   return `${process.env.PATH}:/usr/sbin:/sbin`.split(':').some((folder) => existsSync(resolve(folder, program)));
 }
 

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { realpathSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { root } from '../paths';
 import { Failure, start } from '../run';
 import { packInitramfs } from './initramfs';
+import { gatherLibraries, LIBRARIES } from './libraries';
 import { machineCommand } from './machines';
 import type { Guest } from './prepare';
 
@@ -14,6 +15,8 @@ export interface BootOptions {
   input?: string | Buffer;
   /** More of the host's folders, read-only and under the same path. */
   share?: string[];
+  /** The Nodes that the guest is to run. The first is its `node`. */
+  nodes?: [string, ...string[]];
   /** Give an x64 guest all the hardware that it can have. */
   wide?: boolean;
   /** The time limit. */
@@ -22,9 +25,12 @@ export interface BootOptions {
   onOutput?: (data: Buffer) => void;
 }
 
+/** The Node that a guest runs unless it is given another. */
+export const nodeOf = (guest: Guest) => (guest.nodeFrom ? join(guest.folder, 'usr/bin/node') : process.execPath);
+
 /** Pairs of a host folder and where the guest mounts it, parents first. */
 function sharedFolders(guest: Guest, more: string[]): [string, string][] {
-  const system = guest.machine === 'arm64' ? [] : ['/usr', '/etc/alternatives', dirname(process.execPath)];
+  const system = guest.machine === 'arm64' ? [] : ['/usr', '/etc/alternatives'];
   const wanted = [...new Set([...system, root, guest.folder, ...more])].sort();
   const own = wanted.find((path) => /^\/((proc|sys|dev|run|lib|etc|tmp|bin|sbin|boot)$|$)/.test(path));
   if (own !== undefined) throw new Failure(`The guest needs its own ${own}; share a folder inside it`);
@@ -43,13 +49,18 @@ export async function boot(
     cwd = root,
     input = '',
     share = [],
+    nodes = [nodeOf(guest)],
     wide = process.env.VM_WIDE === '1',
     seconds = 600,
     onOutput,
   }: BootOptions,
 ) {
   const interactive = command.length === 0;
-  const folders = sharedFolders(guest, [cwd, ...share]);
+  const folders = sharedFolders(guest, [cwd, ...share, ...nodes.map((node) => dirname(node))]);
+  const libraries = await gatherLibraries(guest.nodeFrom ? [] : nodes);
+  if (libraries.links.size > 0) folders.push([libraries.folder, LIBRARIES]);
+  // Of the programs beside Node, none may come before the system's.
+  const searchPath = `/node:/usr/sbin:/usr/bin:/busybox:${dirname(nodes[0])}`;
   const initramfs = await packInitramfs(
     guest,
     [
@@ -59,10 +70,11 @@ export async function boot(
       guest.machine === 'arm64' ? ['link_libraries', guest.folder] : ['link_system'],
       ['link_kernel', guest.folder],
       ['cd', cwd],
-      ['export', `PATH=${dirname(process.execPath)}:/usr/sbin:/usr/bin:/busybox`, `GUEST_KERNEL=${guest.series}`],
+      ['export', `PATH=${searchPath}`, `GUEST_KERNEL=${guest.series}`],
       interactive ? ['run_shell'] : ['run_command', ...command],
     ],
     input,
+    new Map([...libraries.links, ['/node/node', nodes[0]]]),
   );
 
   const wiring = { initramfs, folders: folders.map(([path]) => path), interactive, wide };
@@ -70,6 +82,8 @@ export async function boot(
   const machine = start(program, args, {
     // User-mode Linux ends by signalling its whole process group.
     detached: guest.machine === 'uml',
+    // Its memory is a file there, which must allow code. Docker's /dev/shm does not, and is too small.
+    env: guest.machine === 'uml' ? { TMPDIR: guest.folder } : {},
     stdio: [
       interactive ? 'inherit' : 'ignore',
       interactive ? 'inherit' : 'pipe',

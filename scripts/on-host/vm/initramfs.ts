@@ -1,5 +1,14 @@
-import { closeSync, copyFileSync, mkdirSync, openSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import {
+  closeSync,
+  copyFileSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import type { Kernel } from './kernel';
 import { root, scratch } from '../paths';
 import { run } from '../run';
@@ -15,8 +24,14 @@ export function shellLine(words: string[]) {
  * Packs busybox, the drivers for 9p, init.sh and the job into an archive, and returns its path.
  * @param job Commands for init.sh, each as its words.
  * @param input The last command's standard input.
+ * @param links Symbolic links to make in the guest, each with its target.
  */
-export async function packInitramfs(kernel: Kernel, job: string[][], input: string | Buffer) {
+export async function packInitramfs(
+  kernel: Kernel,
+  job: string[][],
+  input: string | Buffer,
+  links: Map<string, string>,
+) {
   const work = scratch('initramfs');
   const tree = join(work, 'tree');
   const busybox = join(kernel.folder, 'bin/busybox');
@@ -26,6 +41,10 @@ export async function packInitramfs(kernel: Kernel, job: string[][], input: stri
   writeFileSync(join(tree, 'init'), readFileSync(join(root, 'scripts/in-guest/init.sh')), { mode: 0o755 });
   writeFileSync(join(tree, 'job'), job.map((words) => `${shellLine(words)}\n`).join(''));
   writeFileSync(join(tree, 'input'), input);
+  for (const [link, target] of links) {
+    mkdirSync(join(tree, dirname(link)), { recursive: true });
+    symlinkSync(target, join(tree, link));
+  }
 
   const needed =
     kernel.machine !== 'uml'
@@ -41,7 +60,8 @@ export async function packInitramfs(kernel: Kernel, job: string[][], input: stri
           ...DRIVERS,
         ])
       : '';
-  for (const [index, file] of [...new Set(needed.match(/(?<=^insmod ).*\S/gm))].entries()) {
+  // Parameters from the host's kernel command line may follow the file.
+  for (const [index, file] of [...new Set(needed.match(/(?<=^insmod )\S+/gm))].entries()) {
     const copy = join(tree, 'drivers', `${String(index).padStart(2, '0')}-${basename(file)}`);
     copyFileSync(file, copy);
     if (copy.endsWith('.xz')) await run('xz', ['-d', copy]);

@@ -20,6 +20,8 @@ interface Recipe {
   /** Meta-packages, since exact versions leave the archive. */
   image: string;
   headers?: string;
+  /** Where Node and its libraries come from, for a guest that cannot run the host's. */
+  nodeFrom?: Archive;
 }
 
 export interface Kernel extends Recipe {
@@ -27,7 +29,7 @@ export interface Kernel extends Recipe {
   series: string;
   /** As `uname -r` prints it. */
   release: string;
-  /** Holds boot/, lib/modules/ and a static busybox, with any headers, and for arm64 the libraries. */
+  /** Holds boot/, lib/modules/ and a static busybox, with any headers, and for arm64 Node and its libraries. */
   folder: string;
 }
 
@@ -39,7 +41,7 @@ const KERNELS = new Map<string, Recipe>([
   ],
   // Its headers need Debian 13's compiler.
   ['newest', { machine: 'x64', archive: 'trixie-backports/amd64', image: 'linux-image-amd64' }],
-  ['arm64', { machine: 'arm64', archive: 'bookworm/arm64', image: 'linux-image-arm64' }],
+  ['arm64', { machine: 'arm64', archive: 'bookworm/arm64', image: 'linux-image-arm64', nodeFrom: 'trixie/arm64' }],
   ['uml', { machine: 'uml', archive: 'bookworm/amd64', image: 'user-mode-linux' }],
 ]);
 
@@ -50,15 +52,14 @@ function releaseIn(folder: string) {
 }
 
 /** Unpacks a kernel and the programs that boot it. Debian's packages differ in where they put its parts. */
-async function unpackImage({ machine, archive, image }: Recipe, folder: string) {
+async function unpackImage({ machine, archive, image, nodeFrom }: Recipe, folder: string) {
   await unpackPackages(
     archive,
     await withDependencies(archive, image, /^linux-(image|base|binary|modules)-\d/),
     folder,
   );
-  if (machine === 'arm64')
-    await unpackPackages(archive, ['busybox-static', 'libc6', 'libstdc++6', 'libgcc-s1'], folder);
-  else await unpackPackages('bookworm/amd64', ['busybox-static'], folder);
+  await unpackPackages(machine === 'arm64' ? archive : 'bookworm/amd64', ['busybox-static'], folder);
+  if (nodeFrom) await unpackPackages(nodeFrom, await withDependencies(nodeFrom, 'nodejs', /^(lib|node|zlib)/), folder);
 
   const move = (from: string, to: string) => {
     if (existsSync(join(folder, from))) renameSync(join(folder, from), join(folder, to));
@@ -68,7 +69,7 @@ async function unpackImage({ machine, archive, image }: Recipe, folder: string) 
   move('usr/lib/uml/modules', 'lib/modules');
   const release = releaseIn(folder);
   move(`lib/modules/${release}/vmlinuz`, `boot/vmlinuz-${release}`);
-  await run('depmod', ['-b', folder, release]);
+  await run('depmod', ['-C', '/dev/null', '-b', folder, release]);
 }
 
 async function unpackHeaders(archive: Archive, headers: string, folder: string) {

@@ -1,5 +1,5 @@
 // The command line of each kind of guest. None has a network, and each mounts the host's folders read-only.
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import type { Kernel } from './kernel';
 
 export interface Wiring {
@@ -19,10 +19,13 @@ const words = (text: string): string[] => text.trim().split(/\s+/);
 const CMDLINE = 'console=ttyS0 quiet panic=-1 mitigations=off norandmaps linux-delete-module-guest=1';
 
 /**
- * With a host thread for each CPU, QEMU 7.2 can run stale code after the kernel has patched itself,
- * which panics it. An old CPU is faster to emulate, and AMD's virtualisation lets kvm_amd load.
+ * Up to x86-64-v3, which some distributions build their programs for, and AMD's virtualisation, which lets kvm_amd load.
+ * With xsave but no xsaveopt, Linux does not boot under QEMU 7.2.
  */
-const EMULATED_X64 = words('-accel tcg,thread=single -cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,+svm,+npt');
+const FEATURES = words('ssse3 sse4.1 sse4.2 popcnt avx avx2 fma f16c bmi1 bmi2 abm movbe xsave xsaveopt svm npt');
+
+/** With a host thread for each CPU, QEMU 7.2 can run stale code after the kernel has patched itself, which panics it. */
+const EMULATED_X64 = ['-accel', 'tcg,thread=single', '-cpu', ['qemu64', ...FEATURES].join(',+')];
 
 const disk = (name: string) => `-blockdev null-co,node-name=${name},size=16777216,read-zeroes=on`;
 
@@ -110,7 +113,14 @@ function arm64(kernel: Kernel, wiring: Wiring): string[] {
 /** User-mode Linux is an ordinary process. It mounts the host's folders by their paths. */
 function uml({ folder }: Kernel, { initramfs, interactive }: Wiring): string[] {
   const serial = PORTS.map((port) => `ssl${port}=${interactive && port === 1 ? 'fd:0,fd:1' : `null,fd:${port + 3}`}`);
-  const options = ['mem=1G', `initrd=${initramfs}`, 'con=null', ...serial, ...words(CMDLINE)];
+  const options = [
+    'mem=1G',
+    `initrd=${initramfs}`,
+    `uml_dir=${dirname(initramfs)}`,
+    'con=null',
+    ...serial,
+    ...words(CMDLINE),
+  ];
   return [join(folder, 'usr/bin/linux.uml'), ...options];
 }
 

@@ -1,10 +1,11 @@
 import { copyFileSync, cpSync, readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { DOWNLOADER } from '../setup/debian';
-import { ARM64_COMPILER, COMPILER, compilerVersion, installPackages, USE_A_CONTAINER } from '../setup/host';
+import { ARM64_COMPILER, COMPILER, compilerVersion, installPackages } from '../setup/host';
+import { checkHostForGuest } from '../setup/preconditions';
 import { root, scratch } from '../paths';
 import { buildProject } from '../build/project';
-import { Failure, progress, run } from '../run';
+import { progress, run } from '../run';
 import { cached, fingerprint } from '../stamp';
 import { buildModules, type Kernel, prepareKernel } from './kernel';
 
@@ -58,9 +59,7 @@ export async function prepareGuests<Series extends string[]>(
   morePackages: Record<string, string> = {},
   onlyModule?: `${string}.ko`,
 ): Promise<{ [Index in keyof Series]: Guest }> {
-  if (process.platform !== 'linux' || process.arch !== 'x64') {
-    throw new Failure(`The guest runs this machine's programs, so it needs Linux on x86-64. ${USE_A_CONTAINER}`);
-  }
+  checkHostForGuest();
   await installPackages({ ...PACKAGES, ...(series.includes('arm64') && FOR_ARM64), ...morePackages });
   const [, ...guests] = await Promise.all([
     buildProject(),

@@ -1,0 +1,30 @@
+// Hosts that cannot work, told before anything boots.
+import { spawnSync } from 'node:child_process';
+import { realpathSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { cache, scratch } from '../paths';
+import { Failure } from '../run';
+import { USE_A_CONTAINER } from './host';
+
+/** Fails in one line where no guest can work. */
+export function checkHostForGuest(): void {
+  if (process.platform !== 'linux' || process.arch !== 'x64') {
+    throw new Failure(`The guest runs this machine's programs, so it needs Linux on x86-64. ${USE_A_CONTAINER}`);
+  }
+  if (!realpathSync('/bin').startsWith('/usr/')) {
+    throw new Failure("The guest takes its programs from /usr, and this machine's /bin lies outside: install usrmerge");
+  }
+  for (const [setting, folder] of Object.entries({ XDG_CACHE_HOME: cache, TMPDIR: tmpdir() })) {
+    if (/[\s:]/.test(folder)) {
+      throw new Failure(`The kernel's build cannot take the space or colon in ${folder}: set ${setting}`);
+    }
+  }
+}
+
+/** The package is built and installed in the folder for temporary files, which some hosts mount noexec. */
+export function checkHostForPacking(): void {
+  const program = join(scratch('probe'), 'program');
+  writeFileSync(program, '#!/bin/sh\n', { mode: 0o755 });
+  if (spawnSync(program).error) throw new Failure(`Programs cannot run from ${tmpdir()}: set TMPDIR`);
+}

@@ -1,0 +1,21 @@
+// What the guest has of its host, and what it has not.
+import { existsSync, readdirSync, realpathSync } from 'node:fs';
+import { release } from 'node:os';
+import { expect } from 'chai';
+import { run } from './support/kernel';
+
+describe('the guest', () => {
+  it("has its own kernel's modules, and nothing that the host has for a kernel", () => {
+    expect(readdirSync('/lib/modules')).to.eql([release()]);
+    const folders = ['/usr/lib/modules', '/usr/lib/firmware', '/usr/lib/modprobe.d'].filter(existsSync);
+    expect(folders.flatMap((folder) => readdirSync(folder))).to.eql([]);
+  });
+
+  it('runs programs that were built for x86-64-v3', () => {
+    expect(run('/fixtures/avx2')).to.equal('');
+  });
+
+  it("finds the host's Node as `node`", () => {
+    expect(realpathSync(run('sh', '-c', 'command -v node').trim())).to.equal(process.execPath);
+  });
+});
