@@ -1,5 +1,5 @@
 // The two rules of `dependencies`, on Debian's modules, and the reports that share their reader.
-import { existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { existsSync, mkdirSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule, unloadModule } from 'linux-delete-module';
 import { until } from '../support/common';
@@ -31,20 +31,10 @@ async function loadUsbDisk(...more) {
   await untilDisk();
 }
 
-/** The kernel takes a namespace down some time after its last user. */
-const untilOnlyOurNamespace = () =>
-  until(
-    () =>
-      Number(run('stat', '-c%h', '/sys/devices/virtual/net')) === readdirSync('/sys/devices/virtual/net').length + 2,
-  );
-
 function addNamespace() {
   mkdirSync('/run/netns', { recursive: true });
   ip('netns add other');
-  undo(() => {
-    ip('netns del other');
-    return untilOnlyOurNamespace();
-  });
+  undo(() => ip('netns del other'));
 }
 
 suite('a dependency that drives devices', () => {
@@ -71,7 +61,6 @@ suite('a dependency that drives devices', () => {
       modprobe('wacom');
       expect(await sweep('wacom', prefix)).to.eql(['wacom']);
     }
-    await untilOnlyOurNamespace();
   });
 
   if (!has('xhci_pci cdc_ether rndis_host')) return;
@@ -110,7 +99,6 @@ suite('a dependency that provides a kind of link', () => {
     modprobe('br_netfilter');
     ip('link add docker0 up type bridge');
     expect(await sweep('br_netfilter', IN_CONTAINER)).to.eql(['br_netfilter']);
-    await untilOnlyOurNamespace();
   });
 
   itWith(BRIDGE, 'stays for a namespace without a process', async () => {
@@ -122,7 +110,6 @@ suite('a dependency that provides a kind of link', () => {
 
   itWith(BRIDGE, 'stays for the namespace of a process', async () => {
     modprobe('br_netfilter');
-    undo(untilOnlyOurNamespace);
     await startHelper('unshare', '-n', 'sh', '-ec', 'ip link add br0 up type bridge; echo ready; exec cat');
     expect(await sweep('br_netfilter', hiding('/lib/modules'))).to.eql(['br_netfilter']);
   });
@@ -146,7 +133,6 @@ suite('any other dependency', () => {
     modprobe('vfat');
     expect(await sweep('vfat', IN_CONTAINER)).to.eql(['vfat', 'fat']);
     expect(loaded()).to.eql([]);
-    await untilOnlyOurNamespace();
   });
 });
 

@@ -2,12 +2,13 @@ import { existsSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule } from 'linux-delete-module';
 import { until } from '../support/common';
-import { hold, loaded, modprobe, refCount, run, shell, suite, undo } from './support/kernel';
+import { hold, loaded, modprobe, refCount, run, shell, suite, undo, untilDisk, whenFree } from './support/kernel';
 import { asUser, attachLoop, expectUsers, mount } from './support/users';
 
 async function makeScsiDisk() {
   shell('/usr/sbin/modprobe -a sd_mod sg; /usr/sbin/modprobe scsi_debug dev_size_mb=128');
-  await until(() => existsSync('/dev/sda') && refCount('scsi_debug') === 0);
+  await untilDisk();
+  await until(() => existsSync('/dev/sg0') && refCount('scsi_debug') === 0);
 }
 
 suite("the users of Debian's drivers, with one node open", () => {
@@ -74,7 +75,7 @@ suite("the users of a disk's driver", () => {
     await makeScsiDisk();
     modprobe('dm_mod');
     run('dmsetup', 'create', 'top', '--noudevsync', '--table', '0 8 linear /dev/sda 0');
-    undo(() => run('dmsetup', 'remove', '--noudevsync', 'top'));
+    undo(() => whenFree('dmsetup', 'remove', '--noudevsync', 'top'));
     await expectUsers('scsi_debug', { type: 'device', path: '/dev/sda' });
     await expectUsers('dm_mod', { type: 'device', path: '/dev/dm-0' });
   });

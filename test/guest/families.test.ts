@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { until } from '../support/common';
 import { addMidiGadget, addUserBackstore } from './support/configfs';
-import { hold, modprobe, refCount, run, suite, undo } from './support/kernel';
+import { hold, modprobe, mountForTest, refCount, run, suite, undo } from './support/kernel';
 import { asUser, expectNobody, expectUsers, opening } from './support/users';
 
 suite('a bystander is not blamed', () => {
@@ -87,14 +87,10 @@ suite('a user is named', () => {
   it('that is an NFS 4 mount', async () => {
     modprobe('nfsd', 'nfsv4');
     const [exported, path] = [mkdtempSync('/tmp/export-'), mkdtempSync('/tmp/mount-')];
-    const mount = (...args) => {
-      run('/busybox/mount', ...args);
-      undo(() => run('/busybox/umount', args.at(-1)));
-    };
     run('ip', 'link', 'set', 'lo', 'up');
     mkdirSync('/var/lib/nfs/v4recovery', { recursive: true });
-    mount('-t', 'tmpfs', 'none', exported);
-    mount('-t', 'nfsd', 'none', '/proc/fs/nfsd');
+    mountForTest('-t', 'tmpfs', 'none', exported);
+    mountForTest('-t', 'nfsd', 'none', '/proc/fs/nfsd');
     // What mountd would answer: this address may read this folder, which is the root. The flag is for "has an fsid".
     const never = 2 ** 31 - 1;
     for (const [cache, entry] of [
@@ -108,7 +104,7 @@ suite('a user is named', () => {
     writeFileSync('/proc/fs/nfsd/versions', '-3\n');
     writeFileSync('/proc/fs/nfsd/threads', '1\n');
     undo(() => writeFileSync('/proc/fs/nfsd/threads', '0\n'));
-    mount('-t', 'nfs4', '-o', 'vers=4.2,addr=127.0.0.1,clientaddr=127.0.0.1', '127.0.0.1:/', path);
+    mountForTest('-t', 'nfs4', '-o', 'vers=4.2,addr=127.0.0.1,clientaddr=127.0.0.1', '127.0.0.1:/', path);
     expect(refCount('nfsv4')).to.be.above(0);
     await expectUsers('nfsv4', { type: 'mount', path, fsType: 'nfs4' });
   });

@@ -1,8 +1,8 @@
-import { existsSync, mkdirSync, rmdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { deleteModule, ModuleBusyError, ModuleNotFoundError, unloadModule } from 'linux-delete-module';
 import { nodeCommand, outputOf } from '../support/common';
-import { load, loaded, run, suite, undo } from './support/kernel';
+import { load, loaded, run, suite, undo, whenFree } from './support/kernel';
 import { inNode, PACKAGE } from './support/processes';
 
 /** Keeps V8's own growth out of the figures. */
@@ -105,7 +105,7 @@ suite('under stress', () => {
     if (!existsSync('/sys/fs/cgroup/cgroup.procs')) run('/busybox/mount', '-t', 'cgroup2', 'none', '/sys/fs/cgroup');
     writeFileSync('/sys/fs/cgroup/cgroup.subtree_control', '+pids');
     mkdirSync('/sys/fs/cgroup/tight');
-    undo(() => rmdirSync('/sys/fs/cgroup/tight'));
+    undo(() => whenFree('rmdir', '/sys/fs/cgroup/tight'));
     const outcome = await inNode([], async ({ deleteModule, explainModule, unloadModule, getModule }) => {
       const fs = require('node:fs');
       fs.writeFileSync('/sys/fs/cgroup/tight/cgroup.procs', '0');

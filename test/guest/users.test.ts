@@ -2,7 +2,19 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync } from 'n
 import { expect } from 'chai';
 import { findUsers, getModule } from 'linux-delete-module';
 import { launch, until } from '../support/common';
-import { hold, load, loadAs, modprobe, run, startHelper, stickInDriver, suite, undo } from './support/kernel';
+import {
+  hold,
+  load,
+  loadAs,
+  modprobe,
+  mountForTest,
+  run,
+  startHelper,
+  stickInDriver,
+  suite,
+  undo,
+  untilDisk,
+} from './support/kernel';
 import { AS_NOBODY, COMMAND, command, hiding, IN_CONTAINER, inNode } from './support/processes';
 import { asUser, attachLoop, expectUsers, mount } from './support/users';
 
@@ -53,8 +65,7 @@ suite('findUsers', () => {
     await hold('files', folder, '3');
     const among = await hold('open', `${folder}/node`);
     await hold('open', '/fixtures/serve');
-    run('/busybox/mount', '-o', 'bind', '/dev/dummy_device', served);
-    undo(() => run('/busybox/umount', served));
+    mountForTest('-o', 'bind', '/dev/dummy_device', served);
     const mounted = await hold('open', served);
     await expectUsers('dummy_device', asUser(among, `${folder}/node`), asUser(mounted, served));
   });
@@ -81,8 +92,7 @@ suite('findUsers', () => {
   it('is complete with a file open under /dev/hugepages', async () => {
     load('dummy_device');
     mkdirSync('/dev/hugepages', { recursive: true });
-    run('/busybox/mount', '-t', 'hugetlbfs', 'none', '/dev/hugepages');
-    undo(() => run('/busybox/umount', '/dev/hugepages'));
+    mountForTest('-t', 'hugetlbfs', 'none', '/dev/hugepages');
     await hold('files', '/dev/hugepages', '1');
     await expectUsers('dummy_device', asUser(await hold('open', '/dev/dummy_device'), '/dev/dummy_device'));
   });
@@ -116,8 +126,7 @@ suite('findUsers', () => {
 
     const path = '/mnt/my disk';
     mkdirSync(path, { recursive: true });
-    run('/busybox/mount', '-t', 'vfat', device, path);
-    undo(() => run('/busybox/umount', path));
+    mountForTest('-t', 'vfat', device, path);
     // This one only has a copy of the mount.
     await startHelper('unshare', '-m', '/fixtures/hold', 'open', '/dev/null');
     await expectUsers('vfat', { type: 'mount', path, fsType: 'vfat' });
@@ -143,7 +152,8 @@ suite('findUsers', () => {
 
   it("blames a disk's driver for the disk, but not for its generic SCSI device", async () => {
     modprobe('sd_mod', 'sg', 'scsi_debug');
-    await until(() => existsSync('/dev/sda') && existsSync('/dev/sg0'));
+    await untilDisk();
+    await until(() => existsSync('/dev/sg0'));
     const [disk, generic] = [await hold('open', '/dev/sda'), await hold('open', '/dev/sg0')];
     await expectUsers('sd_mod', asUser(disk, '/dev/sda'));
     await expectUsers('sg', asUser(generic, '/dev/sg0'));

@@ -1,9 +1,9 @@
-import { mkdirSync, mkdtempSync, rmdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { expect } from 'chai';
 import { findUsers } from 'linux-delete-module';
 import { launch } from '../support/common';
-import { hold, load, run, suite, undo } from './support/kernel';
+import { hold, load, mountForTest, suite, undo, whenFree } from './support/kernel';
 import { COMMAND, command, inNode, tracing } from './support/processes';
 import { asUser, expectUsers } from './support/users';
 
@@ -13,12 +13,12 @@ const ID = '3f4e8a1c9b07d2e6'.repeat(4);
 /** Mounts a hierarchy, and gives a function that puts a new user of the dummy into a cgroup there. */
 function hierarchy(...mountOptions) {
   const top = mkdtempSync('/tmp/cgroup-');
-  run('/busybox/mount', ...mountOptions, 'none', top);
-  undo(() => run('/busybox/umount', top));
+  mountForTest(...mountOptions, 'none', top);
   return async (cgroup, mode = 'open') => {
     const first = mkdirSync(top + cgroup, { recursive: true });
-    undo(() => {
-      for (let folder = top + cgroup; folder.startsWith(first); folder = dirname(folder)) rmdirSync(folder);
+    undo(async () => {
+      for (let folder = top + cgroup; folder.startsWith(first); folder = dirname(folder))
+        await whenFree('rmdir', folder);
     });
     const user = await hold(mode, NODE);
     writeFileSync(`${top}${cgroup}/cgroup.procs`, String(user.pid));

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule } from 'linux-delete-module';
 import { until } from '../../support/common';
-import { deviceNodes, openEachAlone, takeCensus } from '../support/census';
+import { deviceNodes, openEachAlone, takeCensus, untilDisksRest } from '../support/census';
 import { optionalDrivers } from '../support/drivers';
 import { modprobe, run, undoAll } from '../support/kernel';
 
@@ -57,6 +57,7 @@ describe('the census', () => {
     for (const words of WITH_PARAMETERS) run('modprobe', ...words);
     modprobe(...DRIVERS);
     await until(() => LATE.every((name) => existsSync(`/dev/${name}`)));
+    await untilDisksRest(nodes());
   });
 
   it('blames no bystander below a driver that has references at rest', async () => {

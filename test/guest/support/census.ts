@@ -7,7 +7,8 @@ import { expect } from 'chai';
 import { listModules } from 'linux-delete-module';
 import { usersOf } from '../../../lib/explain/find-users';
 import { deviceNumber } from '../../../lib/explain/readers/open-devices';
-import { undo } from './kernel';
+import { until } from '../../support/common';
+import { undo, untilOpenable } from './kernel';
 
 function readCounts() {
   const rows = readFileSync('/proc/modules', 'utf8').trimEnd().split('\n');
@@ -24,6 +25,13 @@ export function deviceNodes(folder = '/dev') {
     if (entry.isDirectory()) return deviceNodes(path);
     return entry.isCharacterDevice() || entry.isBlockDevice() ? [path] : [];
   });
+}
+
+/** The search for partitions opens a new disk, and would spoil the counts. */
+export async function untilDisksRest(paths) {
+  const disks = paths.filter((path) => /\/(sd[a-z]|nvme\dn\d)$/.test(path));
+  if (disks.length > 0) await untilOpenable(...disks);
+  await until(() => !readCounts().get('sd_mod')?.count);
 }
 
 /** Has one process open each node. Gives those that could, each with the modules whose counts rose. */

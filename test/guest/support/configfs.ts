@@ -1,13 +1,10 @@
 // Devices that are made by making folders.
 import { existsSync } from 'node:fs';
-import { modprobe, shell, undo } from './kernel';
+import { modprobe, mountForTest, shell, undo } from './kernel';
 
 /** Runs a script in a folder of configfs now, and another after the test. */
 function configure(folder, script, undoScript) {
-  if (!existsSync(`/sys/kernel/config/${folder}`)) {
-    shell('mount -t configfs none /sys/kernel/config');
-    undo(() => shell('umount /sys/kernel/config'));
-  }
+  if (!existsSync(`/sys/kernel/config/${folder}`)) mountForTest('-t', 'configfs', 'none', '/sys/kernel/config');
   shell(`cd /sys/kernel/config/${folder}; ${script}`);
   undo(() => shell(`cd /sys/kernel/config/${folder}; ${undoScript}`));
 }

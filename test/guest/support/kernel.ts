@@ -1,9 +1,12 @@
 // Sets the kernel up and looks at it, without the code under test.
 import '../../../scripts/in-guest/guard';
 import { execFileSync, spawnSync } from 'node:child_process';
-import { closeSync, existsSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { renamedCopy } from '../../../scripts/in-guest/fixtures';
+import { cleanUpAfterEach, undo } from '../../support/clean-up';
 import { launch, until } from '../../support/common';
+
+export { undo, undoAll } from '../../support/clean-up';
 
 export const DIAMOND = ['dummy_base', 'dummy_left', 'dummy_right', 'dummy_top'];
 
@@ -39,24 +42,36 @@ export const shell = (script) => run('/busybox/sh', '-ec', script);
 
 export const refCount = (name) => Number(readFileSync(`/sys/module/${name}/refcnt`, 'utf8'));
 
-/** Waits for the first SCSI disk. Its node is there before it can be opened, and its probe holds references. */
-export function untilDisk() {
-  const opens = () => spawnSync('/busybox/head', ['-c0', '/dev/sda']).status === 0;
-  return until(() => existsSync('/dev/sda') && opens() && refCount('sd_mod') === 0);
+/** Waits until disks can be opened, which is some time after their nodes appear. */
+export function untilOpenable(...paths) {
+  return until(() => paths.every(existsSync) && spawnSync('/busybox/head', ['-c0', ...paths]).status === 0);
 }
 
-const cleanups = [];
-
-/** Runs `action` after the test, unless the test calls the returned function first. */
-export function undo(action) {
-  let result;
-  const once = () => (result ??= Promise.resolve(action()));
-  cleanups.push(once);
-  return once;
+/** Waits for the first SCSI disk, and for its probe to give its references back. */
+export async function untilDisk() {
+  await untilOpenable('/dev/sda');
+  await until(() => refCount('sd_mod') === 0);
 }
 
-export async function undoAll() {
-  while (cleanups.length > 0) await cleanups.pop()();
+/** Runs a program once it no longer meets EBUSY. The kernel lets go of some things late, and nothing else shows when. */
+export function whenFree(program, ...args) {
+  return until(() => {
+    const { status, stderr } = spawnSync(program, args, { encoding: 'utf8' });
+    if (status !== 0 && !/busy/i.test(stderr)) throw new Error(`${program} ${args.join(' ')}: ${stderr}`);
+    return status === 0;
+  });
+}
+
+/** Mounts until the test ends. The last argument is the mount point. */
+export function mountForTest(...args) {
+  run('/busybox/mount', ...args);
+  return undo(() => whenFree('/busybox/umount', args.at(-1)));
+}
+
+/** The kernel takes a network namespace down some time after its last user. Each has a `lo` that this folder counts. */
+function untilOnlyOurNamespace() {
+  const folder = '/sys/devices/virtual/net';
+  return until(() => statSync(folder).nlink === readdirSync(folder).length + 2);
 }
 
 /** Opens a device; the returned function closes it. */
@@ -128,36 +143,59 @@ const taints = () => Number(readFileSync('/proc/sys/kernel/tainted', 'utf8'));
 export const taintedByForce = () => (taints() & (1 << 3)) !== 0;
 export const hasOopsed = () => (taints() & (1 << 7)) !== 0;
 
-let taintAddress;
+/** Force is for our dummies and for a module without an exit function. Any other reference is waited for. */
+function tryToUnload(names) {
+  const lines = readFileSync('/proc/modules', 'utf8');
+  const needsForce = (name) => new RegExp(`^${name} \\d+ (0 \\[permanent\\]|.*\\(O)`, 'm').test(lines);
+  const script = names.map((name) => `rmmod ${needsForce(name) ? '-f' : ''} ${name}`).join('\n');
+  if (names.length > 0) spawnSync('/busybox/sh', ['-c', script]);
+}
 
-async function restore() {
-  await undoAll();
-  await until(() => {
-    const left = loaded().reverse();
-    for (const name of left) {
-      try {
-        release(name);
-      } catch {
-        // It has no gate, or has just gone.
+async function unloadAll() {
+  try {
+    await until(() => {
+      const left = loaded().reverse();
+      for (const name of left) {
+        try {
+          release(name);
+        } catch {
+          // It has no gate, or has just gone.
+        }
       }
-    }
-    if (left.length > 0) spawnSync('/busybox/rmmod', ['-f', ...left]);
-    return loaded().length === 0;
-  });
-  if (hasOopsed()) throw new Error(`The kernel is spoilt:\n${run('dmesg')}`);
-  // It takes a dummy module to clear the taint. Without one, the tests that look at it come first.
-  if (taintedByForce() && !KERNEL_MOVES) {
-    taintAddress ??= run('grep', '-m1', ' tainted_mask$', '/proc/kallsyms').split(' ')[0];
-    run('/busybox/insmod', '/fixtures/dummy_untaint.ko', `mask=0x${taintAddress}`);
-    run('/busybox/rmmod', 'dummy_untaint');
-    if (taintedByForce()) throw new Error(`The kernel stays tainted:\n${run('dmesg')}`);
+      tryToUnload(left);
+      return loaded().length === 0;
+    });
+  } catch (cause) {
+    // What stays is not the next test's fault.
+    const left = loaded();
+    for (const name of left) baseline.add(name);
+    throw new Error(`These modules stay: ${left.join(' ')}`, { cause });
   }
 }
 
-/** A suite in which every test starts with no module loaded and no taint from force. */
+let oopsWasTold = false;
+
+function expectNoOops() {
+  if (oopsWasTold || !hasOopsed()) return;
+  oopsWasTold = true;
+  throw new Error(`The kernel is spoilt:\n${run('dmesg')}`);
+}
+
+let taintAddress;
+
+/** It takes a dummy module to clear the taint. Without one, the tests that look at it come first. */
+function clearTaint() {
+  if (!taintedByForce() || KERNEL_MOVES) return;
+  taintAddress ??= run('grep', '-m1', ' tainted_mask$', '/proc/kallsyms').split(' ')[0];
+  run('/busybox/insmod', '/fixtures/dummy_untaint.ko', `mask=0x${taintAddress}`);
+  run('/busybox/rmmod', 'dummy_untaint');
+  if (taintedByForce()) throw new Error(`The kernel stays tainted:\n${run('dmesg')}`);
+}
+
+/** A suite in which every test starts with no module loaded, no other network namespace and no taint from force. */
 export function suite(title, body) {
   describe(title, () => {
-    afterEach(restore);
+    cleanUpAfterEach(unloadAll, untilOnlyOurNamespace, expectNoOops, clearTaint);
     body();
   });
 }

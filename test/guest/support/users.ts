@@ -1,8 +1,8 @@
-import { existsSync, mkdtempSync } from 'node:fs';
+import { existsSync, mkdtempSync, statSync } from 'node:fs';
 import { expect } from 'chai';
 import { findUsers, getModule } from 'linux-delete-module';
 import { until } from '../../support/common';
-import { hold, run, undo } from './kernel';
+import { hold, mountForTest, run, undo, untilOpenable } from './kernel';
 
 /** How a process of `hold` is listed. */
 export const asUser = ({ pid }, path) => ({ type: 'process', pid, command: 'hold', path });
@@ -16,6 +16,7 @@ export async function opening(...paths) {
   const users = [];
   for (const path of paths) {
     await until(() => existsSync(path));
+    if (statSync(path).isBlockDevice()) await untilOpenable(path);
     users.push(asUser(await hold('any', path), path));
   }
   return users;
@@ -43,7 +44,6 @@ export function attachLoop(size = '4M') {
 /** Mounts a disk on a new folder until the test ends, and gives the mount as it is listed. */
 export function mount(fsType, device) {
   const path = mkdtempSync('/tmp/mount-');
-  run('/busybox/mount', '-t', fsType, device, path);
-  undo(() => run('/busybox/umount', path));
+  mountForTest('-t', fsType, device, path);
   return { type: 'mount', path, fsType };
 }

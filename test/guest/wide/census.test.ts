@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { expect } from 'chai';
 import { until } from '../../support/common';
-import { deviceNodes, openEachAlone, takeCensus } from '../support/census';
+import { deviceNodes, openEachAlone, takeCensus, untilDisksRest } from '../support/census';
 import { addMidiGadget, addUserBackstore } from '../support/configfs';
 import { modprobe, run, undoAll } from '../support/kernel';
 
@@ -35,6 +35,7 @@ describe('the wide census', () => {
     const count = (pattern) => deviceNodes().filter((path) => pattern.test(path)).length;
     await until(() => count(/\/(sd.|sr0|mmcblk0|ttyUSB0|pmem0)$/) >= 12);
     nodes = deviceNodes().filter((path) => !old.includes(path));
+    await untilDisksRest(nodes);
   });
 
   it('blames no bystander below a driver that has references at rest', async () => {
