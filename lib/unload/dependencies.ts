@@ -15,7 +15,7 @@ export class Dependencies {
   readonly #dependenciesOf: Edges;
   /** The modules that `freedBy` has been through. */
   readonly #counted = new Set<string>();
-  /** Cargo can vanish with a module that sysfs does not tie to it. No dry run foresees that, so it still counts. */
+  /** A link can go down or vanish with a module that sysfs does not tie to it. No dry run foresees that, so it counts. */
   readonly #cargoAtStart: Map<string, Cargo[]>;
 
   /**
@@ -49,14 +49,7 @@ export class Dependencies {
     const { unloaded } = this.#ledger;
     if (unloaded.has(name) || this.#system.readRefCount(name) !== 0) return false;
     const wentWithAnother = ({ goesWith }: Cargo): boolean => goesWith.some((module) => unloaded.has(module));
-    return this.#cargoOf(name).every((cargo) => cargo.idle || wentWithAnother(cargo));
-  }
-
-  /** What it has now, and what it had at the start and has no longer. */
-  #cargoOf(name: string): Cargo[] {
-    const now = this.#system.readCargo(name);
-    const paths = new Set(now.map(({ path }) => path));
-    const vanished = (this.#cargoAtStart.get(name) ?? []).filter(({ path }) => !paths.has(path));
-    return [...now, ...vanished];
+    const cargo = [...(this.#cargoAtStart.get(name) ?? []), ...this.#system.readCargo(name)];
+    return cargo.every((one) => one.idle || wentWithAnother(one));
   }
 }

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule, getModule, unloadModule, unloadModules } from 'linux-delete-module';
-import { launch, root } from '../support/common';
+import { launch, root, until } from '../support/common';
 import { load, loaded, modprobe, run, suite, untilDisk } from './support/kernel';
 import { command, hiding, inNode } from './support/processes';
 
@@ -92,9 +92,21 @@ suite('a dependency that carries an interface', () => {
     expect(unloaded).to.eql(['br_netfilter']);
   });
 
-  it('goes if that is down at its turn', async () => {
-    const onProgress = ({ type, module }) => type === 'unloaded' && module === 'br_netfilter' && ip('set br0 down');
-    await unloadModule('br_netfilter', { dependencies: true, onProgress });
+  for (const [first, later] of [
+    ['up', 'down'],
+    ['down', 'up'],
+  ]) {
+    it(`stays if that is ${first} when the job begins, and ${later} at its turn`, async () => {
+      ip(`set br0 ${first}`);
+      const onProgress = ({ type }) => type === 'unloaded' && ip(`set br0 ${later}`);
+      const { unloaded } = await unloadModule('br_netfilter', { dependencies: true, onProgress });
+      expect(unloaded).to.eql(['br_netfilter']);
+    });
+  }
+
+  it('goes if that is down all along', async () => {
+    ip('set br0 down');
+    await unloadModule('br_netfilter', { dependencies: true });
     expect(loaded()).to.eql([]);
   });
 
@@ -109,6 +121,23 @@ suite('a dependency that carries an interface', () => {
 });
 
 suite('a dry run', () => {
+  for (const [member, modules, top, kept] of [
+    ['dummy0', ['dummy', 'macvtap'], 'macvtap', 'macvlan'],
+    ['usb0', ['xhci_pci', 'cdc_ether', 'rndis_host'], 'rndis_host', 'cdc_ether'],
+  ]) {
+    it(`holds for ${kept}, when ${member} goes down with its bond`, async () => {
+      run('modprobe', 'bonding', 'max_bonds=0');
+      modprobe(...modules);
+      if (member === 'dummy0' && !existsSync('/sys/class/net/dummy0')) ip('add dummy0 type dummy');
+      await until(() => existsSync(`/sys/class/net/${member}`));
+      ip('add bond0 type bond', `set ${member} master bond0`);
+      const dry = await unloadModules(['bonding', top], { dependencies: true, dryRun: true });
+      const { unloaded } = await unloadModules(['bonding', top], { dependencies: true });
+      expect(run('ip', 'link', 'show', 'up')).not.to.include(member);
+      expect(unloaded).to.eql(dry.unloaded).and.not.include(kept);
+    });
+  }
+
   it('holds for a provider that has spare references, and whose link vanishes in the job', async () => {
     modprobe('dummy');
     load('dummy_base', 'dummy_grabber');

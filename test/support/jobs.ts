@@ -13,30 +13,36 @@ const flag = fc.boolean();
 
 export const TROUBLE = {
   none: fc.constant({}),
-  lasting: rarely({}, { spare: 1 }, { spare: 1 }, { permanent: true }, { permanent: true, spare: 1 }),
+  lasting: rarely(
+    {},
+    ...[{ spare: 1 }, { spare: 1 }, { spare: 1 }, { permanent: true }, { permanent: true, spare: 1 }],
+    ...[{ state: 'loading' }, { state: 'unloading' }],
+  ),
 };
+const passing = fc.constantFrom(300, 1700, 4000);
 TROUBLE.any = fc.oneof(
-  { weight: 3, arbitrary: TROUBLE.lasting },
-  fc.record({ spare: rarely(1, 2), usedUntil: fc.constantFrom(300, 1700, 4000), permanent: rarely(false, true) }),
+  { weight: 9, arbitrary: TROUBLE.lasting },
+  { weight: 3, arbitrary: fc.record({ spare: rarely(1, 2), usedUntil: passing, permanent: rarely(false, true) }) },
+  fc.record({ state: fc.constant('loading'), usedUntil: passing }),
 );
 
-const cargo = fc.record({
-  kind: fc.constantFrom('disk', 'input', 'interface', 'driven'),
-  goesWith: fc.uniqueArray(name, { minLength: 1, maxLength: 2 }),
-  down: flag,
-});
+/** Any module may take a link down or away, as a bond does its members. */
+export const link = fc.record({ downWith: name, vanishesWith: name }, { requiredKeys: [] });
+
+const goesWith = fc.uniqueArray(name, { minLength: 1, maxLength: 2 });
+export const someInterface = fc
+  .tuple(link, goesWith, rarely(false, true, true))
+  .map(([link, goesWith, idle]) => ({ kind: 'interface', goesWith, idle, ...link }));
+const cargo = fc.oneof(someInterface, fc.record({ kind: fc.constantFrom('disk', 'input', 'driven'), goesWith }));
 
 /** Arguments for `modelKernel`. Any field may be given as an arbitrary or as a value. */
 export const machines = ({ trouble = TROUBLE.any, ...fixed } = {}) =>
   record({
     modules: graphs(trouble, SIZE),
     pins: fc.array(fc.record({ owner: name, target: name, shown: flag }), { maxLength: 3 }),
-    cargo: fc.array(
-      cargo.map(({ kind, goesWith, down }) => ({ kind, goesWith, idle: kind === 'interface' && down })),
-      { maxLength: 2 },
-    ),
+    cargo: fc.array(cargo, { maxLength: 2 }),
     providers: fc.uniqueArray(name, { maxLength: 2 }),
-    unseenLink: flag,
+    unseenLinks: fc.array(link, { maxLength: 1 }),
     hidden: rarely([], ['proc'], ['sys'], ['proc', 'sys']),
     ignoresForce: rarely(false, true),
     hasConfig: rarely(true, false),

@@ -6,12 +6,13 @@ import { O_TRUNC } from '../../lib/syscall/flags';
 const { ENOENT, ENOSYS, EAGAIN, EBUSY } = constants.errno;
 
 /**
- * @param modules Their spare references are users', who let go at `usedUntil` on the clock, or never.
+ * @param modules Their spare references are users', who let go at `usedUntil` on the clock, or never. An init function
+ *   returns then too.
  * @param pins As `{ owner, target, shown }`: a reference that lasts as long as its owner, and that sysfs may show.
- * @param cargo As `{ kind, idle, goesWith }`. Each goes with the first of those modules to go.
+ * @param cargo As `{ kind, idle, goesWith }`. Each goes with the first of those modules to go. A link may also go down
+ *   with the module `downWith`, or vanish with `vanishesWith`, although nothing ties it to them.
  * @param providers The modules that provide a kind of link.
- * @param unseenLink A link is up whose kind or namespace cannot be seen.
- * @param linksOf The modules that each have such a link, which vanishes with them although nothing ties it to them.
+ * @param unseenLinks Links that are up, and whose kind or namespace cannot be seen, as `{ downWith, vanishesWith }`.
  * @param hidden Which of `proc` and `sys` cannot be read.
  * @param ignoresForce As most distributions' kernels do.
  * @param hasConfig Whether that can be known beforehand.
@@ -21,8 +22,7 @@ export function modelKernel({
   pins = [],
   cargo = [],
   providers = [],
-  unseenLink = false,
-  linksOf = [],
+  unseenLinks = [],
   hidden = [],
   ignoresForce = false,
   hasConfig = true,
@@ -30,24 +30,25 @@ export function modelKernel({
   const loaded = new Map(modules.map((one) => [one.name, one]));
   const [showsProc, showsSys] = ['proc', 'sys'].map((part) => !hidden.includes(part));
   const pinsOn = (name) => pins.filter(({ owner, target }) => target === name && owner !== name && loaded.has(owner));
-  const unseenLinks = () => [...(unseenLink ? ['/net'] : []), ...linksOf.filter((owner) => loaded.has(owner))];
-  const cargoOf = (name) => [
-    ...cargo
-      .map((one, index) => ({ ...one, path: `/${index}` }))
-      .filter(({ goesWith }) => goesWith.includes(name) && goesWith.every((one) => loaded.has(one))),
-    ...(providers.includes(name) ? unseenLinks() : []).map((path) => ({
-      kind: 'hidden interface',
-      path,
-      goesWith: [],
-    })),
-  ];
+  const names = new Set(loaded.keys());
+  const hasGone = (name) => names.has(name) && !loaded.has(name);
+  const allCargo = [...cargo, ...unseenLinks.map((one) => ({ ...one, kind: 'hidden interface', goesWith: [] }))];
+  const isOn = (name, { kind, goesWith }) =>
+    kind === 'hidden interface'
+      ? providers.includes(name)
+      : goesWith.includes(name) && goesWith.every((one) => loaded.has(one));
+  const cargoOf = (name) =>
+    allCargo.flatMap(({ downWith, vanishesWith, ...one }, index) =>
+      isOn(name, one) && !hasGone(vanishesWith) ? { ...one, path: `/${index}`, idle: one.idle || hasGone(downWith) } : [],
+    );
 
   function find(name) {
     const one = loaded.get(name);
     if (!one) return undefined;
     const holders = one.holders.filter((holder) => loaded.has(holder));
-    const users = kernel.clock < (one.usedUntil ?? Infinity) ? one.refCount - one.holders.length : 0;
-    return { ...one, holders, refCount: users + holders.length + pinsOn(name).length };
+    const isOver = kernel.clock >= (one.usedUntil ?? Infinity);
+    const users = isOver ? 0 : one.refCount - one.holders.length;
+    return { ...one, state: isOver ? 'live' : one.state, holders, refCount: users + holders.length + pinsOn(name).length };
   }
   const list = () => [...loaded.keys()].map(find);
 

@@ -2,56 +2,74 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { module, rarely } from '../support/graphs';
-import { closure, machines, requests, runOn, someNames, TROUBLE } from '../support/jobs';
-import { forAllAsync } from '../support/property';
+import { closure, link, machines, requests, runOn, someInterface, someNames, TROUBLE } from '../support/jobs';
+import { modelKernel } from '../support/model-kernel';
+import { forAllAsync, mustReach } from '../support/property';
 
 const above = (kernel, names) => closure(names, (name) => kernel.find(name)?.holders ?? []);
 const forcedOut = ({ calls }) => calls.filter(({ forced, went }) => forced && went).map(({ name }) => name);
 
-describe('promise 1: force is last', () => {
-  it('is for named modules, as wait allows, and only when nothing else can go', () =>
-    forAllAsync(machines(), requests({ force: true }), (machine, request) => {
-      const { names, holders, bestEffort, wait } = request;
-      return runOn(machine, request, ({ name, forced, at }, kernel) => {
-        if (!forced) return;
-        expect(names).to.include(name);
-        if (at < wait) expect(kernel.find(name)).to.include({ permanent: true, refCount: 0 });
-        expect((holders && bestEffort ? above(kernel, names) : names).filter(kernel.canGo)).to.eql([]);
-      }).then(() => true);
-    }));
+const isFreed = ({ holders }, unloaded) => holders.length > 0 && holders.every((holder) => unloaded.includes(holder));
 
-  it('is not used by a job that succeeds without it', () =>
-    forAllAsync(machines(), requests({ force: false }), async (machine, request) => {
+/** The dependencies that a job has freed and left, although they look idle at its end. */
+const leftIdle = ({ modules }, { names }, unloaded, { canGo, cargoOf }) =>
+  modules
+    .filter((one) => !names.includes(one.name) && isFreed(one, unloaded))
+    .map(({ name }) => name)
+    .filter((name) => canGo(name) && cargoOf(name).every(({ idle }) => idle));
+
+describe('promise 1: force is last', () => {
+  it('is for named modules, as wait allows, and only when nothing else can go', () => {
+    const [expectOfForce, expectOfEarlyForce] = [mustReach(), mustReach()];
+    return forAllAsync(machines(), requests({ force: true }), async (machine, request) => {
+      const { names, holders, bestEffort, wait } = request;
+      await runOn(machine, request, ({ name, forced, at }, kernel) => {
+        if (!forced) return;
+        expectOfForce(names).to.include(name);
+        if (at < wait) expectOfEarlyForce(kernel.find(name)).to.include({ permanent: true, refCount: 0 });
+        expect((holders && bestEffort ? above(kernel, names) : names).filter(kernel.canGo)).to.eql([]);
+      });
+    });
+  });
+
+  it('is not used by a job that succeeds without it', () => {
+    const expectAfterSuccess = mustReach();
+    return forAllAsync(machines(), requests({ force: false }), async (machine, request) => {
       if ((await runOn(machine, request)).errors.length > 0) return;
       const { errors, kernel } = await runOn(machine, { ...request, force: true });
-      expect({ errors, crashed: kernel.crashed }).to.eql({ errors: [], crashed: false });
+      expectAfterSuccess({ errors, crashed: kernel.crashed }).to.eql({ errors: [], crashed: false });
       expect(kernel.calls.filter(({ forced }) => forced)).to.eql([]);
-    }));
+    });
+  });
 });
 
 describe('promise 2: a holder goes only for a name that can visibly finish', () => {
-  it('holds at the moment of each removal', () =>
-    forAllAsync(machines(), requests({ holders: true, bestEffort: false, dependencies: false }), (machine, request) => {
+  it('holds at the moment of each removal', () => {
+    const expectOfHolder = mustReach();
+    const careful = requests({ holders: true, bestEffort: false, dependencies: false });
+    return forAllAsync(machines(), careful, async (machine, request) => {
       const { names, force, wait } = request;
       const expectsForce = force && !(machine.ignoresForce && machine.hasConfig);
-      return runOn(machine, request, ({ name: going, went, at }, kernel) => {
+      await runOn(machine, request, ({ name: going, went, at }, kernel) => {
         if (!went || names.includes(going)) return;
         const canFinish = (set) =>
-          set.map(kernel.find).every(({ name, permanent, holders, refCount }) => {
+          set.map(kernel.find).every(({ name, state, permanent, holders, refCount }) => {
             const explained = kernel.pinsOn(name).filter(({ owner, shown }) => shown && set.includes(owner));
             const isInUse = holders.length === 0 && refCount > explained.length;
             const mayForce = expectsForce && names.includes(name) && (at >= wait || !isInUse);
-            return mayForce || !(permanent || isInUse);
+            return state === 'live' && (mayForce || !(permanent || isInUse));
           });
         const sets = names.map((name) => above(kernel, [name])).filter((set) => set.includes(going));
-        expect(sets.some(canFinish), going).to.equal(true);
-      }).then(() => true);
-    }));
+        expectOfHolder(sets.some(canFinish), going).to.equal(true);
+      });
+    });
+  });
 });
 
 describe('promise 3: no name holds up another', () => {
-  it('for longer than a second', () =>
-    forAllAsync(machines(), requests({ wait: 6000 }), async (machine, request) => {
+  it('for longer than a second', () => {
+    const expectOfDelay = mustReach();
+    return forAllAsync(machines(), requests({ wait: 6000 }), async (machine, request) => {
       if (machine.hidden.includes('proc')) request = { ...request, holders: false, dependencies: false };
       const freeSince = new Map();
       const noteFree = (kernel) => {
@@ -65,30 +83,38 @@ describe('promise 3: no name holds up another', () => {
       const { kernel } = await runOn(machine, request, (_, kernel) => noteFree(kernel));
       expect(request.names.filter(kernel.canGo)).to.eql([]);
       for (const { name, went, at } of kernel.calls) {
-        if (went && freeSince.has(name)) expect(at - freeSince.get(name), name).to.be.at.most(1000);
+        if (went && at > freeSince.get(name)) expectOfDelay(at - freeSince.get(name), name).to.be.at.most(1000);
       }
-    }));
+    });
+  });
 
-  it("and the caller's order stands among those that can go", () =>
-    forAllAsync(machines({ hidden: [] }), requests(), async (machine, request) => {
+  it("and the caller's order stands among those that can go", () => {
+    const expectOfSeveral = mustReach();
+    return forAllAsync(machines({ hidden: [] }), requests(), async (machine, request) => {
       const isTied = (name) =>
         machine.pins.some(({ owner, target }) => [owner, target].includes(name)) ||
-        machine.modules.some((one) => one.holders.includes(name) || (one.name === name && one.refCount > 0));
+        machine.modules.some(
+          (one) => one.holders.includes(name) || (one.name === name && (one.refCount > 0 || one.state !== 'live')),
+        );
       const { unloaded, kernel } = await runOn(machine, request);
       const isFree = (name) => unloaded.includes(name) && !isTied(name) && !forcedOut(kernel).includes(name);
-      expect(unloaded.filter(isFree)).to.eql(request.names.filter(isFree));
-    }));
+      const free = unloaded.filter(isFree);
+      (free.length > 1 ? expectOfSeveral : expect)(free).to.eql(request.names.filter(isFree));
+    });
+  });
 });
 
 describe('promise 4: missing evidence', () => {
   const hidings = fc.constantFrom(['proc'], ['sys'], ['proc', 'sys']);
 
-  it('never makes a job force more', () =>
-    forAllAsync(machines({ hidden: [] }), hidings, requests({ force: true }), async (machine, hidden, request) => {
+  it('never makes a job force more', () => {
+    const expectOfForced = mustReach();
+    return forAllAsync(machines({ hidden: [] }), hidings, requests({ force: true }), async (machine, hidden, request) => {
       const seeing = await runOn(machine, request);
       const { kernel } = await runOn({ ...machine, hidden }, request);
-      expect(forcedOut(seeing.kernel)).to.include.members(forcedOut(kernel));
-    }));
+      for (const name of forcedOut(kernel)) expectOfForced(forcedOut(seeing.kernel)).to.include(name);
+    });
+  });
 
   it('is given as the reason for not forcing only where force could have helped', async () => {
     const modules = [
@@ -120,8 +146,9 @@ describe('promise 4: missing evidence', () => {
 });
 
 describe('promise 5: a job keeps its accounts', () => {
-  it('removes nothing that its dry run left out, and all that it expected unless it says why not', () =>
-    forAllAsync(
+  it('removes nothing that its dry run left out, and all that it expected unless it says why not', () => {
+    const expectAfterSuccess = mustReach();
+    return forAllAsync(
       machines({ trouble: TROUBLE.lasting, hidden: rarely([], ['sys']) }),
       requests(),
       async (machine, request) => {
@@ -129,16 +156,17 @@ describe('promise 5: a job keeps its accounts', () => {
         expect(dry.kernel.calls).to.eql([]);
         const { unloaded, errors } = await runOn(machine, request);
         expect([...dry.unloaded, ...dry.mayUnload]).to.include.members(unloaded);
-        if (errors.length === 0) expect(unloaded).to.include.members(dry.unloaded);
+        if (errors.length === 0) expectAfterSuccess(unloaded).to.include.members(dry.unloaded);
       },
-    ));
+    );
+  });
 
   it('leaves a dependency whose link vanishes with the holder that owns its spare reference', async () => {
     const machine = {
       modules: [module('dep', ['top']), module('top', [])],
       pins: [{ owner: 'top', target: 'dep' }],
       providers: ['dep'],
-      linksOf: ['top'],
+      unseenLinks: [{ vanishesWith: 'top' }],
     };
     for (const dryRun of [true, false]) {
       const outcome = await runOn(machine, { names: ['top'], dependencies: true, dryRun });
@@ -146,15 +174,23 @@ describe('promise 5: a job keeps its accounts', () => {
     }
   });
 
-  it('removes nothing that its dry run left out, where links vanish with modules', () =>
-    forAllAsync(
-      machines({ trouble: TROUBLE.lasting, hidden: [], providers: someNames, unseenLink: false, linksOf: someNames }),
-      requests({ dependencies: true }),
+  it('removes nothing that its dry run left out, where links go down or vanish with any module', () => {
+    const expectOfSpared = mustReach();
+    const links = { cargo: fc.array(someInterface, { maxLength: 4 }), unseenLinks: fc.array(link, { maxLength: 1 }) };
+    return forAllAsync(
+      machines({ trouble: TROUBLE.lasting, hidden: [], providers: someNames, ...links }),
+      requests({ dependencies: true, names: fc.shuffledSubarray(['m2', 'm3', 'm4', 'm5', 'm6'], { minLength: 3 }) }),
       async (machine, request) => {
         const dry = await runOn(machine, { ...request, dryRun: true });
-        expect([...dry.unloaded, ...dry.mayUnload]).to.include.members((await runOn(machine, request)).unloaded);
+        const { unloaded, errors, kernel } = await runOn(machine, request);
+        expect([...dry.unloaded, ...dry.mayUnload]).to.include.members(unloaded);
+        if (errors.length > 0) return;
+        for (const name of leftIdle(machine, request, unloaded, kernel)) {
+          expectOfSpared(dry.unloaded).not.to.include(name);
+        }
       },
-    ));
+    );
+  });
 
   it('does on an idle machine exactly what its dry run said, in that order', () =>
     forAllAsync(machines({ trouble: TROUBLE.none, pins: [], hidden: [] }), requests(), async (machine, request) => {
@@ -178,22 +214,27 @@ describe('promise 5: a job keeps its accounts', () => {
 describe('a dependency', () => {
   const sweeps = requests({ dependencies: true, holders: false });
 
-  it('stays while it serves something, or provides links that cannot all be seen', () =>
-    forAllAsync(machines(), sweeps, (machine, request) =>
-      runOn(machine, request, ({ name }, kernel) => {
+  it('stays while it serves something, or provides links that cannot all be seen', () => {
+    const expectOfDependency = mustReach();
+    return forAllAsync(machines(), sweeps, async (machine, request) => {
+      await runOn(machine, request, ({ name }, kernel) => {
         if (request.names.includes(name)) return;
-        expect(machine.hidden).to.eql([]);
+        expectOfDependency(machine.hidden).to.eql([]);
         expect(kernel.cargoOf(name).filter(({ idle }) => !idle)).to.eql([]);
-      }).then(() => true),
-    ));
+      });
+    });
+  });
 
-  it('goes otherwise, and nothing else does', () =>
-    forAllAsync(machines({ hidden: [], trouble: TROUBLE.lasting }), sweeps, async (machine, request) => {
+  it('goes unless it did so when the job began, and nothing else goes', () => {
+    const expectOfGone = mustReach();
+    return forAllAsync(machines({ hidden: [], trouble: TROUBLE.lasting }), sweeps, async (machine, request) => {
       const { unloaded, kernel } = await runOn(machine, request);
-      for (const { name, holders } of machine.modules.filter(({ name }) => !request.names.includes(name))) {
-        const isFreed = holders.length > 0 && holders.every((holder) => unloaded.includes(holder));
-        if (unloaded.includes(name)) expect(isFreed, name).to.equal(true);
-        else expect(isFreed && kernel.canGo(name) && kernel.cargoOf(name).every(({ idle }) => idle)).to.equal(false);
+      for (const one of machine.modules.filter(({ name }) => unloaded.includes(name) && !request.names.includes(name))) {
+        expectOfGone(isFreed(one, unloaded), one.name).to.equal(true);
       }
-    }));
+      const stillCounts = ({ idle, goesWith }) => !idle && !goesWith.some((name) => unloaded.includes(name));
+      const servedAtStart = (name) => modelKernel(machine).cargoOf(name).some(stillCounts);
+      expect(leftIdle(machine, request, unloaded, kernel).filter((name) => !servedAtStart(name))).to.eql([]);
+    });
+  });
 });
