@@ -54,7 +54,25 @@ describe('what to stop', () => {
       `/system.slice/docker-${ID}.scope/system.slice/inner.service`,
       `/docker/${ID}/docker/${'a'.repeat(64)}`,
       `/machine.slice/libpod-${ID}.scope/container`,
+      `/libpod_parent/libpod-${ID}`,
+      `/libpod_parent/${'b'.repeat(64)}/libpod-${ID}`,
+      `/machine.slice/machine-libpod_pod_${'b'.repeat(64)}.slice/libpod-${ID}.scope/container`,
+      // A whole cluster in one container.
+      `/system.slice/docker-${ID}.scope/kubelet.slice/${POD}/cri-containerd-${'a'.repeat(64)}.scope`,
+    ],
+    ['container 3f4e8a1c9b07 of service web.service', `/system.slice/web.service/libpod-payload-${ID}`],
+    [
+      'container 3f4e8a1c9b07 of user 1000',
       `${USER}/user.slice/libpod-${ID}.scope`,
+      `${USER}/user.slice/docker-${ID}.scope`,
+    ],
+    [
+      'container 3f4e8a1c9b07 of service web.service of user 1000 (systemctl --user)',
+      `${USER}/app.slice/web.service/libpod-payload-${ID}`,
+    ],
+    [
+      'container 3f4e8a1c9b07 of a Kubernetes pod',
+      `/../../pod0f6b1c52-7d1e-4a6b-9c3d-2b8e5f7a1d40/${ID}`,
       `/kubepods.slice/kubepods-burstable.slice/${POD}/cri-containerd-${ID}.scope`,
       `/kubepods.slice/kubepods-burstable.slice/${POD}/crio-${ID}.scope`,
       `/kubepods/burstable/pod0f6b1c52-7d1e-4a6b-9c3d-2b8e5f7a1d40/${ID}`,
@@ -67,6 +85,7 @@ describe('what to stop', () => {
       `${USER}/init.scope`,
       USER,
       '/init.scope',
+      `/libpod_parent/${'b'.repeat(64)}/conmon`,
       '/..',
       // The host's systemctl would stop its own service of that name.
       '/lxc.payload.web/system.slice/nginx.service',
