@@ -1,5 +1,6 @@
 // The program that `isolate` runs. It ends when its parent disconnects and no call is under way.
 import { call, THREAD_DIED } from '../syscall/addon';
+import { blanketErrno } from '../syscall/support';
 import { codeOf } from '../base/files';
 import type { Reply, Request } from './isolate';
 import { scanOnThread } from './thread';
@@ -20,6 +21,7 @@ async function serve(request: Request): Promise<unknown> {
     process.once('disconnect', die);
     return scanOnThread(request.question);
   }
+  if ('probe' in request) return blanketErrno();
   const errno = await call(request.name, request.flags);
   // An oops kills one thread. Its process is not to be trusted with another call.
   if (errno === THREAD_DIED) die();

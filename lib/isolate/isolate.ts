@@ -1,11 +1,12 @@
 import type { ChildProcess } from 'node:child_process';
+import { constants } from 'node:os';
 import { inPackage } from '../base/paths';
 import type { Refusal } from '../syscall/delete-module';
 import { callerDied, diagnose } from '../syscall/diagnose';
 import { spawnNode } from './spawn-node';
 
-/** A call to make, or a scan for users. */
-export type Request = { name: string; flags: number } | { question: unknown };
+/** A call to make, a scan for users, or the question whether any call could work. */
+export type Request = { name: string; flags: number } | { question: unknown } | { probe: true };
 /** The child sends one when it is ready, and one for each request. */
 export type Reply = { answer: unknown } | { message: string; code: string | undefined };
 
@@ -55,6 +56,13 @@ export class Isolate {
     if (typeof errno !== 'number')
       return callerDied(`the child process (${String(this.#ending)})`, name, flags, started);
     return errno === 0 ? undefined : diagnose(errno, name, flags);
+  }
+
+  /** A child that dies of asking has met a seccomp filter. One that was dead before shows nothing. */
+  async blanketErrno(): Promise<number> {
+    if (this.dead) return 0;
+    const errno = await this.ask({ probe: true });
+    return typeof errno === 'number' ? errno : constants.errno.EPERM;
   }
 
   /** Lets the child go. It exits when its call returns; a signal could cut an exit function short. */

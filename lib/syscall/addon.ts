@@ -35,10 +35,12 @@ function load(): Addon {
   throw Object.assign(new Error(printable(message)), { code: 'ERR_ADDON_UNAVAILABLE' });
 }
 
+export const loadAddon = (): Addon => (addon ??= load());
+
 /** Makes the call on this thread. Returns its errno, or 0. */
 export function callSync(name: string, flags: number): number {
   if (process.platform !== 'linux') return constants.errno.ENOSYS;
-  return (addon ??= load()).callSync(name, flags);
+  return loadAddon().callSync(name, flags);
 }
 
 /** A thread that dies tells nobody, so calls under way are looked at this often. */
@@ -55,7 +57,7 @@ function pollAll(): void {
 export function call(name: string, flags: number): Promise<number> {
   if (process.platform !== 'linux') return Promise.resolve(constants.errno.ENOSYS);
   return new Promise((resolve) => {
-    const handle = (addon ??= load()).start(name, flags, (errno) => {
+    const handle = loadAddon().start(name, flags, (errno) => {
       underWay.delete(handle as object);
       resolve(errno);
     });
@@ -74,11 +76,11 @@ export function call(name: string, flags: number): Promise<number> {
  * It waits for another thread to do it, since a seccomp filter may kill the one that asks.
  */
 export function probe(): number {
-  const handle = (addon ??= load()).start('', 0, () => undefined);
+  const handle = loadAddon().start('', 0, () => undefined);
   if (typeof handle === 'number') return callSync('', 0);
   const neverSet = new Int32Array(new SharedArrayBuffer(4));
   for (;;) {
-    const errno = addon.poll(handle);
+    const errno = loadAddon().poll(handle);
     if (errno !== undefined) return errno;
     Atomics.wait(neverSet, 0, 0, 0.2);
   }

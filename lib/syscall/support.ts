@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { probe, THREAD_DIED } from './addon';
+import { loadAddon, probe, THREAD_DIED } from './addon';
 import { diagnose } from './diagnose';
 import type { Reason } from './errors';
 import { quietly } from '../base/files';
@@ -31,7 +31,9 @@ export function blanketErrno(): number {
  * @example const { canUnload, reason } = checkSupport();
  */
 export function checkSupport(): Support {
-  const errno = quietly(blanketErrno);
+  // The addon comes first, as in a call, so that a check without privilege finds a missing one too.
+  const lacksAddon = process.platform === 'linux' && !quietly(loadAddon);
+  const errno = lacksAddon ? undefined : quietly(blanketErrno);
   const canForce = honoursForce();
   if (errno === 0) return { canUnload: true, canForce };
   return { canUnload: false, reason: errno === undefined ? 'addon' : diagnose(errno, '', 0).reason, canForce };

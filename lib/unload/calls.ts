@@ -33,6 +33,13 @@ export class Calls {
     return undefined;
   }
 
+  /** The errno that any call would get, or 0. To find out takes a call too. */
+  async blanketErrno(): Promise<number> {
+    const { isolate, signal } = this.#options;
+    if (!isolate) return this.#system.blanketErrno();
+    return abortable(signal, async () => (await this.#readyIsolate()).blanketErrno());
+  }
+
   /** Force is expected to work until the kernel's configuration or a call says otherwise. */
   forceWorks(): boolean {
     return (this.#forceWorks ??= this.#system.honoursForce() !== false);

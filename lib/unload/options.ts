@@ -15,7 +15,7 @@ export interface UnloadOptions {
   dependencies?: boolean | undefined;
   /**
    * Keep trying for this many milliseconds while a module has references, is loading or is
-   * unloading. One deadline serves the whole call. `Infinity` is allowed.
+   * unloading, or is in use or busy for an `unknown` reason. One deadline serves the whole call. `Infinity` is allowed.
    */
   wait?: number | undefined;
   /**

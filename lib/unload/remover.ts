@@ -106,23 +106,23 @@ export class Remover {
     let plan: Plan;
     do {
       plan = planner?.planFor(name) ?? { steps: [name] };
-      const refusal = this.#refusalInAdvance(name, plan) ?? (await this.#removeSteps(name, plan));
+      const refusal = this.#standingRefusal(name, plan) ?? (await this.#removeSteps(name, plan));
       if (refusal) return refusal;
     } while (plan.partial);
     return plan.obstacle && refusalFor(name, plan.obstacle, this.#flagsToReport(plan.obstacle), plan.heldBack);
   }
 
-  /** A refusal that is known without following the plan. */
-  #refusalInAdvance(name: string, { steps, obstacle }: Plan): Refusal {
+  /** The last refusal, if the same call would only get it again. */
+  #standingRefusal(name: string, { steps }: Plan): Refusal {
     const last = this.#ledger.refusals.get(name);
     const repeatsLastCall = steps[0] === name && last?.module === name;
-    if (repeatsLastCall && stillStands(last, this.#view)) return last;
-    // Lack of privilege comes first, as in the kernel: nobody should wait only to learn of it.
-    const errno = obstacle ? this.#system.blanketErrno() : 0;
-    return errno === 0 ? undefined : diagnose(errno, name, O_NONBLOCK);
+    return repeatsLastCall && stillStands(last, this.#view) ? last : undefined;
   }
 
-  async #removeSteps(name: string, { steps }: Plan): Promise<Refusal> {
+  async #removeSteps(name: string, { steps, obstacle }: Plan): Promise<Refusal> {
+    // Lack of privilege comes first, as in the kernel: nobody should wait only to learn of it.
+    const errno = obstacle ? await this.calls.blanketErrno() : 0;
+    if (errno !== 0) return diagnose(errno, name, O_NONBLOCK);
     for (const step of steps) {
       // It may have gone as a dependency of an earlier step.
       if (this.#ledger.unloaded.has(step)) continue;

@@ -43,6 +43,18 @@ suite('isolate', () => {
     await until(() => loaded().length === 0);
   });
 
+  it('keeps the call that asks for privilege out of the caller too', async () => {
+    load('dummy_base', 'dummy_no_exit_holder');
+    const job = async ({ unloadModule }) => ({
+      reason: await unloadModule('dummy_base', { holders: true, isolate: true }).catch((error) => error.reason),
+      hasAddon: require('node:fs').readFileSync('/proc/self/maps', 'utf8').includes('delete_module.node'),
+    });
+    expect(await inNode([], job)).to.eql({ reason: 'permanent', hasAddon: false });
+    for (const verdict of ['1', 'kill']) {
+      expect(await inNode(['/fixtures/deny', verdict], job)).to.eql({ reason: 'policy', hasAddon: false });
+    }
+  });
+
   it('makes no call after an abort that comes while the child starts', async () => {
     load('dummy_plain');
     const controller = new AbortController();

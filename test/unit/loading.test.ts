@@ -40,6 +40,12 @@ describe('without an addon', () => {
     }
   });
 
+  it('is what checkSupport reports, also to a process that lacks privilege', async () => {
+    const unprivileged = process.getuid() === 0 ? ['setpriv', '--bounding-set=-sys_module'] : [];
+    const support = await outputOf([...unprivileged, ...nodeCommand(copy, (library) => library.checkSupport())]);
+    expect(JSON.parse(support)).to.include({ canUnload: false, reason: 'addon' });
+  });
+
   it('gives UnsupportedError on another system', async () => {
     for (const error of await failuresOn('darwin')) {
       expect(error).to.include({ name: 'UnsupportedError', code: 'ENOSYS', reason: 'platform' });
