@@ -12,7 +12,7 @@ function describeUser(user: ModuleUser): string {
     case 'mount':
       return `${user.fsType} is mounted on ${user.path}${user.seenBy ? ` in the namespace of process ${user.seenBy}` : ''}`;
     case 'device':
-      return `${user.path} is attached or in use`;
+      return user.usedBy ? `${user.path} is in use by ${user.usedBy.join(', ')}` : `${user.path} is attached`;
     case 'sockets':
       return `${user.count} ${user.protocol} ${user.count === 1 ? 'socket is' : 'sockets are'} open`;
   }

@@ -3,12 +3,15 @@ import { cargoReporter } from '../explain/cargo-report';
 import { usersOf } from '../explain/find-users';
 import { completeness, GAPS } from '../explain/gaps';
 import { listModules, ModuleInUseError, type ModuleUsers, type UnloadFailure, type UnloadResult } from '../index';
+import { hasSpareReferences, type ModuleInfo } from '../kernel/proc-modules';
 import type { UnloadCommand } from './arguments';
 import { describeCargo, describeUsers } from './describe';
 import { complain, errorToJson, print, printJson, warn } from './output';
 
 type Outcome = UnloadResult | UnloadFailure;
-type UsersBehind = (error: Error) => ModuleUsers | undefined;
+type UsersFor = (module: string) => ModuleUsers;
+
+const MAY_STOP = 'the job may stop here: it has references besides those of its holders';
 
 function errorsOf(outcome: Outcome): Error[] {
   if (!(outcome instanceof Error)) return [];
@@ -19,48 +22,58 @@ function errorsOf(outcome: Outcome): Error[] {
 const isForReferences = (error: Error): error is ModuleInUseError =>
   error instanceof ModuleInUseError && error.reason === 'references';
 
-/** One scan for all refusals. One that fails, or meets the time limit, is incomplete. */
-async function lookForUsers(errors: Error[], signal: AbortSignal | undefined): Promise<UsersBehind> {
-  const names = errors.filter(isForReferences).map(({ module }) => module);
+/** One scan for all the modules. One that fails, or meets the time limit, is incomplete. */
+async function lookForUsers(names: string[], signal: AbortSignal | undefined): Promise<UsersFor> {
   const scan = async () => usersOf(names, listModules(), { isolate: true, signal });
   const usersFor = names.length > 0 ? await scan().catch(() => undefined) : undefined;
-  const unfinished = { users: [], ...completeness([GAPS.unfinished]) };
-  return (error) => (isForReferences(error) ? (usersFor?.(error.module) ?? unfinished) : undefined);
+  return usersFor ?? (() => ({ users: [], ...completeness([GAPS.unfinished]) }));
 }
 
-function printForecast({ unloaded, mayUnload = [] }: UnloadResult): void {
-  const cargoFor = cargoReporter();
+/** Whoever interrupted us or set a time limit wants no further delay. */
+const wasStopped = (outcome: Outcome): boolean => outcome instanceof Error && outcome.name === 'AbortError';
+
+/** The modules whose refusals come with their likely users. */
+function refusedInUse(outcome: Outcome): string[] {
+  const refusals = wasStopped(outcome) ? [] : errorsOf(outcome).filter(isForReferences);
+  return refusals.map(({ module }) => module);
+}
+
+/** A dry run expects the references beyond a module's holders to go with those, and cannot know. */
+function printForecast({ unloaded, mayUnload = [] }: UnloadResult, loaded: ModuleInfo[], usersFor: UsersFor): void {
+  const cargoFor = cargoReporter(loaded);
+  const inUse = new Set(loaded.filter(hasSpareReferences).map(({ name }) => name));
   for (const name of [...unloaded, ...mayUnload]) {
     print(`${mayUnload.includes(name) ? 'may' : 'would'} unload ${name}`);
-    for (const line of describeCargo(cargoFor(name))) print(`  - ${line}`);
+    const doubts = inUse.has(name) ? [MAY_STOP, ...describeUsers(usersFor(name))] : [];
+    for (const line of [...doubts, ...describeCargo(cargoFor(name))]) print(`  - ${line}`);
   }
 }
 
-export async function report(outcome: Outcome, command: UnloadCommand, json: boolean, limit?: AbortSignal) {
+export async function reportAsJson(outcome: Outcome, limit?: AbortSignal): Promise<void> {
   const { unloaded, missing, mayUnload, inFlight } = outcome as UnloadFailure;
+  const usersFor = await lookForUsers(refusedInUse(outcome), limit);
+  const errors = errorsOf(outcome).map((error) => ({
+    ...errorToJson(error),
+    ...(error === outcome && { inFlight }),
+    ...(isForReferences(error) && !wasStopped(outcome) && usersFor(error.module)),
+  }));
+  printJson({ unloaded, missing, mayUnload, errors });
+}
+
+export async function reportAsText(outcome: Outcome, command: UnloadCommand, limit?: AbortSignal): Promise<void> {
+  const { unloaded, missing, mayUnload = [] } = outcome;
   const { dryRun } = command.options;
   const errors = errorsOf(outcome);
-  // Whoever interrupted us or set a time limit wants no further delay.
-  const stopped = outcome instanceof Error && outcome.name === 'AbortError';
-  const scanning = stopped ? undefined : lookForUsers(errors, limit);
+  const foretold = dryRun ? [...unloaded, ...mayUnload] : [];
+  const scanning = lookForUsers([...refusedInUse(outcome), ...foretold], limit);
 
-  if (json) {
-    const usersBehind = await scanning;
-    const entries = errors.map((error) => ({
-      ...errorToJson(error),
-      ...(error === outcome && { inFlight }),
-      ...usersBehind?.(error),
-    }));
-    printJson({ unloaded, missing, mayUnload, errors: entries });
-    return;
-  }
-  if (dryRun) printForecast(outcome);
+  if (foretold.length > 0) printForecast(outcome, listModules(), await scanning);
   if (dryRun ?? command.verbose) for (const name of missing) print(`not loaded: ${name}`);
   for (const error of errors) {
     complain(error.message);
-    const users = (await scanning)?.(error);
-    if (users) for (const line of describeUsers(users)) warn(`  ${line}`);
+    if (!isForReferences(error) || wasStopped(outcome)) continue;
+    for (const line of describeUsers((await scanning)(error.module))) warn(`  ${line}`);
   }
-  const stoppedHalfway = stopped || (errors.length > 0 && unloaded.length > 0);
+  const stoppedHalfway = wasStopped(outcome) || (errors.length > 0 && unloaded.length > 0);
   if (stoppedHalfway && !dryRun) complain(`already unloaded: ${unloaded.join(', ') || 'nothing'}`);
 }

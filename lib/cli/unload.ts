@@ -2,7 +2,8 @@ import { type UnloadFailure, unloadModules, type UnloadProgress, type UnloadResu
 import { quote } from '../base/text';
 import type { UnloadCommand } from './arguments';
 import { print } from './output';
-import { report } from './report';
+import { reportAsJson, reportAsText } from './report';
+import { onInterruption } from './signals';
 import { Waiting } from './waiting';
 
 /** Runs the job under the time limit and Ctrl-C, and shows its progress. */
@@ -12,13 +13,10 @@ async function run(
   limit?: AbortSignal,
 ): Promise<UnloadResult | UnloadFailure> {
   const controller = new AbortController();
-  const interrupt = (): void => {
-    controller.abort('interrupted');
-  };
   limit?.addEventListener('abort', () => {
     controller.abort(`timed out after ${String(timeout)} ms`);
   });
-  process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
+  const releaseSignals = onInterruption(() => controller.abort('interrupted'));
 
   const waiting = new Waiting();
   const onProgress = (progress: UnloadProgress): void => {
@@ -41,7 +39,7 @@ async function run(
     return failure;
   } finally {
     waiting.end();
-    process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
+    releaseSignals();
   }
 }
 
@@ -54,6 +52,6 @@ function describeAbort({ cause, inFlight }: UnloadFailure, waitingFor: string | 
 export async function unload(command: UnloadCommand, json: boolean): Promise<number> {
   const limit = command.timeout === undefined ? undefined : AbortSignal.timeout(command.timeout);
   const outcome = await run(command, json, limit);
-  await report(outcome, command, json, limit);
+  await (json ? reportAsJson(outcome, limit) : reportAsText(outcome, command, limit));
   return outcome instanceof Error ? 1 : 0;
 }

@@ -10,7 +10,7 @@ export interface Use {
   claims: Claims;
   /** What it keeps open. There is one object for each device. */
   device?: DeviceEvidence;
-  /** Nothing has the device open. It only has a medium, which pins some drivers and not others. */
+  /** Nothing has the device open. It is only set up, which takes a reference of its own. */
   onlyAttached?: boolean;
 }
 
@@ -22,7 +22,6 @@ function usesOf(name: string, spare: number, uses: Use[]): Use[] {
   const claiming = (ranks: number): Use[] => uses.filter(({ claims }) => claims.slice(0, ranks).flat().includes(name));
   const fits = (some: Use[]): boolean => leastReferences(some) <= spare;
   const open = [3, 2, 1].map((ranks) => claiming(ranks).filter(({ onlyAttached }) => !onlyAttached)).find(fits) ?? [];
-  // Where attaching takes a reference, there is one left for each. RAM disks are simply there.
   const attached = claiming(2).filter(({ onlyAttached }) => onlyAttached);
   return leastReferences(open) + attached.length <= spare ? [...open, ...attached] : open;
 }

@@ -1,4 +1,5 @@
 // Ways to find the module behind a device, where that is not the driver above it. Pure.
+import { moduleFiles } from '../kernel/installed';
 import { mayHaveUsers, type ModuleInfo } from '../kernel/proc-modules';
 import type { DeviceEvidence } from './readers/devices';
 
@@ -10,6 +11,10 @@ export interface Context {
   opened: readonly DeviceEvidence[];
   /** That process has taken a device from a VFIO group. */
   hasVfioDevice?: boolean;
+}
+
+export function contextOf(loaded: ModuleInfo[]): Context {
+  return { modules: new Map(loaded.map((module) => [module.name, module])), fileOf: moduleFiles(), opened: [] };
 }
 
 export type BackEnd = (device: DeviceEvidence, context: Context) => string[];
@@ -27,6 +32,30 @@ export const soundCard: BackEnd = ({ read }) => {
   const number = read('../number');
   const cards = number === undefined ? [] : (read('/proc/asound/modules') ?? '').matchAll(/^ *(\d+) (\w+)$/gm);
   return [...cards].flatMap(([, card, module = '']) => (card === number ? module : []));
+};
+
+/**
+ * An open PCM also pins the driver of an audio DSP, which is not the card's. With Sound Open Firmware that one drives
+ * the device above the card's. Intel's AVS cards lie below nothing, and are known by their modules' names.
+ */
+export const pcm: BackEnd = (device, context) => {
+  const card = soundCard(device, context);
+  const above = device.driversAbove()[1]?.module ?? '';
+  const isAvs = card.some((module) => module.startsWith('snd_soc_avs_'));
+  return [...card, ...(above.startsWith('snd_sof_') ? [above] : []), ...(isAvs ? ['snd_soc_avs'] : [])];
+};
+
+/** How the names of the flash chips begin that a module makes up. */
+const madeUpFlash = byAttribute((node) => `../${node.replace(/ro$/, '')}/name`, {
+  mtdram: 'mtdram test device',
+  nandsim: 'NAND simulator',
+  block2mtd: 'block2mtd: ',
+});
+
+/** A chip that is made up has no driver above it. For a real one, spi-nor also pins the driver of its SPI controller. */
+export const flash: BackEnd = (device, context) => {
+  const [chip, controller] = device.driversAbove();
+  return chip?.name === 'spi-nor' && controller?.module ? [controller.module] : madeUpFlash(device, context);
 };
 
 /** An I2C adapter over DisplayPort has an AUX device of its name beside it, unless it is behind a hub. */

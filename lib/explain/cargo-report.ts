@@ -1,7 +1,9 @@
 import { basename } from 'node:path';
 import { readText } from '../base/files';
 import { type Cargo, cargoReader } from '../kernel/cargo';
+import type { ModuleInfo } from '../kernel/proc-modules';
 import { boundDevices } from '../kernel/sys-devices';
+import { diskLister } from './disk-owners';
 import type { ExplainedModule } from './types';
 
 /** What goes with a module, by the names that people know. */
@@ -10,16 +12,14 @@ export type CargoReport = Pick<
   'devices' | 'interfaces' | 'hiddenInterfaces' | 'disks' | 'inputDevices'
 >;
 
-/** Below an NVMe controller with multipathing lies nvme0c0n1, which is a hidden path to nvme0n1. */
-const diskName = ({ path }: Cargo): string => basename(path).replace(/^(nvme\d+)c\d+/, '$1');
-
 /** Gives a function that reports any module's cargo. */
-export function cargoReporter(): (module: string) => CargoReport {
+export function cargoReporter(loaded: ModuleInfo[]): (module: string) => CargoReport {
   const readCargo = cargoReader();
+  const disksOf = diskLister(loaded);
   return (module) => {
     const cargo = readCargo(module);
     const all = (wanted: Cargo['kind']): Cargo[] => cargo.filter(({ kind }) => kind === wanted);
-    const disks = [...new Set(all('disk').map(diskName))];
+    const disks = disksOf(module, all('disk'));
     const inputDevices = all('input').map(({ path }) => ({
       name: basename(path),
       label: readText(`${path}/name`)?.trim() ?? '',

@@ -1,5 +1,14 @@
 // The families of devices that the rules of ownership.ts miss or get wrong. docs/contributing.md says how to add one.
-import { type BackEnd, byAttribute, type Context, isDisplayPortAdapter, soundCard, watchdog } from './back-ends';
+import {
+  type BackEnd,
+  byAttribute,
+  type Context,
+  flash,
+  isDisplayPortAdapter,
+  pcm,
+  soundCard,
+  watchdog,
+} from './back-ends';
 import type { DeviceEvidence } from './readers/devices';
 
 interface Family {
@@ -23,7 +32,6 @@ interface Family {
 /** The driver of this SCSI adapter leaves the host to a library. */
 const SCSI_HOSTS = { am53c974: 'esp_scsi' };
 const NVME_TRANSPORTS = { nvme: 'pcie', nvme_tcp: 'tcp', nvme_rdma: 'rdma', nvme_fc: 'fc', nvme_loop: 'loop' };
-const FLASH_NAMES = { mtdram: 'mtdram test device', nandsim: 'NAND simulator', block2mtd: 'block2mtd: ' };
 
 /** The first that fits counts. */
 const FAMILIES: Family[] = [
@@ -67,10 +75,10 @@ const FAMILIES: Family[] = [
   },
 
   // All sound nodes share two majors, and each kind is handed on to a module beside the card's own.
-  { nodes: 'sound/pcm*', pins: ['snd_pcm'], backEnd: soundCard },
+  { nodes: 'sound/pcm*', pins: ['snd_pcm'], backEnd: pcm },
   { nodes: 'sound/hw*', pins: ['snd_hwdep'], backEnd: soundCard },
   { nodes: 'sound/midi* sound/amidi* sound/dmmidi* sound/admmidi*', pins: ['snd_rawmidi'], backEnd: soundCard },
-  { nodes: 'sound/dsp* sound/adsp* sound/audio*', pins: ['snd_pcm_oss'], backEnd: soundCard },
+  { nodes: 'sound/dsp* sound/adsp* sound/audio*', pins: ['snd_pcm_oss'], backEnd: pcm },
   { nodes: 'sound/mixer*', pins: ['snd_mixer_oss'], backEnd: soundCard },
   { nodes: 'sound/sequencer*', pins: ['snd_seq_oss'] },
   { nodes: 'sound/control*', backEnd: soundCard },
@@ -101,9 +109,10 @@ const FAMILIES: Family[] = [
   // The module `rdma_cm` is the layer below this node's.
   { nodes: 'misc/rdma_cm', pins: ['rdma_ucm'], only: true },
 
-  // An adapter, a flash chip, a camera or a SCSI back end that a module makes up has no driver above it.
+  // Flash is made up by a module, or lies below a controller that an open may pin.
+  { nodes: 'mtd/*', backEnd: flash },
+  // An adapter, a camera or a SCSI back end that a module makes up has no driver above it.
   { nodes: 'i2c-dev/*', backEnd: byAttribute('name', { i2c_stub: 'SMBus stub driver' }) },
-  { nodes: 'mtd/*', backEnd: byAttribute((node) => `../${node.replace(/ro$/, '')}/name`, FLASH_NAMES) },
   { nodes: 'video4linux/*', backEnd: byAttribute('max_openers', { v4l2loopback: '' }) },
   { nodes: 'uio/*', backEnd: byAttribute('name', { target_core_user: 'tcm-user/' }) },
 

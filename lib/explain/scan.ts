@@ -1,7 +1,8 @@
 // Gathers all that is in use on this machine, and gives the wanted modules their share. Every read in here may block.
-import { moduleFiles, readInstalled } from '../kernel/installed';
+import { readInstalled } from '../kernel/installed';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { attribute } from './attribution';
+import { contextOf } from './back-ends';
 import { GAPS } from './gaps';
 import { DeviceTable } from './readers/devices';
 import { MountTable } from './readers/mounts';
@@ -53,10 +54,8 @@ function readNamespaces(survey: Survey, withProcess: Visitor) {
 
 /** What ties a device or a file system to a module. */
 function readTables(survey: Survey, loaded: ModuleInfo[]): Pick<Machine, 'aliases' | 'devices' | 'context'> {
-  const modules = new Map(loaded.map((module) => [module.name, module]));
   const aliases = survey.needed(readInstalled('modules.alias'), GAPS.noModuleFiles) ?? '';
-  const context = { modules, fileOf: moduleFiles(), opened: [] };
-  return { aliases, devices: new DeviceTable(survey, aliases), context };
+  return { aliases, devices: new DeviceTable(survey, aliases), context: contextOf(loaded) };
 }
 
 /** A node can lie anywhere, but the files outside /dev are many. They need no look once every reference is explained. */

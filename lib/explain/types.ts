@@ -12,8 +12,11 @@ export type ModuleUser =
    * A further mount of a file system that is already listed has the first one's path as `sameAs`.
    */
   | { type: 'mount'; path: string; fsType: string; seenBy?: number; sameAs?: string }
-  /** A block device that is attached, such as a loop device, or that the kernel keeps open. */
-  | { type: 'device'; path: string }
+  /**
+   * A block device that the kernel keeps open for what is in `usedBy`: `swap`, or the paths of the devices built on it.
+   * Without that field it is only attached, as a loop device is to its file.
+   */
+  | { type: 'device'; path: string; usedBy?: string[] }
   | { type: 'sockets'; protocol: string; count: number };
 
 export interface ModuleUsers {

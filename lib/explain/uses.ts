@@ -49,7 +49,9 @@ export function usesByKernel({ survey, mounts, sockets, devices, aliases, contex
     for (const disk of disks.under(mount, mounts.diskTypes.has(fsType))) addDisk(user, disk);
   }
   for (const disk of disks.all) {
-    if (disk.claimed || disk.attached) addDisk({ type: 'device', path: disk.path }, disk, !disk.claimed);
+    const { path, usedBy, attached } = disk;
+    if (usedBy.length > 0) addDisk({ type: 'device', path, usedBy }, disk);
+    else if (attached) addDisk({ type: 'device', path }, disk, true);
   }
   for (const [protocol, { module, count }] of sockets.counts) {
     uses.push({ user: { type: 'sockets', protocol, count }, claims: [[module], [], []] });

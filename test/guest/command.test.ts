@@ -1,4 +1,6 @@
+import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
+import { readText } from '../../lib/base/files';
 import { launch, until } from '../support/common';
 import {
   DIAMOND,
@@ -13,7 +15,7 @@ import {
   suite,
   taintedByForce,
 } from './support/kernel';
-import { AS_NOBODY, COMMAND, command } from './support/processes';
+import { AS_NOBODY, childrenOf, COMMAND, command } from './support/processes';
 
 const lines = (prefix, names) => names.map((name) => `${prefix} ${name}\n`).join('');
 
@@ -39,6 +41,56 @@ suite('the command', () => {
       stdout: lines('unloaded', DIAMOND.toReversed()),
     });
     expect(loaded()).to.eql([]);
+  });
+
+  it('says with -n where the job may stop, and who is in the way there', async () => {
+    load('dummy_base', 'dummy_left');
+    const { pid } = await hold('open', '/dev/dummy_base');
+    expect((await command('-n', '--holders', 'dummy_base')).stdout.split('\n')).to.eql([
+      'would unload dummy_left',
+      'would unload dummy_base',
+      '  - the job may stop here: it has references besides those of its holders',
+      `  - likely user: process ${pid} (hold) has /dev/dummy_base open or mapped`,
+      '',
+    ]);
+    expect((await command('-n', '--json', '--holders', 'dummy_base')).stdout).to.equal(
+      '{"unloaded":["dummy_left","dummy_base"],"missing":[],"errors":[]}\n',
+    );
+  });
+
+  it('finishes its job after a hang-up under nohup', async () => {
+    load('dummy_base', 'dummy_slow_holder');
+    const { child, done } = launch(['nohup', ...COMMAND, '-v', '--holders', 'dummy_base']);
+    await until(() => stateOf('dummy_slow_holder') === 'Unloading');
+    child.kill('SIGHUP');
+    await until(() => /^ShdPnd:\s*0+$/m.test(readFileSync(`/proc/${child.pid}/status`, 'utf8')));
+    release('dummy_slow_holder');
+    expect(await done).to.include({ status: 0, stdout: lines('unloaded', ['dummy_slow_holder', 'dummy_base']) });
+  });
+
+  it('ends on a hang-up on a terminal, and says what is gone', async () => {
+    load('dummy_plain', 'dummy_pinned');
+    const line = `exec ${COMMAND.join(' ')} -w Infinity dummy_plain dummy_pinned`;
+    const { child, output, done } = launch(['script', '-qec', line, '/dev/null']);
+    await until(() => output.stdout.includes('waiting for dummy_pinned'));
+    process.kill(childrenOf(child.pid)[0], 'SIGHUP');
+    expect(await done)
+      .to.include({ status: 1 })
+      .and.have.property('stdout')
+      .that.includes('already unloaded: dummy_plain');
+  });
+
+  it('ends in order when its terminal is really gone', async () => {
+    load('dummy_plain', 'dummy_pinned');
+    const job = `${COMMAND.join(' ')} --json -w Infinity dummy_plain dummy_pinned >/tmp/result`;
+    // The shell stays, to note the status, and hands the signal on as a login shell does.
+    const line = `${job} & trap 'kill -HUP $!' HUP; wait; wait $!; echo $? >/tmp/status`;
+    const { child, output } = launch(['script', '-qec', line, '/dev/null']);
+    await until(() => output.stdout.includes('waiting for dummy_pinned'));
+    child.kill('SIGKILL');
+    await until(() => readText('/tmp/status'));
+    expect(readText('/tmp/status')).to.equal('1\n');
+    expect(JSON.parse(readText('/tmp/result')).unloaded).to.eql(['dummy_plain']);
   });
 
   it('prints a line an error, with the likely users, and escapes control characters', async () => {

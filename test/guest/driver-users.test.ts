@@ -3,6 +3,7 @@ import { expect } from 'chai';
 import { explainModule } from 'linux-delete-module';
 import { until } from '../support/common';
 import { hold, loaded, modprobe, refCount, run, shell, suite, undo, untilDisk, whenFree } from './support/kernel';
+import { command } from './support/processes';
 import { asUser, attachLoop, expectUsers, mount } from './support/users';
 
 async function makeScsiDisk() {
@@ -76,8 +77,17 @@ suite("the users of a disk's driver", () => {
     modprobe('dm_mod');
     run('dmsetup', 'create', 'top', '--noudevsync', '--table', '0 8 linear /dev/sda 0');
     undo(() => whenFree('dmsetup', 'remove', '--noudevsync', 'top'));
-    await expectUsers('scsi_debug', { type: 'device', path: '/dev/sda' });
+    await expectUsers('scsi_debug', { type: 'device', path: '/dev/sda', usedBy: ['/dev/mapper/top'] });
+    expect((await command('scsi_debug')).stderr).to.include('likely user: /dev/sda is in use by /dev/mapper/top\n');
     await expectUsers('dm_mod', { type: 'device', path: '/dev/dm-0' });
+    expect((await command('dm_mod')).stderr).to.include('likely user: /dev/dm-0 is attached\n');
+  });
+
+  it('include swap', async () => {
+    modprobe('zram');
+    shell('echo 8M >/sys/block/zram0/disksize; mkswap /dev/zram0; swapon /dev/zram0');
+    undo(() => shell('swapoff /dev/zram0'));
+    await expectUsers('zram', { type: 'device', path: '/dev/zram0', usedBy: ['swap'] });
   });
 
   it('include a btrfs, on each of its disks', async () => {

@@ -1,9 +1,10 @@
 // The rows of the table of families that the guest can make and the census does not.
-import { mkdirSync, mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { until } from '../support/common';
 import { addMidiGadget, addUserBackstore } from './support/configfs';
-import { hold, modprobe, mountForTest, refCount, run, suite, undo } from './support/kernel';
+import { hold, load, modprobe, refCount, run, suite, undo } from './support/kernel';
+import { mountNfs } from './support/nfs';
 import { asUser, expectNobody, expectUsers, opening } from './support/users';
 
 suite('a bystander is not blamed', () => {
@@ -79,32 +80,23 @@ suite('a user is named', () => {
     await expectUsers('u_serial', ...(await opening('/dev/ttyGS0')));
   });
 
+  it("of an SPI flash chip, under its controller's driver too", async () => {
+    modprobe('spi_nor', 'mtdblock');
+    load('dummy_spi');
+    expect(refCount('dummy_spi')).to.equal(0);
+    const users = await opening('/dev/mtd0', '/dev/mtdblock0');
+    expect(refCount('dummy_spi')).to.equal(2);
+    await expectUsers('dummy_spi', ...users);
+    await expectUsers('spi_nor', ...users);
+  });
+
   it('that runs a KVM guest, with /dev/kvm closed', async () => {
     modprobe('kvm_amd');
     await expectUsers('kvm_amd', asUser(await hold('kvm'), 'anon_inode:kvm-vm'));
   });
 
   it('that is an NFS 4 mount', async () => {
-    modprobe('nfsd', 'nfsv4');
-    const [exported, path] = [mkdtempSync('/tmp/export-'), mkdtempSync('/tmp/mount-')];
-    run('ip', 'link', 'set', 'lo', 'up');
-    mkdirSync('/var/lib/nfs/v4recovery', { recursive: true });
-    mountForTest('-t', 'tmpfs', 'none', exported);
-    mountForTest('-t', 'nfsd', 'none', '/proc/fs/nfsd');
-    // What mountd would answer: this address may read this folder, which is the root. The flag is for "has an fsid".
-    const never = 2 ** 31 - 1;
-    for (const [cache, entry] of [
-      ['auth.unix.ip', `nfsd 127.0.0.1 ${never} local`],
-      ['auth.unix.gid', `0 ${never} 0`],
-      ['nfsd.export', `local ${exported} ${never} ${0x2000} 0 0 0`],
-      ['nfsd.fh', `local 1 \\x00000000 ${never} ${exported}`],
-    ]) {
-      writeFileSync(`/proc/net/rpc/${cache}/channel`, `${entry}\n`);
-    }
-    writeFileSync('/proc/fs/nfsd/versions', '-3\n');
-    writeFileSync('/proc/fs/nfsd/threads', '1\n');
-    undo(() => writeFileSync('/proc/fs/nfsd/threads', '0\n'));
-    mountForTest('-t', 'nfs4', '-o', 'vers=4.2,addr=127.0.0.1,clientaddr=127.0.0.1', '127.0.0.1:/', path);
+    const { path } = mountNfs();
     expect(refCount('nfsv4')).to.be.above(0);
     await expectUsers('nfsv4', { type: 'mount', path, fsType: 'nfs4' });
   });

@@ -97,9 +97,10 @@ suiteWith('mtd mtdram ubi', 'ubi, which pins mtdram with nothing to show it', ()
     expect(status).to.equal(1);
     expect(stderr).to.include('--best-effort');
     expect(loaded()).to.eql(['mtd', 'mtdram', 'ubi']);
-    expect((await command('-n', '--holders', '--best-effort', 'mtd')).stdout).to.equal(
-      'would unload ubi\nmay unload mtdram\nmay unload mtd\n',
-    );
+    expect((await command('-n', '--holders', '--best-effort', 'mtd')).stdout.match(/^\w.*|may stop|UBI/gm)).to.eql([
+      'would unload ubi',
+      ...['mtdram', 'mtd'].flatMap((name) => [`may unload ${name}`, 'may stop', 'UBI']),
+    ]);
     expect(await command('--holders', '--best-effort', 'mtd')).to.include({ status: 0, stderr: '' });
     expect(loaded()).to.eql([]);
   });

@@ -97,6 +97,21 @@ suite('findUsers', () => {
     await expectUsers('dummy_device', asUser(await hold('open', '/dev/dummy_device'), '/dev/dummy_device'));
   });
 
+  it('is complete with a file open on an overlay in a folder called dev, but not with a node in /dev', async () => {
+    load('dummy_device');
+    modprobe('overlay');
+    const [lower, empty, merged] = ['lower', 'empty', 'merged'].map((name) => mkdtempSync(`/tmp/${name}-`));
+    run('sh', '-ec', 'mkdir "$1/dev"; touch "$1/dev/app.log"; cp -a /dev/null "$1"', 'sh', lower);
+    mountForTest('-t', 'overlay', '-o', `lowerdir=${lower}:${empty}`, 'none', merged);
+    await hold('open', `${merged}/dev/app.log`);
+    await expectUsers('dummy_device', asUser(await hold('open', '/dev/dummy_device'), '/dev/dummy_device'));
+
+    mkdirSync('/dev/served', { recursive: true });
+    mountForTest('-o', 'bind', merged, '/dev/served');
+    await hold('open', '/dev/served/null');
+    expect((await findUsers('dummy_device')).unseen).to.include('overlay');
+  });
+
   it('lists every mount of a file system, of which the command shows one', async () => {
     modprobe('loop', 'vfat', 'nls_cp437', 'nls_ascii');
     const first = mount('vfat', attachLoop());

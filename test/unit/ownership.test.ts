@@ -8,7 +8,7 @@ import { module } from '../support/graphs';
 import { forAll } from '../support/property';
 
 /** A device by its `CLASS/NODE`. */
-function device(place, { attributes = {}, drivers = [], ...more } = {}) {
+function device(place, { attributes = {}, drivers = [], above = {}, ...more } = {}) {
   const [subsystem, node] = place.split(/\/(.*)/);
   const miscName = subsystem === 'misc' ? node : undefined;
   const read = (path) => attributes[path];
@@ -23,6 +23,7 @@ function device(place, { attributes = {}, drivers = [], ...more } = {}) {
     drivers: drivers.map((one) => [one]),
     read,
     list,
+    driversAbove: () => Object.entries(above).map(([name, module]) => ({ name, module })),
     ...more,
   };
 }
@@ -93,6 +94,26 @@ describe('ownership', () => {
       expect(ownersOf(modules, device(place, evidence))).to.eql([owners]);
     });
   }
+
+  it("gives a PCM, and not a control node, to the driver of the card's DSP too", () => {
+    const modules = allInUse('snd_soc_skl_hda_dsp snd_sof_pci_intel_tgl snd_soc_avs_hdaudio snd_soc_avs snd_pci_acp6x');
+    const owners = (node, card, above) => {
+      const attributes = { '../number': '0', '/proc/asound/modules': ` 0 ${card}\n` };
+      return ownersOf(modules, device(`sound/${node}`, { attributes, above: { card, ...above } }))[0];
+    };
+    const sof = ['snd_soc_skl_hda_dsp', { 'sof-audio-pci-intel-tgl': 'snd_sof_pci_intel_tgl' }];
+    expect(owners('pcmC0D0p', ...sof)).to.eql(['snd_soc_skl_hda_dsp', 'snd_sof_pci_intel_tgl']);
+    expect(owners('controlC0', ...sof)).to.eql(['snd_soc_skl_hda_dsp']);
+    expect(owners('pcmC0D0p', 'snd_soc_avs_hdaudio')).to.eql(['snd_soc_avs_hdaudio', 'snd_soc_avs']);
+    expect(owners('pcmC0D0c', 'snd_soc_acp6x_mach', { snd_pci_acp6x: 'snd_pci_acp6x' })).to.eql([]);
+  });
+
+  it('gives a flash chip to the controller above it only for spi-nor', () => {
+    const owners = (above) => ownersOf(allInUse('spi_intel_pci lpc_ich'), device('mtd/mtd0', { above }))[0];
+    expect(owners({ 'spi-nor': undefined, 'intel-spi': 'spi_intel_pci' })).to.eql(['spi_intel_pci']);
+    expect(owners({ 'spi-nor': 'spi_nor', 'intel-spi': undefined, lpc_ich: 'lpc_ich' })).to.eql([]);
+    expect(owners({ mtd_dataflash: 'mtd_dataflash', 'intel-spi': 'spi_intel_pci' })).to.eql([]);
+  });
 
   it('gives the IOMMU driver only a container whose process has a group', () => {
     const [container, group] = [device('misc/vfio'), device('vfio/7')];

@@ -3,7 +3,7 @@ import { readFolder, readText } from '../../base/files';
 import { parseAliases, readInstalled } from '../../kernel/installed';
 import { deviceAt } from '../../kernel/sys-devices';
 import { GAPS } from '../gaps';
-import { type Place, readPlace } from './place';
+import { type Driver, type Place, readDriversAbove, readPlace } from './place';
 import type { OpenDevice } from './open-devices';
 import type { Survey } from './survey';
 
@@ -25,6 +25,7 @@ export interface DeviceEvidence extends Place {
   read: (path: string) => string | undefined;
   /** The names in a folder, likewise. */
   list: (path: string) => string[];
+  driversAbove: () => Driver[];
 }
 
 /** The rows of /proc/misc, or of one part of /proc/devices, as `[number, name]`. */
@@ -62,14 +63,19 @@ export class DeviceTable {
   /** Gives the same object for the same device. */
   evidenceFor(device: OpenDevice): DeviceEvidence {
     const key = `${device.kind} ${device.number}`;
-    const evidence = this.#known.get(key) ?? this.#read(device);
+    const findFolder = () => deviceAt(this.#survey.link(`/sys/dev/${device.kind}/${device.number}`));
+    const evidence = this.#known.get(key) ?? this.#read(device, findFolder());
     this.#known.set(key, evidence);
     return evidence;
   }
 
-  #read({ kind, number, path }: OpenDevice): DeviceEvidence {
+  /** A disk by its folder in sysfs. A hidden one, such as a path to an NVMe disk, has no number. */
+  evidenceForDisk(folder: string): DeviceEvidence {
+    return this.#at('block', folder) ?? this.#read({ kind: 'block', number: '', path: folder }, folder);
+  }
+
+  #read({ kind, number, path }: OpenDevice, folder: string | undefined): DeviceEvidence {
     const [major = '', minor = ''] = number.split(':');
-    const folder = deviceAt(this.#survey.link(`/sys/dev/${kind}/${number}`));
     // A partition pins what its disk does, whose major it need not have.
     const whole =
       kind === 'block' && folder && this.#survey.text(`${folder}/partition`) && this.#at(kind, dirname(folder));
@@ -84,6 +90,7 @@ export class DeviceTable {
       number,
       read: (attribute) => folder && readText(resolve(folder, attribute))?.trim(),
       list: (path) => (folder ? (readFolder(resolve(folder, path)) ?? []) : []),
+      driversAbove: () => (folder ? readDriversAbove(folder) : []),
       declared: this.#declared[kind].filter(([alias]) => spellings.includes(alias)).map(([, module]) => module),
       miscName: isMisc ? this.#miscNames.get(minor) : undefined,
       // /proc/devices does not say which minors of a shared major are whose, so there the node's name decides.

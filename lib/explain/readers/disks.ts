@@ -6,13 +6,22 @@ import { deviceNumber, type OpenDevice } from './open-devices';
 import type { Survey } from './survey';
 
 export interface Disk extends OpenDevice {
-  /** It is virtual and has been given a medium, like a loop device with its file. */
+  /** It has been set up, like a loop device with its file, and its driver takes a reference for that. */
   attached: boolean;
-  /** Swap, or another block device built on it, keeps it open. */
-  claimed: boolean;
+  /** What keeps it open in the kernel: `swap`, or the block devices that are built on it. */
+  usedBy: string[];
 }
 
 const pathOf = (name: string): string => `/dev/${name.replaceAll('!', '/')}`;
+
+/** A RAM disk, a RAID array or a ZFS volume also has a size, but takes no reference while it is closed. */
+const PINS_WHILE_SET_UP = /\/virtual\/block\/(loop|nbd|dm-|bcache|drbd|pktcdvd)\d+$/;
+
+/** A mapped device has the name that it was given. */
+function pathOfHolder(survey: Survey, name: string): string {
+  const mapped = survey.text(`/sys/class/block/${name}/dm/name`)?.trim();
+  return mapped ? `/dev/mapper/${mapped}` : pathOf(name);
+}
 
 /** The block devices, and which of them a mount keeps open. */
 export class DiskTable {
@@ -27,10 +36,9 @@ export class DiskTable {
       const folder = `/sys/dev/block/${number}`;
       const place = survey.link(folder) ?? '';
       const path = pathOf(basename(place));
-      // A ZFS volume always has a size, and takes no reference while it is closed.
-      const attached = /\/virtual\/block\/(?!zd\d)[^/]+$/.test(place) && Number(survey.text(`${folder}/size`)) > 0;
-      const claimed = swaps.includes(path) || Boolean(survey.list(`${folder}/holders`)?.length);
-      return { kind: 'block', number, path, attached, claimed };
+      const attached = PINS_WHILE_SET_UP.test(place) && Number(survey.text(`${folder}/size`)) > 0;
+      const holders = (survey.list(`${folder}/holders`) ?? []).map((name) => pathOfHolder(survey, name));
+      return { kind: 'block', number, path, attached, usedBy: swaps.includes(path) ? ['swap'] : holders };
     });
     this.#byNumber = new Map(this.all.map((disk) => [disk.number, disk]));
     const pools = survey.list('/sys/fs/btrfs') ?? [];

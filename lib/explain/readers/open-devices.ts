@@ -128,7 +128,9 @@ export class DeviceFinder {
       const id = /^mnt_id:\s*(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${handle}`, 'utf8'))?.[1];
       const mount = this.#mounts.byId.get(id ?? '');
       if (mount?.local) return { mount, device: asDevice(fstatSync(handle), path) };
-      if (mount?.allowsDevices !== false && isInDev(path)) this.#survey.miss(GAPS.servedNode);
+      // Any other folder may be called dev, and have ordinary files.
+      const mustBeNode = path.startsWith('/dev/') && isInDev(path);
+      if (mount?.allowsDevices !== false && mustBeNode) this.#survey.miss(GAPS.servedNode);
       return { mount, device: null };
     } finally {
       closeSync(handle);

@@ -38,13 +38,27 @@ function busOf(device: string): string | undefined {
 const RELAYS = ['scsi', 'usb-serial', 'serial-base'];
 
 /**
- * A node belongs to the nearest driver, even if that is built in. Those further up only provide the bus. They often
+ * A node belongs to the nearest driver, even if that is built in. Those further up mostly just provide the bus. They often
  * hold a reference on themselves for that, so their counts would have room for a bystander.
  */
 function upToDriver(folder: string): string[] {
   const chain = upToTransport(folder);
   const last = chain.findIndex((path) => linkedName(`${path}/driver`) && !RELAYS.includes(busOf(path) ?? ''));
   return last < 0 ? chain : chain.slice(0, last + 1);
+}
+
+export interface Driver {
+  name: string;
+  /** Unless it is built in. */
+  module: string | undefined;
+}
+
+/** All the drivers at and above a device, nearest first, for the few that an open pins from further up. */
+export function readDriversAbove(folder: string): Driver[] {
+  return upToTransport(folder).flatMap((path) => {
+    const name = linkedName(`${path}/driver`);
+    return name === undefined ? [] : { name, module: driverModuleOf(path) };
+  });
 }
 
 export function readPlace(folder: string): Place {

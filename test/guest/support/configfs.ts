@@ -1,12 +1,12 @@
 // Devices that are made by making folders.
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { modprobe, mountForTest, shell, undo } from './kernel';
 
-/** Runs a script in a folder of configfs now, and another after the test. */
-function configure(folder, script, undoScript) {
+/** Runs a script in a folder of configfs now, and another after the test or when the returned function is called. */
+export function configure(folder, script, undoScript) {
   if (!existsSync(`/sys/kernel/config/${folder}`)) mountForTest('-t', 'configfs', 'none', '/sys/kernel/config');
   shell(`cd /sys/kernel/config/${folder}; ${script}`);
-  undo(() => shell(`cd /sys/kernel/config/${folder}; ${undoScript}`));
+  return undo(() => shell(`cd /sys/kernel/config/${folder}; ${undoScript}`));
 }
 
 /** Makes a sound card of usb_f_midi. */
@@ -29,13 +29,35 @@ export function addUserBackstore() {
   );
 }
 
-/** Connects the controller nvme0 to a target in the same kernel. */
-export function connectNvmeLoop() {
-  modprobe('nvme_loop');
-  configure(
+const ADDRESSES = { loop: {}, tcp: { adrfam: 'ipv4', traddr: '127.0.0.1', trsvcid: '4420' } };
+
+/** Offers the NVMe subsystem `disk`, which has one namespace, on a new port of a target in this kernel. */
+export function addNvmePort(transport) {
+  modprobe(transport === 'loop' ? 'nvme_loop' : 'nvmet_tcp');
+  if (!existsSync('/sys/kernel/config/nvmet/subsystems/disk')) {
+    configure(
+      'nvmet',
+      `truncate -s 8M /tmp/nvme; mkdir -p subsystems/disk/namespaces/1; cd subsystems/disk; echo 1 >attr_allow_any_host
+       cd namespaces/1; echo 1 >buffered_io; echo -n /tmp/nvme >device_path; echo 1 >enable`,
+      'rmdir subsystems/disk/namespaces/1 subsystems/disk',
+    );
+  }
+  const port = `ports/${Object.keys(ADDRESSES).indexOf(transport) + 1}`;
+  const address = Object.entries({ trtype: transport, ...ADDRESSES[transport] });
+  return configure(
     'nvmet',
-    `mkdir subsystems/t ports/1; echo 1 >subsystems/t/attr_allow_any_host; echo loop >ports/1/addr_trtype
-     ln -s "$PWD/subsystems/t" ports/1/subsystems; echo transport=loop,nqn=t >/dev/nvme-fabrics`,
-    'echo 1 >/sys/class/nvme/nvme0/delete_controller; rm ports/1/subsystems/t; rmdir ports/1 subsystems/t',
+    `mkdir ${port}; ${address.map(([key, value]) => `echo ${value} >${port}/addr_${key}`).join('; ')}
+     ln -s "$PWD/subsystems/disk" ${port}/subsystems`,
+    `rm ${port}/subsystems/disk; rmdir ${port}`,
   );
+}
+
+/** Connects a controller to that port. */
+export function connectNvme(transport) {
+  modprobe(`nvme_${transport}`);
+  const old = readdirSync('/sys/class/nvme');
+  const where = transport === 'tcp' ? ',traddr=127.0.0.1,trsvcid=4420' : '';
+  writeFileSync('/dev/nvme-fabrics', `transport=${transport},nqn=disk${where}`);
+  const controller = `/sys/class/nvme/${readdirSync('/sys/class/nvme').find((name) => !old.includes(name))}`;
+  undo(() => existsSync(controller) && writeFileSync(`${controller}/delete_controller`, '1'));
 }

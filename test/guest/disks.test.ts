@@ -1,0 +1,87 @@
+// The disks that are shown to go with a module, held against those that do go.
+import { existsSync, readdirSync } from 'node:fs';
+import { expect } from 'chai';
+import { explainModule, unloadModule } from 'linux-delete-module';
+import { until } from '../support/common';
+import { addNvmePort, connectNvme } from './support/configfs';
+import { isModule } from './support/drivers';
+import { load, loaded, modprobe, run, shell, suite, untilDisk, untilOpenable } from './support/kernel';
+import { command } from './support/processes';
+
+const disksOf = async (name) => (await explainModule(name)).modules[0].disks;
+const allDisks = () => readdirSync('/sys/block').filter((name) => existsSync(`/sys/block/${name}/dev`));
+
+/** The module shows these disks, and its unload takes them and no other. */
+async function expectToTake(module, disks) {
+  expect(await disksOf(module)).to.eql(disks);
+  const before = allDisks();
+  await unloadModule(module, { wait: 60000 });
+  expect(before.filter((name) => !allDisks().includes(name))).to.eql(disks);
+}
+
+suite('the disks that go with a module', () => {
+  // Another module's, which stays.
+  beforeEach(() => modprobe('virtio_blk'));
+
+  it("are zram's, once it has a size, in --why and -n too", async () => {
+    modprobe('zram');
+    expect(await disksOf('zram')).to.equal(undefined);
+    shell('echo 8M >/sys/block/zram0/disksize');
+    for (const flag of ['--why', '-n'])
+      expect((await command(flag, 'zram')).stdout).to.include('disks with it: zram0\n');
+    await expectToTake('zram', ['zram0']);
+  });
+
+  for (const [module, parameters, disks] of [
+    ['brd', ['rd_nr=2'], ['ram0', 'ram1']],
+    ['null_blk', [], ['nullb0']],
+  ]) {
+    it(`are ${module}'s`, () => {
+      run('modprobe', module, ...parameters);
+      return expectToTake(module, disks);
+    });
+  }
+
+  it("are scsi_debug's, and not those of another way to them", async () => {
+    modprobe('sd_mod', 'sg', 'scsi_debug');
+    await untilDisk();
+    expect(await disksOf('sg')).to.equal(undefined);
+    await expectToTake('scsi_debug', ['sda']);
+  });
+
+  for (const [module, loadChip] of [
+    ['mtdram', () => modprobe('mtdram')],
+    ['mtdblock', () => modprobe('mtdram')],
+    ['dummy_spi', () => (modprobe('spi_nor'), load('dummy_spi'))],
+  ]) {
+    it(`are a flash chip's, for ${module}`, () => {
+      loadChip();
+      modprobe('mtdblock');
+      return expectToTake(module, ['mtdblock0']);
+    });
+  }
+
+  it("are an NVMe transport's, and not another's", async () => {
+    modprobe('nvme');
+    await untilOpenable('/dev/nvme0n1');
+    addNvmePort('tcp');
+    connectNvme('tcp');
+    await untilOpenable('/dev/nvme1n1');
+    await expectToTake('nvme_tcp', ['nvme1n1']);
+    await expectToTake('nvme', ['nvme0n1']);
+  });
+
+  if (isModule('nvme_loop')) {
+    it('are not one that has a path by another transport', async () => {
+      for (const transport of ['tcp', 'loop']) {
+        addNvmePort(transport);
+        connectNvme(transport);
+      }
+      await until(() => readdirSync('/sys/block').filter((name) => /^nvme0c/.test(name)).length === 2);
+      expect(await disksOf('nvme_tcp')).to.equal(undefined);
+      await unloadModule('nvme_tcp', { wait: 60000 });
+      expect(loaded()).not.to.include('nvme_tcp');
+      expect(await disksOf('nvme_loop')).to.eql(['nvme0n1']);
+    });
+  }
+});
