@@ -14,6 +14,9 @@ const PACKAGES = {
   iproute2: 'tc',
   nftables: 'nft',
   dmsetup: 'dmsetup',
+  ipset: 'ipset',
+  iptables: 'iptables-legacy',
+  e2fsprogs: 'mkfs.ext4',
   'btrfs-progs': 'mkfs.btrfs',
 };
 
@@ -25,9 +28,9 @@ const WIDE = 'out/test/guest/wide';
 const BASICS = files('targets/basics');
 const ALL = ['out/test/guest/core', 'out/test/guest', ...BASICS, ...files('targets/permissions'), LAST];
 /** They take about half the time of all. */
-const FIRST_HALF = files('stress users dependencies command driver-users hints');
+const FIRST_HALF = files('stress users dependencies command driver-users hints causes');
 const BY_KERNEL = files('core/module-state core/unload real-modules holders pins cargo dependencies sweep stress');
-const USERS = files('users driver-users families hints');
+const USERS = files('users driver-users families hints causes disks');
 const BY_NODE = files('targets/basics targets/permissions core/threads core/workers');
 const WITHOUT_DUMMIES = files('targets/basics holders pins dependencies sweep last/0-census');
 

@@ -39,7 +39,9 @@ export function modelKernel({
       : goesWith.includes(name) && goesWith.every((one) => loaded.has(one));
   const cargoOf = (name) =>
     allCargo.flatMap(({ downWith, vanishesWith, ...one }, index) =>
-      isOn(name, one) && !hasGone(vanishesWith) ? { ...one, path: `/${index}`, idle: one.idle || hasGone(downWith) } : [],
+      isOn(name, one) && !hasGone(vanishesWith)
+        ? { ...one, path: `/${index}`, idle: one.idle || hasGone(downWith) }
+        : [],
     );
 
   function find(name) {
@@ -48,7 +50,12 @@ export function modelKernel({
     const holders = one.holders.filter((holder) => loaded.has(holder));
     const isOver = kernel.clock >= (one.usedUntil ?? Infinity);
     const users = isOver ? 0 : one.refCount - one.holders.length;
-    return { ...one, state: isOver ? 'live' : one.state, holders, refCount: users + holders.length + pinsOn(name).length };
+    return {
+      ...one,
+      state: isOver ? 'live' : one.state,
+      holders,
+      refCount: users + holders.length + pinsOn(name).length,
+    };
   }
   const list = () => [...loaded.keys()].map(find);
 

@@ -14,8 +14,14 @@ describe('hints', () => {
     ['drivers/md/raid456', '/proc/mdstat'],
     ['net/sctp/sctp', 'waiting does not help'],
     ['net/dccp/dccp_ipv4', 'waiting does not help'],
-    ['drivers/nvme/host/nvme_tcp', 'nvme list-subsys'],
-    ['drivers/nvme/host/nvme_rdma', 'nvme list-subsys'],
+    ['drivers/nvme/host/nvme_tcp', 'a disk that the kernel keeps open'],
+    ['drivers/nvme/host/nvme_rdma', 'a disk that the kernel keeps open'],
+    ['drivers/nvme/target/nvme_loop', "target's port"],
+    ['drivers/net/can/slcan/slcan', '/proc/tty/ldiscs'],
+    ['drivers/net/can/can327', '/proc/tty/ldiscs'],
+    ['drivers/scsi/iscsi_tcp', 'iscsiadm -m session'],
+    ['drivers/infiniband/ulp/iser/ib_iser', 'iscsiadm -m session'],
+    ['drivers/gpu/drm/i915/i915', 'snd_hda_intel'],
     ['drivers/gpu/drm/nvidia_drm', 'deleted node'],
     ['fs/xfs/xfs', 'detached'],
     ['fs/nls/nls_utf8', 'findmnt'],
@@ -42,6 +48,36 @@ describe('hints', () => {
         expect(hintFor({ name, dependencies: [], ...known })).not.to.match(/crypto|framebuffer/);
       }
     }
+  });
+
+  it("are not confident about a module that only lies in a family's folder, or has a name like its members'", () => {
+    for (const file of [
+      ...[
+        'drivers/net/can/vcan',
+        'drivers/net/can/usb/gs_usb',
+        'net/can/can_gw',
+        'drivers/net/veth',
+        'net/bridge/bridge',
+      ],
+      ...[
+        'drivers/scsi/fcoe/fcoe',
+        'drivers/scsi/st',
+        'drivers/block/xen_blkback/xen_blkback',
+        'drivers/block/drbd/drbd',
+      ],
+      ...['drivers/usb/gadget/udc/dummy_hcd', 'drivers/crypto/ccp/ccp', 'drivers/gpu/drm/i915/kvmgt', 'fs/dlm/dlm'],
+      ...['fs/cachefiles/cachefiles', 'fs/smb/server/ksmbd', 'drivers/firmware/dmi_sysfs', 'net/l2tp/l2tp_debugfs'],
+      ...['net/netfilter/nfnetlink_acct', 'drivers/mtd/chips/cfi_cmdset_0001', 'net/xfrm/xfrm_interface'],
+    ]) {
+      const clues = { name: file.split('/').pop(), file: `kernel/${file}`, dependencies: ['configfs'] };
+      expect(hintFor(clues), file).to.match(/^no usual cause is known/);
+    }
+  });
+
+  it('advise to unload the driver above only where that is known to hold the one below', () => {
+    const advice = (file) => hintFor({ name: file.split('/').pop(), file, dependencies: [], pinner: 'above' });
+    expect(advice('kernel/drivers/net/phy/realtek')).to.include("'above'").and.include('unload that first');
+    expect(advice('kernel/sound/soc/codecs/snd_soc_rt5682')).to.include("'above'").and.not.include('unload');
   });
 
   it('give a module of no known family a general line', () => {

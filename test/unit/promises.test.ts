@@ -109,11 +109,16 @@ describe('promise 4: missing evidence', () => {
 
   it('never makes a job force more', () => {
     const expectOfForced = mustReach();
-    return forAllAsync(machines({ hidden: [] }), hidings, requests({ force: true }), async (machine, hidden, request) => {
-      const seeing = await runOn(machine, request);
-      const { kernel } = await runOn({ ...machine, hidden }, request);
-      for (const name of forcedOut(kernel)) expectOfForced(forcedOut(seeing.kernel)).to.include(name);
-    });
+    return forAllAsync(
+      machines({ hidden: [] }),
+      hidings,
+      requests({ force: true }),
+      async (machine, hidden, request) => {
+        const seeing = await runOn(machine, request);
+        const { kernel } = await runOn({ ...machine, hidden }, request);
+        for (const name of forcedOut(kernel)) expectOfForced(forcedOut(seeing.kernel)).to.include(name);
+      },
+    );
   });
 
   it('is given as the reason for not forcing only where force could have helped', async () => {
@@ -229,7 +234,9 @@ describe('a dependency', () => {
     const expectOfGone = mustReach();
     return forAllAsync(machines({ hidden: [], trouble: TROUBLE.lasting }), sweeps, async (machine, request) => {
       const { unloaded, kernel } = await runOn(machine, request);
-      for (const one of machine.modules.filter(({ name }) => unloaded.includes(name) && !request.names.includes(name))) {
+      for (const one of machine.modules.filter(
+        ({ name }) => unloaded.includes(name) && !request.names.includes(name),
+      )) {
         expectOfGone(isFreed(one, unloaded), one.name).to.equal(true);
       }
       const stillCounts = ({ idle, goesWith }) => !idle && !goesWith.some((name) => unloaded.includes(name));

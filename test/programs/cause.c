@@ -1,0 +1,136 @@
+/*
+ * Makes a reference that no tool of the guest can make, prints "ready" and keeps it until stdin closes.
+ *   cause ldisc NUMBER   a pseudo-terminal with that line discipline
+ *   cause hash NAME      an AF_ALG socket for that algorithm
+ *   cause tls            a connected TCP socket with kernel TLS
+ *   cause vsock          a vsock socket that has chosen the loopback transport
+ *   cause netlink NUMBER a bound netlink socket of that protocol
+ *   cause can            a raw CAN socket that listens on all interfaces
+ *   cause nflog          a netlink socket that is bound to a log group
+ *   cause ipvs           a virtual service with the scheduler rr
+ *   cause volume         nothing, but leaves a volume on ubi0
+ *   cause iscsi HANDLE   an iSCSI session of that transport, without a connection
+ */
+#define _GNU_SOURCE
+#include <sys/socket.h>
+#include <arpa/inet.h>
+#include <err.h>
+#include <fcntl.h>
+#include <linux/can.h>
+#include <linux/if_alg.h>
+#include <linux/ip_vs.h>
+#include <linux/netfilter/nfnetlink_log.h>
+#include <linux/netlink.h>
+#include <linux/vm_sockets.h>
+#include <mtd/ubi-user.h>
+#include <netinet/tcp.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+
+#define MUST(call) ({ int result = (call); if (result < 0) err(1, "%s", #call); result; })
+
+static void keep(void)
+{
+	puts("ready");
+	fflush(stdout);
+	while (getchar() != EOF)
+		;
+}
+
+static void tls(void)
+{
+	struct sockaddr_in address = { AF_INET, 0, { htonl(INADDR_LOOPBACK) } };
+	socklen_t size = sizeof address;
+	int server = MUST(socket(AF_INET, SOCK_STREAM, 0)), client = MUST(socket(AF_INET, SOCK_STREAM, 0));
+	MUST(bind(server, (void *)&address, size));
+	MUST(listen(server, 1));
+	MUST(getsockname(server, (void *)&address, &size));
+	MUST(connect(client, (void *)&address, size));
+	MUST(setsockopt(client, IPPROTO_TCP, TCP_ULP, "tls", 3));
+}
+
+static void vsock(void)
+{
+	struct sockaddr_vm address = { .svm_family = AF_VSOCK, .svm_port = 5000, .svm_cid = VMADDR_CID_LOCAL };
+	int server = MUST(socket(AF_VSOCK, SOCK_STREAM, 0)), client = MUST(socket(AF_VSOCK, SOCK_STREAM, 0));
+	MUST(bind(server, (void *)&address, sizeof address));
+	MUST(listen(server, 1));
+	MUST(connect(client, (void *)&address, sizeof address));
+}
+
+static void nflog(void)
+{
+	struct { struct nlmsghdr header; struct nfgenmsg group; struct nlattr attribute; uint8_t command[4]; } request = {
+		{ sizeof request, NFNL_SUBSYS_ULOG << 8 | NFULNL_MSG_CONFIG, NLM_F_REQUEST },
+		{ .res_id = htons(1) }, { 5, NFULA_CFG_CMD }, { NFULNL_CFG_CMD_BIND },
+	};
+	MUST(send(MUST(socket(AF_NETLINK, SOCK_RAW, NETLINK_NETFILTER)), &request, sizeof request, 0));
+}
+
+static void ipvs(void)
+{
+	struct ip_vs_service_user service = { IPPROTO_TCP, htonl(INADDR_LOOPBACK), htons(80), .sched_name = "rr" };
+	int control = MUST(socket(AF_INET, SOCK_RAW, IPPROTO_RAW));
+	MUST(setsockopt(control, IPPROTO_IP, IP_VS_SO_SET_ADD, &service, sizeof service));
+	keep();
+	MUST(setsockopt(control, IPPROTO_IP, IP_VS_SO_SET_DEL, &service, sizeof service));
+	exit(0);
+}
+
+/* The kernel does not export the layout of these messages. Each has 24 bytes of arguments and 16 of results. */
+static void iscsi(uint64_t transport)
+{
+	enum { CREATE_SESSION = 11, DESTROY_SESSION = 12, COMMANDS = 128 };
+	struct { struct nlmsghdr header; uint32_t type, error; uint64_t transport; uint32_t in[6], out[4]; } message = {
+		{ sizeof message, CREATE_SESSION }, CREATE_SESSION, 0, transport, { 0, COMMANDS | 1 << 16 },
+	};
+	int link = MUST(socket(AF_NETLINK, SOCK_RAW, NETLINK_ISCSI));
+	MUST(send(link, &message, sizeof message, 0));
+	MUST(recv(link, &message, sizeof message, 0));
+	if (message.error)
+		errx(1, "no session: %d", message.error);
+	keep();
+	message.header.nlmsg_type = message.type = DESTROY_SESSION;
+	message.in[0] = message.out[0];
+	MUST(send(link, &message, sizeof message, 0));
+	exit(0);
+}
+
+int main(int argc, char **argv)
+{
+	const char *mode = argv[1];
+	if (!strcmp(mode, "ldisc")) {
+		int discipline = atoi(argv[2]), master = MUST(posix_openpt(O_RDWR | O_NOCTTY));
+		MUST(unlockpt(master));
+		MUST(ioctl(MUST(open(ptsname(master), O_RDWR | O_NOCTTY)), TIOCSETD, &discipline));
+	} else if (!strcmp(mode, "hash")) {
+		struct sockaddr_alg address = { AF_ALG, "hash" };
+		snprintf((char *)address.salg_name, sizeof address.salg_name, "%s", argv[2]);
+		MUST(bind(MUST(socket(AF_ALG, SOCK_SEQPACKET, 0)), (void *)&address, sizeof address));
+	} else if (!strcmp(mode, "netlink")) {
+		struct sockaddr_nl address = { AF_NETLINK };
+		MUST(bind(MUST(socket(AF_NETLINK, SOCK_RAW, atoi(argv[2]))), (void *)&address, sizeof address));
+	} else if (!strcmp(mode, "can")) {
+		struct sockaddr_can address = { AF_CAN };
+		MUST(bind(MUST(socket(AF_CAN, SOCK_RAW, CAN_RAW)), (void *)&address, sizeof address));
+	} else if (!strcmp(mode, "tls")) {
+		tls();
+	} else if (!strcmp(mode, "vsock")) {
+		vsock();
+	} else if (!strcmp(mode, "nflog")) {
+		nflog();
+	} else if (!strcmp(mode, "ipvs")) {
+		ipvs();
+	} else if (!strcmp(mode, "volume")) {
+		struct ubi_mkvol_req volume = { 0, 1, 3 << 20, UBI_DYNAMIC_VOLUME, .name_len = 1, .name = "v" };
+		MUST(ioctl(MUST(open("/dev/ubi0", O_RDONLY)), UBI_IOCMKVOL, &volume));
+	} else if (!strcmp(mode, "iscsi")) {
+		iscsi(strtoull(argv[2], NULL, 10));
+	} else {
+		errx(2, "no such cause: %s", mode);
+	}
+	keep();
+}
