@@ -46,7 +46,7 @@ struct Call {
   // Node frees the callback when its worker ends, whoever still uses it. The
   // finalizer runs just before, so `open` tells the thread whether it is there.
   std::mutex mutex;
-  bool open = false;
+  bool open = true;
   Callback callback;
 
   Call(const std::string& name, unsigned flags) : name(name), flags(flags) {
@@ -72,6 +72,13 @@ struct Call {
     mutex.lock();
     result = outcome;
     if (open && callback.NonBlockingCall() != napi_closing) callback.Release();
+    Leave();
+  }
+
+  // In place of a thread that could not start.
+  void Abandon() {
+    mutex.lock();
+    callback.Release();
     Leave();
   }
 };
@@ -116,18 +123,21 @@ Napi::Value Start(const Napi::CallbackInfo& info) {
   const unsigned flags = info[1].As<Napi::Number>();
   if (env.IsExceptionPending()) return {};
 
-  // The rest is set up while the kernel already works; the lock holds the report back.
+  // An unload cannot be undone, so all that can fail comes before the thread.
   Call* call = new Call(name, flags);
-  std::unique_lock<std::mutex> lock(call->mutex);
-  if (const int error = StartThread(call)) {
-    lock.unlock();
-    delete call;
-    return Napi::Number::New(env, error);
+  const Napi::Value handle = Napi::External<Call>::New(env, call);
+  if (!handle.IsEmpty()) {
+    call->callback = Callback::New(env, info[2].As<Napi::Function>(), "delete_module", 0, 1, call,
+                                   Finalize, static_cast<void*>(nullptr));
   }
-  call->callback = Callback::New(env, info[2].As<Napi::Function>(), "delete_module", 0, 1, call,
-                                 Finalize, static_cast<void*>(nullptr));
-  call->open = call->callback != nullptr;
-  return Napi::External<Call>::New(env, call);
+  if (call->callback == nullptr) {
+    delete call;
+    return {};
+  }
+  const int error = StartThread(call);
+  if (error == 0) return handle;
+  call->Abandon();
+  return Napi::Number::New(env, error);
 }
 
 // (handle) => the call's outcome, if it has one yet. Only this notices a dead thread.
