@@ -1,5 +1,6 @@
 import { type UnloadFailure, unloadModules, type UnloadProgress, type UnloadResult } from '../index';
 import { quote } from '../base/text';
+import { AbortError } from '../isolate/abort';
 import type { UnloadCommand } from './arguments';
 import { print } from './output';
 import { reportAsJson, reportAsText } from './report';
@@ -35,8 +36,9 @@ async function run(
   } catch (error) {
     if (!(error instanceof Error && 'unloaded' in error)) throw error;
     const failure = error as UnloadFailure;
-    if (failure.name === 'AbortError') failure.message = describeAbort(failure, waiting.module);
-    return failure;
+    if (failure.name !== 'AbortError') return failure;
+    const message = describeAbort(failure, waiting.module);
+    return Object.assign(new AbortError(controller.signal, failure.inFlight, message), failure);
   } finally {
     waiting.end();
     releaseSignals();

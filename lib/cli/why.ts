@@ -1,4 +1,5 @@
 import { type ExplainedModule, explainModule } from '../index';
+import { AbortError } from '../isolate/abort';
 import { mayHaveUsers } from '../kernel/proc-modules';
 import type { WhyCommand } from './arguments';
 import { describeCargo, describeUsers } from './describe';
@@ -35,8 +36,7 @@ function printTree(root: string, modules: ExplainedModule[]): void {
 export async function why({ name, timeout }: WhyCommand, json: boolean): Promise<number> {
   const signal = timeout === undefined ? undefined : AbortSignal.timeout(timeout);
   const explanation = await explainModule(name, { isolate: true, signal }).catch((error: unknown) => {
-    if (signal?.aborted) (error as Error).message = `timed out after ${String(timeout)} ms`;
-    throw error;
+    throw signal?.aborted ? new AbortError(signal, undefined, `timed out after ${String(timeout)} ms`) : error;
   });
   if (json) printJson(explanation);
   else printTree(explanation.module, explanation.modules);

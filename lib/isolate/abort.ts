@@ -1,13 +1,13 @@
 /** Shaped like Node's own, which is not exported. */
-class AbortError extends Error {
+export class AbortError extends Error {
   static {
     this.prototype.name = 'AbortError';
   }
 
   readonly code = 'ABORT_ERR';
 
-  constructor(signal: AbortSignal, inFlight?: string) {
-    super('The operation was aborted', { cause: signal.reason });
+  constructor(signal: AbortSignal, inFlight?: string, message = 'The operation was aborted') {
+    super(message, { cause: signal.reason });
     if (inFlight !== undefined) Object.assign(this, { inFlight });
   }
 }

@@ -1,7 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import { constants } from 'node:os';
 import { inPackage } from '../base/paths';
-import type { Refusal } from '../syscall/delete-module';
+import type { DeleteModuleError } from '../syscall/errors';
 import { callerDied, diagnose } from '../syscall/diagnose';
 import { spawnNode } from './spawn-node';
 
@@ -50,7 +50,7 @@ export class Isolate {
     return reply?.answer;
   }
 
-  async tryDeleteModule(name: string, flags: number): Promise<Refusal> {
+  async tryDeleteModule(name: string, flags: number): Promise<DeleteModuleError | undefined> {
     const started = !this.dead;
     const errno = await this.ask({ name, flags });
     if (typeof errno !== 'number')

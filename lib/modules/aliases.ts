@@ -2,7 +2,7 @@ import { quietly } from '../base/files';
 import { quote, underscored } from '../base/text';
 import { parseAliases, readInstalled } from '../kernel/installed';
 import { readModules } from '../kernel/proc-modules';
-import type { DeleteModuleError } from '../syscall/errors';
+import { type DeleteModuleError, withRemark } from '../syscall/errors';
 
 /** Whether a name fits an alias, in which `*`, `?` and `[...]` mean what they do in a shell. */
 export function fitsAlias(name: string, alias: string): boolean {
@@ -24,7 +24,6 @@ export function aliasHinter(): (error: DeleteModuleError) => DeleteModuleError {
     const loaded = new Set(quietly(readModules)?.map((module) => module.name));
     aliases ??= parseAliases(readInstalled('modules.alias') ?? '', '');
     const [, module] = aliases.find(([alias, owner]) => loaded.has(owner) && fitsAlias(error.module, alias)) ?? [];
-    if (module) error.message += ` (this is an alias of ${quote(module)}, which is loaded)`;
-    return error;
+    return module ? withRemark(error, ` (this is an alias of ${quote(module)}, which is loaded)`) : error;
   };
 }

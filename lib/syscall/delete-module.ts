@@ -4,11 +4,8 @@ import { callerDied, diagnose } from './diagnose';
 import { type DeleteModuleError, withStackOf } from './errors';
 import { O_NONBLOCK } from './flags';
 
-/** The outcome of a try: the kernel's refusal, if there is one. */
-export type Refusal = DeleteModuleError | undefined;
-
-/** `deleteModule` for a caller that has checked the arguments and has a stack of its own to keep. */
-export async function tryDeleteModule(name: string, flags: number): Promise<Refusal> {
+/** `deleteModule` for a caller that has checked the arguments and has a stack of its own to keep. Gives any refusal. */
+export async function tryDeleteModule(name: string, flags: number): Promise<DeleteModuleError | undefined> {
   const errno = await call(name, flags);
   if (errno === THREAD_DIED) return callerDied('the calling thread', name, flags);
   return errno === 0 ? undefined : diagnose(errno, name, flags);

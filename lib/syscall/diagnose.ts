@@ -81,14 +81,21 @@ const libuvEntry = (errno: number): [string, string] | undefined => getSystemErr
  * The error for a call that failed with `errno`. Never throws.
  *
  * @param seen The module as the caller saw it. By default it is looked up now.
+ * @param remark Ends the message.
  */
-export function diagnose(errno: number, name: string, flags: number, seen?: ModuleInfo): DeleteModuleError {
+export function diagnose(
+  errno: number,
+  name: string,
+  flags: number,
+  seen?: ModuleInfo,
+  remark = '',
+): DeleteModuleError {
   const code = CODE_BY_ERRNO.get(errno) ?? libuvEntry(errno)?.[0] ?? 'UNKNOWN';
   const finding = investigate(code, name, seen);
   const cause = describe(code, flags, finding) ?? libuvEntry(errno)?.[1] ?? `the call failed with errno ${errno}`;
   const { reason, holders, refCount } = finding;
   const Class = CLASS_BY_CODE[code] ?? DeleteModuleError;
-  return new Class(`${code}: cannot unload ${quote(name)}: ${cause}`, {
+  return new Class(`${code}: cannot unload ${quote(name)}: ${cause}${remark}`, {
     code,
     errno: -errno,
     module: name,

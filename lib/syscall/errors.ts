@@ -15,11 +15,9 @@ export type Reason =
   | 'platform'
   | 'unknown';
 
-export type ErrorDetails = Pick<DeleteModuleError, 'code' | 'errno' | 'module' | 'flags' | 'reason'>;
-
 /**
- * A module was not unloaded. The kernel's errno picks the subclass; an errno that has none gives
- * this class itself.
+ * A module was not unloaded. The errno that the kernel gave, or would give, picks the subclass; an
+ * errno that has none gives this class itself.
  *
  * @see https://man7.org/linux/man-pages/man2/delete_module.2.html#ERRORS
  */
@@ -42,7 +40,7 @@ export class DeleteModuleError extends Error {
   /** Set when `unloadModule` rejects: the modules that are already gone. */
   declare unloaded?: string[];
 
-  constructor(message: string, details: ErrorDetails) {
+  constructor(message: string, details: Pick<DeleteModuleError, 'code' | 'errno' | 'module' | 'flags' | 'reason'>) {
     super(message);
     Object.assign(this, details);
   }
@@ -76,7 +74,10 @@ export class ModuleInUseError extends DeleteModuleError {
   /** Its reference count, holders included; `null` where that could not be read. */
   readonly refCount: number | null;
 
-  constructor(message: string, details: ErrorDetails & { holders?: string[]; refCount?: number | null }) {
+  constructor(
+    message: string,
+    details: ConstructorParameters<typeof DeleteModuleError>[1] & { holders?: string[]; refCount?: number | null },
+  ) {
     super(message, details);
     this.holders = details.holders ?? [];
     this.refCount = details.refCount ?? null;
@@ -121,6 +122,12 @@ export class UnsupportedError extends DeleteModuleError {
 
   declare readonly code: 'ENOSYS';
   declare readonly reason: 'kernel' | 'platform' | 'unknown';
+}
+
+/** A new error like this one, for a remark that only a job can make, once it has ended. */
+export function withRemark(error: DeleteModuleError, remark: string): DeleteModuleError {
+  const Class = error.constructor as typeof DeleteModuleError;
+  return new Class(error.message + remark, error);
 }
 
 /** Gives `error` the frames of `origin`, which was made while the caller was still on the stack. */

@@ -1,7 +1,8 @@
 // The calls of one job: made here or in a child process, and reported as progress.
 import { abortable, throwIfAborted } from '../isolate/abort';
 import { Isolate } from '../isolate/isolate';
-import type { Refusal } from '../syscall/delete-module';
+import type { DeleteModuleError } from '../syscall/errors';
+import type { Ledger } from './ledger';
 import type { UnloadOptions, UnloadProgress } from './options';
 import { showsForceIgnored } from './refusals';
 import type { System } from './system';
@@ -9,26 +10,26 @@ import type { System } from './system';
 export class Calls {
   readonly #options: UnloadOptions;
   readonly #system: System;
-  readonly #unloaded: Set<string>;
+  readonly #ledger: Ledger;
   readonly #reported = new Set<string>();
   #isolate: Isolate | undefined;
   #forceWorks: boolean | undefined;
 
-  /** @param unloaded Gets each module that goes, before `onProgress` can throw. */
-  constructor(options: UnloadOptions, system: System, unloaded: Set<string>) {
+  constructor(options: UnloadOptions, system: System, ledger: Ledger) {
     this.#options = options;
     this.#system = system;
-    this.#unloaded = unloaded;
+    this.#ledger = ledger;
   }
 
-  async remove(name: string, flags: number): Promise<Refusal> {
+  async remove(name: string, flags: number): Promise<DeleteModuleError | undefined> {
     const { isolate, signal } = this.#options;
     const caller = isolate ? await abortable(signal, () => this.#readyIsolate()) : this.#system;
     this.report('unloading', name);
     const refusal = await abortable(signal, () => caller.tryDeleteModule(name, flags), name);
     if (refusal && showsForceIgnored(refusal)) this.#forceWorks = false;
     if (refusal) return refusal;
-    this.#unloaded.add(name);
+    // Before `onProgress`, which can throw.
+    this.#ledger.noteUnloaded(name);
     this.report('unloaded', name);
     return undefined;
   }

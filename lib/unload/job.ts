@@ -8,6 +8,7 @@
 // 4. Missing evidence makes a job do less: `allowed` in remover.ts for force, and `isIdle` in dependencies.ts.
 // 5. The accounts add up: ledger.ts counts each name once, and forecast.ts runs this same job for a dry run.
 import { throwIfAborted } from '../isolate/abort';
+import { withRemark } from '../syscall/errors';
 import { Ledger, type Outcome } from './ledger';
 import type { UnloadOptions } from './options';
 import { type Allowed, type Decision, decide, isUnsettled, POLL_MS, SETTLE_MS, type Wait } from './policy';
@@ -72,7 +73,9 @@ export class Job {
         await this.#wait(step);
         return ROUND;
       case 'stop':
-        for (const { refusal } of step.forceWithheldFrom) refusal.message += FORCE_WITHHELD;
+        for (const { name, refusal } of step.forceWithheldFrom) {
+          this.#ledger.noteRefusal(name, withRemark(refusal, FORCE_WITHHELD));
+        }
         return undefined;
     }
   }
@@ -100,8 +103,7 @@ export class Job {
     const { now, sleep, readRefCount } = this.#system;
     const { signal } = this.#options;
     const [first] = refused;
-    // So it gets a new call afterwards, and an abort does not list it among the errors.
-    this.#ledger.refusals.delete(first.name);
+    this.#ledger.forgetRefusal(first.name);
     for (const { refusal } of refused) this.#remover.calls.report('waiting', refusal.module);
     // A module that is busy for no known reason may be permanent, and then its count says nothing.
     const countTells = first.refusal.code === 'EAGAIN' || first.refusal.reason !== 'unknown';

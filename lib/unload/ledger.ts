@@ -1,9 +1,9 @@
 // A job's accounts: what has gone, why the rest has not, and the outcome that these add up to.
 import { aliasHinter } from '../modules/aliases';
-import type { Refusal } from '../syscall/delete-module';
 import type { DeleteModuleError } from '../syscall/errors';
 import type { UnloadOptions } from './options';
 import { canChange, type Refused } from './refusals';
+import { inOrder, type View } from './view';
 
 export interface Outcome {
   unloaded: string[];
@@ -17,20 +17,41 @@ export interface Outcome {
 export class Ledger {
   readonly named: ReadonlySet<string>;
   /** The same names, in the order in which to try them. */
-  order: readonly string[];
-  /** All that the job has removed, in the order done. */
-  readonly unloaded = new Set<string>();
-  /** The last refusal of each name, and of each dependency that is not to be tried again. */
-  readonly refusals = new Map<string, DeleteModuleError>();
+  #order: readonly string[];
+  readonly #unloaded = new Set<string>();
+  readonly #refusals = new Map<string, DeleteModuleError>();
   #stoppedBy: Error | undefined;
 
   constructor(names: readonly string[]) {
     this.named = new Set(names);
-    this.order = [...this.named];
+    this.#order = [...this.named];
   }
 
-  note(name: string, refusal: Refusal): void {
-    if (refusal) this.refusals.set(name, refusal);
+  /** All that the job has removed, in the order done. */
+  get unloaded(): ReadonlySet<string> {
+    return this.#unloaded;
+  }
+
+  /** The last refusal of each name, and of each dependency that is not to be tried again. */
+  get refusals(): ReadonlyMap<string, DeleteModuleError> {
+    return this.#refusals;
+  }
+
+  reorder(view: View): void {
+    this.#order = inOrder(this.named, view);
+  }
+
+  noteUnloaded(module: string): void {
+    this.#unloaded.add(module);
+  }
+
+  noteRefusal(name: string, refusal: DeleteModuleError): void {
+    this.#refusals.set(name, refusal);
+  }
+
+  /** So the name gets a new call, and an abort before that does not list it among the errors. */
+  forgetRefusal(name: string): void {
+    this.#refusals.delete(name);
   }
 
   /** `onProgress` may throw anything, and a rejection must be able to carry the list of what went. */
@@ -41,7 +62,7 @@ export class Ledger {
 
   /** The names that have not gone, and still might. */
   pending(): string[] {
-    return this.order.filter((name) => {
+    return this.#order.filter((name) => {
       const refusal = this.refusals.get(name);
       return !this.unloaded.has(name) && (!refusal || canChange(refusal));
     });
@@ -59,7 +80,7 @@ export class Ledger {
   outcome({ ignoreMissing }: UnloadOptions): Outcome {
     const outcome: Outcome = { unloaded: [...this.unloaded], missing: [], errors: [], stoppedBy: this.#stoppedBy };
     const withAliasHint = aliasHinter();
-    for (const name of new Set([...this.order, ...this.refusals.keys()])) {
+    for (const name of new Set([...this.#order, ...this.refusals.keys()])) {
       const refusal = this.refusals.get(name);
       if (!refusal || this.unloaded.has(name)) continue;
       const isMissing = refusal.code === 'ENOENT' && refusal.reason !== 'builtin';

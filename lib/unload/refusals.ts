@@ -26,14 +26,14 @@ export function errnoFor(module: ModuleInfo | undefined, force = false): number 
   return module.refCount > 0 ? EAGAIN : 0;
 }
 
+const TRY_BEST_EFFORT = '. If another holder owns the reference, bestEffort (--best-effort) removes that one first';
+
 /** The error that the kernel would give for the obstacle in a name's plan. */
 export function refusalFor(name: string, obstacle: ModuleInfo, flags: number, heldBack = false): DeleteModuleError {
-  const error = diagnose(errnoFor(obstacle), obstacle.name, flags, obstacle);
-  if (obstacle.name !== name) error.message += ` (it holds ${quote(name)})`;
-  if (heldBack && error.code === 'EAGAIN') {
-    error.message += '. If another holder owns the reference, bestEffort (--best-effort) removes that one first';
-  }
-  return error;
+  const errno = errnoFor(obstacle);
+  const tie = obstacle.name === name ? '' : ` (it holds ${quote(name)})`;
+  const advice = heldBack && errno === constants.errno.EAGAIN ? TRY_BEST_EFFORT : '';
+  return diagnose(errno, obstacle.name, flags, obstacle, tie + advice);
 }
 
 /** Whether a refusal is about the state of a module. Any other is final. */

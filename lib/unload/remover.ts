@@ -3,7 +3,6 @@
 import { quietly } from '../base/files';
 import { postOrder } from '../base/graph';
 import type { ModuleInfo } from '../kernel/proc-modules';
-import type { Refusal } from '../syscall/delete-module';
 import { diagnose } from '../syscall/diagnose';
 import { DeleteModuleError } from '../syscall/errors';
 import { O_NONBLOCK, O_TRUNC } from '../syscall/flags';
@@ -15,7 +14,7 @@ import { type Plan, Planner } from './plan';
 import { type Allowed, mayForce } from './policy';
 import { canChange, refusalFor, stillStands } from './refusals';
 import type { System } from './system';
-import { inOrder, viewOf } from './view';
+import { viewOf } from './view';
 
 const FORCE = O_NONBLOCK | O_TRUNC;
 
@@ -29,7 +28,7 @@ export class Remover {
   #dependencies: Dependencies | undefined;
 
   constructor(ledger: Ledger, options: UnloadOptions, system: System) {
-    this.calls = new Calls(options, system, ledger.unloaded);
+    this.calls = new Calls(options, system, ledger);
     this.#ledger = ledger;
     this.#options = options;
     this.#system = system;
@@ -42,7 +41,9 @@ export class Remover {
     this.#look();
     const planner = this.#options.holders ? this.#planner(this.allowed(mayWait)) : undefined;
     for (const name of this.#ledger.pending()) {
-      if (!unloaded.has(name)) this.#ledger.note(name, await this.#removeName(name, planner));
+      if (unloaded.has(name)) continue;
+      const refusal = await this.#removeName(name, planner);
+      if (refusal) this.#ledger.noteRefusal(name, refusal);
     }
     // One that had to stay earlier may be idle by now.
     await this.#removeIdle([...(this.#dependencies?.freed ?? [])]);
@@ -54,7 +55,7 @@ export class Remover {
     for (const name of names) {
       const refusal = await this.#removeWithDependencies(name, FORCE);
       if (!refusal) return name;
-      this.#ledger.note(name, refusal);
+      this.#ledger.noteRefusal(name, refusal);
     }
     return undefined;
   }
@@ -82,10 +83,10 @@ export class Remover {
       this.#view = viewOf(needsList ? listModules() : (quietly(listModules) ?? readSysModules()), readPins);
     } catch (error) {
       if (!(error instanceof DeleteModuleError)) throw error;
-      for (const name of pending) this.#ledger.note(name, error);
+      for (const name of pending) this.#ledger.noteRefusal(name, error);
       return;
     }
-    this.#ledger.order = inOrder(named, this.#view);
+    this.#ledger.reorder(this.#view);
     if (dependencies && !this.#dependencies) {
       const wanted = holders ? postOrder(named, this.#view.holdersOf) : [...named];
       this.#dependencies = new Dependencies(this.#view, wanted, this.#ledger, this.#system);
@@ -102,7 +103,7 @@ export class Remover {
   }
 
   /** Follows a name's plan, and each further one that this calls for. Gives the reason why the name stays. */
-  async #removeName(name: string, planner: Planner | undefined): Promise<Refusal> {
+  async #removeName(name: string, planner: Planner | undefined): Promise<DeleteModuleError | undefined> {
     let plan: Plan;
     do {
       plan = planner?.planFor(name) ?? { steps: [name] };
@@ -113,13 +114,13 @@ export class Remover {
   }
 
   /** The last refusal, if the same call would only get it again. */
-  #standingRefusal(name: string, { steps }: Plan): Refusal {
+  #standingRefusal(name: string, { steps }: Plan): DeleteModuleError | undefined {
     const last = this.#ledger.refusals.get(name);
     const repeatsLastCall = steps[0] === name && last?.module === name;
     return repeatsLastCall && stillStands(last, this.#view) ? last : undefined;
   }
 
-  async #removeSteps(name: string, { steps, obstacle }: Plan): Promise<Refusal> {
+  async #removeSteps(name: string, { steps, obstacle }: Plan): Promise<DeleteModuleError | undefined> {
     // Lack of privilege comes first, as in the kernel: nobody should wait only to learn of it.
     const errno = obstacle ? await this.calls.blanketErrno() : 0;
     if (errno !== 0) return diagnose(errno, name, O_NONBLOCK);
@@ -139,7 +140,7 @@ export class Remover {
     return forceWasAskedFor && !this.calls.forceWorks() ? FORCE : O_NONBLOCK;
   }
 
-  async #removeWithDependencies(name: string, flags: number): Promise<Refusal> {
+  async #removeWithDependencies(name: string, flags: number): Promise<DeleteModuleError | undefined> {
     const refusal = await this.#remove(name, flags);
     if (!refusal) await this.#removeIdle(this.#dependencies?.freedBy(name) ?? []);
     return refusal;
@@ -152,11 +153,11 @@ export class Remover {
       if (this.#ledger.refusals.has(name) || !this.#dependencies?.isIdle(name)) continue;
       const refusal = await this.#remove(name, O_NONBLOCK);
       if (!refusal) stack.push(...this.#dependencies.freedBy(name).toReversed());
-      else if (!canChange(refusal)) this.#ledger.note(name, refusal);
+      else if (!canChange(refusal)) this.#ledger.noteRefusal(name, refusal);
     }
   }
 
-  async #remove(name: string, flags: number): Promise<Refusal> {
+  async #remove(name: string, flags: number): Promise<DeleteModuleError | undefined> {
     const refusal = await this.calls.remove(name, flags);
     if (!refusal || refusal.code === 'ENOENT') this.#view.modules.delete(name);
     return refusal;
