@@ -182,7 +182,7 @@ const STORAGE: Cause[] = [
 
 const OTHERS: Cause[] = [
   {
-    members: /^kernel\/(arch\/\w+\/)?crypto\/\w+$|^\/(aes|sha\d|crc32|crct10dif|ghash)\w*$/,
+    members: /^kernel\/(arch\/\w+\/)?crypto\/(?!crypto_user$)\w+$|^\/(aes|sha\d|crc32|crct10dif|ghash)\w*$/,
     kin: /\/crypto\//,
     by: 'a user of its algorithm, such as dm-crypt, IPsec or a file system',
     see: 'each refcnt above 1 in /proc/crypto',

@@ -123,6 +123,7 @@ suite('what holds a module of the network', () => {
 
   const tap = scripts('ip tuntap add x0 mode tap', 'ip link del x0');
   itHolds('tun', 'ip tuntap show', tap, ['ip tuntap show', /x0: tap persist/]);
+  itHolds('vsockmon', 'is up', link('x0 up type vsockmon'), ['ip -d link show up', /vsockmon/]);
   itHolds('nlmon', 'is up', link('x0 up type nlmon'), ['ip -d link show up', /nlmon/]);
   const route = (verb) => `ip route ${verb} 192.0.2.0/24 encap mpls 100 dev lo`;
   itHolds('mpls_iptunnel', 'ip route', scripts(route('add'), route('del')), ['ip route', /encap mpls/]);
@@ -154,6 +155,8 @@ suite('what holds a module through configfs', () => {
 
 suite('what holds a module of storage', () => {
   const zero = scripts('dmsetup create z --noudevsync --table "0 8 zero"', 'dmsetup remove --noudevsync z');
+  const empty = scripts('dmsetup create e --notable', 'dmsetup remove --noudevsync e');
+  itHolds('dm_mod', 'dmsetup table', empty, ['dmsetup table', /^e:/]);
   itHolds('dm_zero', 'dmsetup table', zero, ['dmsetup table', /zero/]);
   const array = scripts(
     `echo md0 >/sys/module/md_mod/parameters/new_array; cd /sys/block/md0/md
@@ -226,6 +229,15 @@ suite('what holds any other module', () => {
     },
     ['ls /sys/class/drm', /card0/],
   );
+  const bindConsole = (state) => `echo ${state} >/sys/class/vtconsole/vtcon1/bind`;
+  it('vfb: the framebuffer console', async () => {
+    run('modprobe', 'vfb', 'vfb_enable=1');
+    const unbind = scripts(bindConsole(1), bindConsole(0))();
+    expect(refCount('vfb')).to.equal(1);
+    expect((await findUsers('vfb')).hint).to.match(/^usually held by the framebuffer console.*vtconsole/);
+    await unbind();
+    expect(refCount('vfb')).to.equal(0);
+  });
   const running = scripts('echo >/dev/watchdog', 'echo -n V >/dev/watchdog');
   itHolds('i6300esb', 'without being stopped', running, ['dmesg', /watchdog did not stop/]);
 });
