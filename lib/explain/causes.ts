@@ -193,6 +193,12 @@ const OTHERS: Cause[] = [
     by: `the sound driver (snd_hda_intel or snd_sof_pci_*) for HDMI audio, ${DISPLAY_HOLDERS}`,
     see: `\`lsmod\`, ${DISPLAY_EVIDENCE}`,
   },
+  // Where a card's driver leaves the framebuffer to a helper, the console holds that one.
+  {
+    members: /\/drm_(kms|shmem|ttm|dma)_helper$/,
+    by: 'the framebuffer console',
+    see: '/proc/fb and /sys/class/vtconsole/*/bind',
+  },
   { members: /\/drm$/, by: 'any graphics card, for as long as its driver is bound', see: '/sys/class/drm' },
   {
     members: /\/(amdgpu|radeon|nouveau|virtio_gpu|vmwgfx|qxl|bochs|cirrus|ast|mgag200|\w+_drm)$|\/video\/fbdev\/.*fb$/,

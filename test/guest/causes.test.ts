@@ -230,13 +230,16 @@ suite('what holds any other module', () => {
     ['ls /sys/class/drm', /card0/],
   );
   const bindConsole = (state) => `echo ${state} >/sys/class/vtconsole/vtcon1/bind`;
-  it('vfb: the framebuffer console', async () => {
-    run('modprobe', 'vfb', 'vfb_enable=1');
-    const unbind = scripts(bindConsole(1), bindConsole(0))();
-    expect(refCount('vfb')).to.equal(1);
-    expect((await findUsers('vfb')).hint).to.match(/^usually held by the framebuffer console.*vtconsole/);
-    await unbind();
-    expect(refCount('vfb')).to.equal(0);
+  const helperOfConsole = process.env.GUEST_KERNEL === '6.1' ? 'drm_kms_helper' : 'drm_shmem_helper';
+  it(`${helperOfConsole}: the framebuffer console`, async () => {
+    modprobe('virtio_gpu');
+    sh(bindConsole(0));
+    const before = refCount(helperOfConsole);
+    sh(bindConsole(1));
+    expect(refCount(helperOfConsole)).to.be.above(before);
+    expect((await findUsers(helperOfConsole)).hint).to.match(/^usually held by the framebuffer console.*vtconsole/);
+    sh(bindConsole(0));
+    expect(refCount(helperOfConsole)).to.equal(before);
   });
   const running = scripts('echo >/dev/watchdog', 'echo -n V >/dev/watchdog');
   itHolds('i6300esb', 'without being stopped', running, ['dmesg', /watchdog did not stop/]);
