@@ -1,10 +1,11 @@
 // One call of `unloadModule` or `unloadModules`, as a loop. A round looks once and removes what can go without force.
 // Only after a round in which nothing went does policy.ts choose between force, a wait and the end.
 //
-// Where the promises of docs/api.md are kept:
+// Where the promises of docs/api.md ("What you can rely on") are kept:
 // 1. Force is last: `#carryOut` forces only after such a round, and starts a new one as soon as a module has gone.
 // 2. No holder goes in vain: `planFor` in plan.ts gives no step while something lasting is in the way.
 // 3. No name holds up another: a round tries every name, and `decide` in policy.ts ends each wait within a second.
+//    Calls are made one at a time, so this and the end of the job wait for any exit function.
 // 4. Missing evidence makes a job do less: `allowed` in remover.ts for force, and `isIdle` in dependencies.ts.
 // 5. The accounts add up: ledger.ts counts each name once, and forecast.ts runs this same job for a dry run.
 import { throwIfAborted } from '../isolate/abort';

@@ -14,6 +14,7 @@ const PACKAGES = {
   iproute2: 'tc',
   nftables: 'nft',
   dmsetup: 'dmsetup',
+  sudo: 'sudo',
   ipset: 'ipset',
   iptables: 'iptables-legacy',
   e2fsprogs: 'mkfs.ext4',
@@ -30,7 +31,7 @@ const ALL = ['out/test/guest/core', 'out/test/guest', ...BASICS, ...files('targe
 /** They take about half the time of all. */
 const FIRST_HALF = files('stress users dependencies command driver-users hints causes');
 const BY_KERNEL = files('core/module-state core/unload real-modules holders pins cargo dependencies sweep stress');
-const USERS = files('users driver-users families hints causes disks');
+const USERS = files('users driver-users families hints causes disks manual');
 const BY_NODE = files('targets/basics targets/permissions core/threads core/workers');
 const WITHOUT_DUMMIES = files('targets/basics holders pins dependencies sweep last/0-census');
 

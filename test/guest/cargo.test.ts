@@ -1,8 +1,8 @@
-import { existsSync, readFileSync, realpathSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule, getModule, unloadModule, unloadModules } from 'linux-delete-module';
-import { launch, root, until } from '../support/common';
-import { load, loaded, modprobe, run, suite, untilDisk } from './support/kernel';
+import { until } from '../support/common';
+import { load, loaded, modprobe, run, suite } from './support/kernel';
 import { command, hiding, inNode } from './support/processes';
 
 const ip = (...lines) => run('sh', '-ec', lines.map((line) => `ip link ${line}`).join('\n'));
@@ -45,30 +45,6 @@ suite('what goes with a module', () => {
     for (const [module, name] of Object.entries(links)) {
       expect(await cargoOf(module)).to.eql({ devices: [], interfaces: [{ name, up: name === 'wg0' }] });
     }
-  });
-});
-
-suite("the manual's way to refuse an unload", () => {
-  const example = readFileSync(`${root}/docs/api.md`, 'utf8')
-    .split(/^```.*\n/m)
-    .find((block) => block.includes("explainModule('wireguard')"));
-  const tryOn = (name) =>
-    launch([process.execPath, '--input-type=module', '-e', example.replaceAll('wireguard', name)], { cwd: root }).done;
-
-  it('refuses while a link is up, and unloads once it is down', async () => {
-    modprobe('wireguard');
-    ip('add wg0 up type wireguard');
-    expect((await tryOn('wireguard')).stderr).to.include('Error: wireguard may take a live link');
-    ip('set wg0 down');
-    expect(await tryOn('wireguard')).to.include({ status: 0, stderr: '' });
-    expect(loaded()).not.to.include('wireguard');
-  });
-
-  it('refuses for a disk', async () => {
-    modprobe('sd_mod', 'xhci_pci', 'usb_storage');
-    await untilDisk();
-    expect((await tryOn('usb_storage')).stderr).to.include('Error: usb_storage may take');
-    expect(existsSync('/dev/sda')).to.equal(true);
   });
 });
 

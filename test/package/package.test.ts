@@ -9,6 +9,7 @@ import { gypEnvironment } from '../../scripts/on-host/build/project';
 import { boot } from '../../scripts/on-host/vm/boot';
 import { prepareGuests } from '../../scripts/on-host/vm/prepare';
 import { failureOf, launch, outputOf, root } from '../support/common';
+import { blocksOf } from '../support/manual';
 
 const tool = (name) => join(root, 'node_modules/.bin', name);
 
@@ -203,8 +204,9 @@ describe('the package', function () {
     const cwd = join(work, 'prebuilt');
     for (const name of ['consumer.mts', 'consumer.cts'])
       copyFileSync(join(root, 'test/package/consumer.mts'), join(cwd, name));
+    writeFileSync(join(cwd, 'manual.mts'), blocksOf('docs/errors.md', 'ts').join('\n'));
     const flags = ['--strict', '--exactOptionalPropertyTypes', '--noEmit', '--module', 'nodenext'];
-    expect(await outputOf([tool('tsc'), ...flags, 'consumer.mts', 'consumer.cts'], { cwd })).to.equal('');
+    expect(await outputOf([tool('tsc'), ...flags, 'consumer.mts', 'consumer.cts', 'manual.mts'], { cwd })).to.equal('');
   });
 
   it('satisfies publint and attw', async () => {

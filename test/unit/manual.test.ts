@@ -1,0 +1,35 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect } from 'chai';
+import { root } from '../support/common';
+
+const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)];
+const read = (page) => readFileSync(join(root, page), 'utf8');
+
+/** As GitHub makes them. */
+const anchorsOf = (page) =>
+  (read(page).match(/(?<=^#+ ).*/gm) ?? []).map((title) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+
+describe('the manual', () => {
+  it('links only to pages and headings that exist', () => {
+    const links = pages.flatMap((page) =>
+      Array.from(read(page).matchAll(/\]\(([\w/.]*)#?([\w-]*)\)/g), ([, file, anchor]) => ({
+        target: file ? join(dirname(page), file) : page,
+        anchor,
+      })),
+    );
+    expect(links).to.have.length.above(50);
+    for (const { target, anchor } of links) expect(['', ...anchorsOf(target)], target).to.include(anchor);
+  });
+
+  it('has every exported function and flag in its first table', () => {
+    const [table] = read('docs/api.md').split('\n## ');
+    const names = Object.keys(require('linux-delete-module')).filter((name) => !name.endsWith('Error'));
+    expect(names.filter((name) => !table.includes(`\`${name}\``))).to.eql([]);
+  });
+});
