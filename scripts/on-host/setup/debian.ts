@@ -77,6 +77,11 @@ async function apt(archive: Archive, program: string, args: string[], cwd = '/')
   return run(program, [...(await optionsFor(archive)), ...args], { cwd, env: { LC_ALL: 'C' } });
 }
 
+/** The names of an archive's packages that begin with `prefix`. */
+export async function packagesFrom(archive: Archive, prefix: string): Promise<string[]> {
+  return (await apt(archive, 'apt-cache', ['pkgnames', prefix])).match(/\S+/g) ?? [];
+}
+
 /** A package, and all that it depends on today by way of names that fit `pattern`. */
 export async function withDependencies(archive: Archive, name: string, pattern: RegExp): Promise<string[]> {
   const names = new Set([name]);

@@ -9,17 +9,17 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { type Archive, unpackPackages, withDependencies } from '../setup/debian';
+import { type Archive, packagesFrom, unpackPackages, withDependencies } from '../setup/debian';
 import { cache } from '../paths';
 import { Failure, progress, run } from '../run';
 import { cached } from '../stamp';
+import { newestWithHeaders, type Packages } from './releases';
 
 interface Recipe {
   machine: 'x64' | 'arm64' | 'uml';
   archive: Archive;
-  /** Meta-packages, since exact versions leave the archive. */
-  image: string;
-  headers?: string;
+  /** A meta-package, since exact versions leave the archive. Without one, it is the series' newest, with its headers. */
+  image?: string;
   /** Where Node and its libraries come from, for a guest that cannot run the host's. */
   nodeFrom?: Archive;
 }
@@ -29,16 +29,14 @@ export interface Kernel extends Recipe {
   series: string;
   /** As `uname -r` prints it. */
   release: string;
+  hasHeaders: boolean;
   /** Holds boot/, lib/modules/ and a static busybox, with any headers, and for arm64 Node and its libraries. */
   folder: string;
 }
 
 const KERNELS = new Map<string, Recipe>([
-  ['6.1', { machine: 'x64', archive: 'bookworm/amd64', image: 'linux-image-amd64', headers: 'linux-headers-amd64' }],
-  [
-    '6.12',
-    { machine: 'x64', archive: 'bookworm/amd64', image: 'linux-image-6.12-amd64', headers: 'linux-headers-6.12-amd64' },
-  ],
+  ['6.1', { machine: 'x64', archive: 'bookworm/amd64' }],
+  ['6.12', { machine: 'x64', archive: 'bookworm/amd64' }],
   // Its headers need Debian 13's compiler.
   ['newest', { machine: 'x64', archive: 'trixie-backports/amd64', image: 'linux-image-amd64' }],
   ['arm64', { machine: 'arm64', archive: 'bookworm/arm64', image: 'linux-image-arm64', nodeFrom: 'trixie/arm64' }],
@@ -52,7 +50,7 @@ function releaseIn(folder: string) {
 }
 
 /** Unpacks a kernel and the programs that boot it. Debian's packages differ in where they put its parts. */
-async function unpackImage({ machine, archive, image, nodeFrom }: Recipe, folder: string) {
+async function unpackImage({ machine, archive, nodeFrom }: Recipe, image: string, folder: string) {
   await unpackPackages(
     archive,
     await withDependencies(archive, image, /^linux-(image|base|binary|modules)-\d/),
@@ -84,22 +82,28 @@ async function unpackHeaders(archive: Archive, headers: string, folder: string) 
   symlinkSync(build, link);
 }
 
+async function packagesOf(series: string, { archive, image }: Recipe): Promise<Packages> {
+  return image ? { image } : newestWithHeaders(series, await packagesFrom(archive, 'linux-'));
+}
+
 /** Unpacks one of Debian's kernels into the cache. */
 export async function prepareKernel(series: string): Promise<Kernel> {
   const recipe = KERNELS.get(series);
   if (!recipe) throw new Failure(`No kernel ${series}: choose from ${[...KERNELS.keys()].join(', ')}`);
+  const hasHeaders = recipe.image === undefined;
   // The headers know their own path, and another host may have the cache elsewhere.
-  const folder = await cached(`linux-${series}`, [recipe, recipe.headers && cache], async (into) => {
+  const folder = await cached(`linux-${series}`, [recipe, hasHeaders && cache], async (into) => {
     progress(`Downloading and unpacking Debian's Linux ${series}`);
-    await unpackImage(recipe, into);
-    if (recipe.headers) await unpackHeaders(recipe.archive, recipe.headers, into);
+    const { image, headers } = await packagesOf(series, recipe);
+    await unpackImage(recipe, image, into);
+    if (headers) await unpackHeaders(recipe.archive, headers, into);
   });
-  return { ...recipe, series, release: releaseIn(folder), folder };
+  return { ...recipe, series, release: releaseIn(folder), hasHeaders, folder };
 }
 
 /** Builds, in place, the modules that a folder's Kbuild file or Makefile names, or one of them. */
 export async function buildModules(kernel: Kernel, folder: string, target = 'modules') {
-  if (!kernel.headers) throw new Failure(`There are no headers to build modules for ${kernel.series}`);
+  if (!kernel.hasHeaders) throw new Failure(`There are no headers to build modules for ${kernel.series}`);
   const headers = join(kernel.folder, 'lib/modules', kernel.release, 'build');
   // The headers ask for Debian 12's compiler by its version, and any later one serves.
   await run('make', ['-j4', '-C', headers, `M=${folder}`, 'CC=gcc', 'CONFIG_DEBUG_INFO_BTF_MODULES=', target]);

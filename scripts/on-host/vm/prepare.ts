@@ -41,14 +41,15 @@ async function prepareFixtures(kernel: Kernel, onlyModule?: string) {
   // They go with the kernel's folder, since Debian can replace a kernel under the same release.
   return cached(`${basename(kernel.folder)}/fixtures`, inputs, async (folder) => {
     progress(`Building the fixtures for Linux ${kernel.series}`);
-    if (kernel.headers) {
+    if (kernel.hasHeaders) {
       await buildModulesFrom(kernel, modules, folder, onlyModule);
       await run('strip', ['--strip-debug', ...readdirSync(folder)], { cwd: folder });
     }
     const compiler = kernel.machine === 'arm64' ? 'aarch64-linux-gnu-gcc' : 'gcc';
     for (const file of readdirSync(programs)) {
       const output = join(folder, basename(file, '.c'));
-      await run(compiler, ['-O2', '-Wall', '-Werror', '-static', '-o', output, join(programs, file)]);
+      const linking = output.endsWith('.node') ? ['-shared', '-fPIC'] : ['-static'];
+      await run(compiler, ['-O2', '-Wall', '-Werror', ...linking, '-o', output, join(programs, file)]);
     }
   });
 }
