@@ -242,5 +242,15 @@ suite('what holds any other module', () => {
     expect(refCount(helperOfConsole)).to.equal(before);
   });
   const running = scripts('echo >/dev/watchdog', 'echo -n V >/dev/watchdog');
-  itHolds('i6300esb', 'without being stopped', running, ['dmesg', /watchdog did not stop/]);
+  itHolds('softdog', 'without being stopped', running, ['cat /sys/class/watchdog/*/state', /^active/]);
+  if (process.env.GUEST_KERNEL === '6.1') {
+    it('is not, on 6.1, a running watchdog whose driver leaves that to the core', async () => {
+      modprobe('i6300esb');
+      running();
+      expect(sh('cat /sys/class/watchdog/*/state')).to.equal('active\n');
+      expect(await findUsers('i6300esb')).to.eql({ users: [], complete: true });
+    });
+  } else {
+    itHolds('i6300esb', 'without being stopped', running, ['dmesg', /watchdog did not stop/]);
+  }
 });

@@ -23,6 +23,8 @@ suite('under stress', () => {
           PACKAGE,
           async ({ deleteModule, deleteModuleSync }) => {
             const fs = require('node:fs');
+            const malloc = { exports: {} };
+            process.dlopen(malloc, '/fixtures/malloc.node');
             const loader = require('node:child_process').spawn('/fixtures/serve');
             const counts = { cycles: 0, refusals: 0 };
             const count = (error) => {
@@ -58,9 +60,7 @@ suite('under stress', () => {
                 threads: threads(),
                 descriptors: fs.readdirSync('/proc/self/fd').length,
                 heapKiB: process.memoryUsage().heapUsed / 1024,
-                mallocKiB: [
-                  ...fs.readFileSync('/proc/self/smaps', 'utf8').matchAll(/\[heap\]\n[^]*?^Rss: +(\d+)/gm),
-                ].reduce((sum, [, size]) => sum + Number(size), 0),
+                mallocKiB: malloc.exports() / 1024,
                 anonymousKiB: Number(/^Anonymous: +(\d+)/m.exec(fs.readFileSync('/proc/self/smaps_rollup', 'utf8'))[1]),
               };
             }
