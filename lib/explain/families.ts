@@ -1,4 +1,4 @@
-// The families of devices that the rules of ownership.ts miss or get wrong. docs/contributing.md says how to add one.
+// The families of devices that the rules of ownership.ts miss or get wrong. docs/ownership.md says how to add one.
 import {
   type BackEnd,
   byAttribute,
