@@ -34,6 +34,8 @@ describe('the wide census', () => {
     addUserBackstore();
     const count = (pattern) => deviceNodes().filter((path) => pattern.test(path)).length;
     await until(() => count(/\/(sd.|sr0|mmcblk0|ttyUSB0|pmem0)$/) >= 12);
+    // USB finds its two sound cards late: the speaker, and the gadget's other end.
+    await until(() => count(/\/controlC\d$/) === 6);
     nodes = deviceNodes().filter((path) => !old.includes(path));
     await untilDisksRest(nodes);
   });
