@@ -3,7 +3,7 @@ import { cargoReporter } from '../explain/cargo-report';
 import { usersOf } from '../explain/find-users';
 import { completeness, GAPS } from '../explain/gaps';
 import { listModules, ModuleInUseError, type ModuleUsers, type UnloadFailure, type UnloadResult } from '../index';
-import { hasSpareReferences, type ModuleInfo } from '../kernel/proc-modules';
+import { hasSpareReferences } from '../kernel/proc-modules';
 import type { UnloadCommand } from './arguments';
 import { describeCargo, describeUsers } from './describe';
 import { complain, errorToJson, print, printJson, warn } from './output';
@@ -11,7 +11,9 @@ import { complain, errorToJson, print, printJson, warn } from './output';
 type Outcome = UnloadResult | UnloadFailure;
 type UsersFor = (module: string) => ModuleUsers;
 
-const MAY_STOP = 'the job may stop here: it has references besides those of its holders';
+/** With force, "may stop" alone would read as if nothing worse could happen. */
+const mayStop = (force: boolean | undefined): string =>
+  `the job may stop here${force ? ', or use force' : ''}: it has references besides those of its holders`;
 
 function errorsOf(outcome: Outcome): Error[] {
   if (!(outcome instanceof Error)) return [];
@@ -39,12 +41,13 @@ function refusedInUse(outcome: Outcome): string[] {
 }
 
 /** A dry run expects the references beyond a module's holders to go with those, and cannot know. */
-function printForecast({ unloaded, mayUnload = [] }: UnloadResult, loaded: ModuleInfo[], usersFor: UsersFor): void {
+function printForecast({ unloaded, mayUnload = [] }: UnloadResult, usersFor: UsersFor, force?: boolean): void {
+  const loaded = listModules();
   const cargoFor = cargoReporter(loaded);
   const inUse = new Set(loaded.filter(hasSpareReferences).map(({ name }) => name));
   for (const name of [...unloaded, ...mayUnload]) {
     print(`${mayUnload.includes(name) ? 'may' : 'would'} unload ${name}`);
-    const doubts = inUse.has(name) ? [MAY_STOP, ...describeUsers(usersFor(name))] : [];
+    const doubts = inUse.has(name) ? [mayStop(force), ...describeUsers(usersFor(name))] : [];
     for (const line of [...doubts, ...describeCargo(cargoFor(name))]) print(`  - ${line}`);
   }
 }
@@ -62,12 +65,12 @@ export async function reportAsJson(outcome: Outcome, limit?: AbortSignal): Promi
 
 export async function reportAsText(outcome: Outcome, command: UnloadCommand, limit?: AbortSignal): Promise<void> {
   const { unloaded, missing, mayUnload = [] } = outcome;
-  const { dryRun } = command.options;
+  const { dryRun, force } = command.options;
   const errors = errorsOf(outcome);
   const foretold = dryRun ? [...unloaded, ...mayUnload] : [];
   const scanning = lookForUsers([...refusedInUse(outcome), ...foretold], limit);
 
-  if (foretold.length > 0) printForecast(outcome, listModules(), await scanning);
+  if (foretold.length > 0) printForecast(outcome, await scanning, force);
   if (dryRun ?? command.verbose) for (const name of missing) print(`not loaded: ${name}`);
   for (const error of errors) {
     complain(error.message);
