@@ -3,7 +3,9 @@ import { cargoReporter } from '../explain/cargo-report';
 import { usersOf } from '../explain/find-users';
 import { completeness, GAPS } from '../explain/gaps';
 import { listModules, ModuleInUseError, type ModuleUsers, type UnloadFailure, type UnloadResult } from '../index';
+import { honoursForce } from '../kernel/config';
 import { hasSpareReferences } from '../kernel/proc-modules';
+import { kernelName } from '../modules/names';
 import type { UnloadCommand } from './arguments';
 import { describeCargo, describeUsers } from './describe';
 import { complain, errorToJson, print, printJson, warn } from './output';
@@ -12,8 +14,13 @@ type Outcome = UnloadResult | UnloadFailure;
 type UsersFor = (module: string) => ModuleUsers;
 
 /** With force, "may stop" alone would read as if nothing worse could happen. */
-const mayStop = (force: boolean | undefined): string =>
+const mayStop = (force: boolean): string =>
   `the job may stop here${force ? ', or use force' : ''}: it has references besides those of its holders`;
+
+/** Force is only for the modules named, and a kernel may be built to ignore it. */
+function forceableBy({ names, options }: UnloadCommand): string[] {
+  return options.force && honoursForce() !== false ? names.map((name) => kernelName(name)) : [];
+}
 
 function errorsOf(outcome: Outcome): Error[] {
   if (!(outcome instanceof Error)) return [];
@@ -41,13 +48,13 @@ function refusedInUse(outcome: Outcome): string[] {
 }
 
 /** A dry run expects the references beyond a module's holders to go with those, and cannot know. */
-function printForecast({ unloaded, mayUnload = [] }: UnloadResult, usersFor: UsersFor, force?: boolean): void {
+function printForecast({ unloaded, mayUnload = [] }: UnloadResult, usersFor: UsersFor, forceable: string[]): void {
   const loaded = listModules();
   const cargoFor = cargoReporter(loaded);
   const inUse = new Set(loaded.filter(hasSpareReferences).map(({ name }) => name));
   for (const name of [...unloaded, ...mayUnload]) {
     print(`${mayUnload.includes(name) ? 'may' : 'would'} unload ${name}`);
-    const doubts = inUse.has(name) ? [mayStop(force), ...describeUsers(usersFor(name))] : [];
+    const doubts = inUse.has(name) ? [mayStop(forceable.includes(name)), ...describeUsers(usersFor(name))] : [];
     for (const line of [...doubts, ...describeCargo(cargoFor(name))]) print(`  - ${line}`);
   }
 }
@@ -65,12 +72,12 @@ export async function reportAsJson(outcome: Outcome, limit?: AbortSignal): Promi
 
 export async function reportAsText(outcome: Outcome, command: UnloadCommand, limit?: AbortSignal): Promise<void> {
   const { unloaded, missing, mayUnload = [] } = outcome;
-  const { dryRun, force } = command.options;
+  const { dryRun } = command.options;
   const errors = errorsOf(outcome);
   const foretold = dryRun ? [...unloaded, ...mayUnload] : [];
   const scanning = lookForUsers([...refusedInUse(outcome), ...foretold], limit);
 
-  if (foretold.length > 0) printForecast(outcome, await scanning, force);
+  if (foretold.length > 0) printForecast(outcome, await scanning, forceableBy(command));
   if (dryRun ?? command.verbose) for (const name of missing) print(`not loaded: ${name}`);
   for (const error of errors) {
     complain(error.message);

@@ -61,7 +61,7 @@ suite('the command', () => {
   it('says with -n and -f that force may be used there', async () => {
     load('dummy_base');
     const { pid } = await hold('open', '/dev/dummy_base');
-    expect((await command('-n', '-f', 'dummy_base')).stdout.split('\n')).to.eql([
+    expect((await command('-n', '-f', 'dummy-base.ko')).stdout.split('\n')).to.eql([
       'would unload dummy_base',
       '  - the job may stop here, or use force: it has references besides those of its holders',
       `  - likely user: process ${pid} (hold) has /dev/dummy_base open or mapped`,

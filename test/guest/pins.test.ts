@@ -92,6 +92,17 @@ suiteWith('mtd mtdram ubi', 'ubi, which pins mtdram with nothing to show it', ()
     });
   });
 
+  it('speaks of force in a dry run only under the module that was named', async () => {
+    const { stdout } = await command('-n', '-f', '--holders', '--best-effort', 'mtd');
+    expect(stdout.match(/^\w.*|may stop[^:]*/gm)).to.eql([
+      'would unload ubi',
+      'may unload mtdram',
+      'may stop here',
+      'may unload mtd',
+      'may stop here, or use force',
+    ]);
+  });
+
   it('refuses with --holders and points to --best-effort, with which all go', async () => {
     const { status, stderr } = await command('--holders', 'mtd');
     expect(status).to.equal(1);

@@ -46,4 +46,11 @@ describe('on a kernel without CONFIG_MODULE_FORCE_UNLOAD', () => {
     modprobe('configs');
     return expectIgnored((name) => unloadModule(name, { force: true, dryRun: true }));
   });
+
+  it('a dry run does not say that force may be used', async () => {
+    modprobe('configs', 'ppp_async');
+    await hold('open', '/dev/ppp');
+    const { stdout } = await command('-n', '-f', '--holders', 'ppp_generic');
+    expect(stdout).to.include('would unload ppp_generic\n  - the job may stop here: ');
+  });
 });
