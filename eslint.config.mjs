@@ -4,7 +4,7 @@ import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 /** The folders of lib/ from the top down. Each may import only from those after it. */
-const LAYERS = ['cli', 'explain', 'unload', 'isolate', 'modules', 'syscall', 'kernel', 'base'];
+const LAYERS = ['cli', 'explain', 'unload', 'isolate', 'modules', 'syscall', 'cargo', 'devices', 'kernel', 'base'];
 
 const SLOW_TO_LOAD = ['node:child_process', 'node:worker_threads', 'node:zlib'].map((name) => ({
   name,

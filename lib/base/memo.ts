@@ -6,3 +6,9 @@ export function memoized<T>(read: (name: string) => T): (name: string) => T {
     return known.get(name) as T;
   };
 }
+
+/** Gives a function that calls `read` on its first use. */
+export function once<T>(read: () => T): () => T {
+  let known: { value: T } | undefined;
+  return () => (known ??= { value: read() }).value;
+}

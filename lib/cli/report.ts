@@ -50,7 +50,7 @@ function ifStillInUse(mustGo: boolean, force: boolean): string {
 /** A dry run expects the references beyond a module's holders to go with those, and cannot know. */
 function printForecast({ unloaded, mayUnload = [] }: UnloadResult, usersFor: UsersFor, command: UnloadCommand): void {
   const loaded = listModules();
-  const cargoFor = cargoReporter(loaded);
+  const cargoFor = cargoReporter();
   const inUse = new Set(loaded.filter(hasSpareReferences).map(({ name }) => name));
   const named = command.names.map((name) => kernelName(name));
   const mustGo = new Set(postOrder(named, viewOf(loaded, () => []).holdersOf));

@@ -1,8 +1,8 @@
 // Shares out what is in use among the modules, within what their counts allow. Pure.
+import type { Context } from '../devices/back-ends';
+import type { Claims } from '../devices/claims';
+import type { DeviceEvidence } from '../devices/device-table';
 import { mayHaveUsers, spareReferences } from '../kernel/proc-modules';
-import type { Context } from './back-ends';
-import type { Claims } from './ownership';
-import type { DeviceEvidence } from './readers/devices';
 import type { ModuleUser } from './types';
 
 export interface Use {

@@ -1,9 +1,10 @@
 import { basename } from 'node:path';
 import { readText } from '../base/files';
-import { type Cargo, cargoReader } from '../kernel/cargo';
+import { diskName, isLost } from '../cargo/disks';
+import { cargoReader } from '../cargo/reader';
+import type { Cargo } from '../cargo/types';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { boundDevices } from '../kernel/sys-devices';
-import { diskLister } from './disk-owners';
 import type { ExplainedModule, ModuleUsers } from './types';
 
 /** What goes with a module, by the names that people know. */
@@ -12,13 +13,12 @@ export type CargoReport = Omit<ExplainedModule, keyof ModuleInfo | keyof ModuleU
 const asInterface = ({ path, idle }: Cargo) => ({ name: basename(path), up: !idle });
 
 /** Gives a function that reports any module's cargo. */
-export function cargoReporter(loaded: ModuleInfo[]): (module: string) => CargoReport {
+export function cargoReporter(): (module: string) => CargoReport {
   const readCargo = cargoReader();
-  const disksOf = diskLister(loaded);
   return (module) => {
-    const cargo = readCargo(module);
+    const cargo = readCargo(module).filter((one) => isLost(one));
     const all = (wanted: Cargo['kind']): Cargo[] => cargo.filter(({ kind }) => kind === wanted);
-    const disks = disksOf(module, all('disk'));
+    const disks = [...new Set(all('disk').map(({ path }) => diskName(path)))];
     const inputDevices = all('input').map(({ path }) => ({
       name: basename(path),
       label: readText(`${path}/name`)?.trim() ?? '',

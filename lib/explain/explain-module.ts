@@ -45,6 +45,6 @@ export async function explainModule(name: string, options?: ExplainOptions): Pro
   if (tree.length === 0) throw aliasHinter()(diagnose(constants.errno.ENOENT, module, O_NONBLOCK, undefined, ''));
   const names = tree.map((one) => one.name);
   const usersFor = await usersOf(names, loaded, checked);
-  const cargoFor = cargoReporter(loaded);
+  const cargoFor = cargoReporter();
   return { module, modules: tree.map((one) => ({ ...one, ...usersFor(one.name), ...cargoFor(one.name) })) };
 }

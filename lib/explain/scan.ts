@@ -1,10 +1,10 @@
 // Gathers all that is in use on this machine, and gives the wanted modules their share. Every read in here may block.
+import { contextOf } from '../devices/back-ends';
+import { DeviceTable } from '../devices/device-table';
 import { readInstalled } from '../kernel/installed';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { attribute } from './attribution';
-import { contextOf } from './back-ends';
 import { GAPS } from './gaps';
-import { DeviceTable } from './readers/devices';
 import { MountTable } from './readers/mounts';
 import { listProcesses, liveThreadOf, type Process, readCgroup } from './readers/processes';
 import { SocketCounter } from './readers/sockets';
@@ -54,8 +54,16 @@ function readNamespaces(survey: Survey, withProcess: Visitor) {
 
 /** What ties a device or a file system to a module. */
 function readTables(survey: Survey, loaded: ModuleInfo[]): Pick<Machine, 'aliases' | 'devices' | 'context'> {
-  const aliases = survey.needed(readInstalled('modules.alias'), GAPS.noModuleFiles) ?? '';
-  return { aliases, devices: new DeviceTable(survey, aliases), context: contextOf(loaded) };
+  const installed = (name: string): string => survey.needed(readInstalled(name), GAPS.noModuleFiles) ?? '';
+  const listing = (path: string): string => survey.needed(survey.text(path)) ?? '';
+  const aliases = installed('modules.alias');
+  const devices = new DeviceTable(survey, {
+    modulesAlias: aliases,
+    modulesDevname: installed('modules.devname'),
+    procDevices: listing('/proc/devices'),
+    procMisc: listing('/proc/misc'),
+  });
+  return { aliases, devices, context: contextOf(loaded) };
 }
 
 /** A node can lie anywhere, but the files outside /dev are many. They need no look once every reference is explained. */

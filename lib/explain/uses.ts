@@ -1,12 +1,13 @@
 // Turns what the readers find into uses: each a user, with the modules that it may pin.
+import type { Context } from '../devices/back-ends';
+import { claimsOn } from '../devices/claims';
+import type { DeviceTable, OpenDevice } from '../devices/device-table';
 import { parseAliases } from '../kernel/installed';
 import type { Use } from './attribution';
-import type { Context } from './back-ends';
-import { claimsOn, ownersOfMount } from './ownership';
-import type { DeviceTable } from './readers/devices';
+import { ownersOfMount } from './mount-owners';
 import { DiskTable } from './readers/disks';
 import type { MountTable } from './readers/mounts';
-import { DeviceFinder, type OpenDevice } from './readers/open-devices';
+import { DeviceFinder } from './readers/open-devices';
 import { filesOf, type OpenFiles } from './readers/open-files';
 import { type Process, readCommand } from './readers/processes';
 import type { SocketCounter } from './readers/sockets';

@@ -44,13 +44,16 @@ export function upToTransport(device: string): string[] {
   return last < 0 ? chain : chain.slice(0, last + 1);
 }
 
+/** The folders of a module's drivers, each named `BUS:DRIVER`. */
+export function driversOf(module: string): string[] {
+  const folder = sysfsFolder(module);
+  return folder ? (readFolder(`${folder}/drivers`) ?? []).map((name) => `${folder}/drivers/${name}`) : [];
+}
+
 /** The devices that are bound to a module's drivers. */
 export function boundDevices(module: string): { bus: string; path: string }[] {
-  const folder = sysfsFolder(module);
-  if (folder === undefined) return [];
-  return (readFolder(`${folder}/drivers`) ?? []).flatMap((busAndDriver) => {
-    const driver = `${folder}/drivers/${busAndDriver}`;
+  return driversOf(module).flatMap((driver) => {
     const paths = (readFolder(driver) ?? []).flatMap((entry) => deviceAt(readLink(`${driver}/${entry}`)) ?? []);
-    return paths.map((path) => ({ bus: busAndDriver.replace(/:.*/, ''), path }));
+    return paths.map((path) => ({ bus: basename(driver).replace(/:.*/, ''), path }));
   });
 }

@@ -1,7 +1,7 @@
 // The option `dependencies`: which modules the job has freed, and which of those are shown to be idle. A count of 0
 // does not show that, since a module's cargo (the disks, input devices and interfaces that go with it) takes no reference.
 import { type Edges, postOrder, reversed } from '../base/graph';
-import type { Cargo } from '../kernel/cargo';
+import type { Cargo } from '../cargo/types';
 import type { Ledger } from './ledger';
 import type { System } from './system';
 import type { View } from './view';
@@ -30,7 +30,8 @@ export class Dependencies {
     this.#holdersOf = (name) => modules.get(name)?.holders ?? [];
     this.#dependenciesOf = reversed(candidates, this.#holdersOf);
     const mayGo = postOrder(wanted.flatMap(this.#dependenciesOf), this.#dependenciesOf);
-    this.#cargoAtStart = new Map(mayGo.map((name) => [name, system.readCargo(name)]));
+    const cargoOf = system.cargoReader();
+    this.#cargoAtStart = new Map(mayGo.map((name) => [name, cargoOf(name)]));
   }
 
   /** Notes that a module is gone, and gives what that has freed. A holder counts only once its name has gone too. */
@@ -49,7 +50,7 @@ export class Dependencies {
     const { unloaded } = this.#ledger;
     if (unloaded.has(name) || this.#system.readRefCount(name) !== 0) return false;
     const wentWithAnother = ({ goesWith }: Cargo): boolean => goesWith.some((module) => unloaded.has(module));
-    const cargo = [...(this.#cargoAtStart.get(name) ?? []), ...this.#system.readCargo(name)];
+    const cargo = [...(this.#cargoAtStart.get(name) ?? []), ...this.#system.cargoReader()(name)];
     return cargo.every((one) => one.idle || wentWithAnother(one));
   }
 }

@@ -1,7 +1,7 @@
 // A dry run is the same job, on a kernel that exists only on paper.
 import { quietly } from '../base/files';
 import { postOrder } from '../base/graph';
-import { memoized } from '../base/memo';
+import { memoized, once } from '../base/memo';
 import { type ModuleInfo, spareReferences } from '../kernel/proc-modules';
 import { diagnose } from '../syscall/diagnose';
 import { O_TRUNC } from '../syscall/flags';
@@ -34,7 +34,7 @@ function onPaper(list: ModuleInfo[] | undefined, real: System, isReleased: Relea
     readSysModules: () => [],
     readRefCount: (name) => look(name)?.refCount ?? 0,
     readPins: left.pinsOf,
-    readCargo: real.readCargo,
+    cargoReader: real.cargoReader,
     showsDevices: real.showsDevices,
     honoursForce: real.honoursForce,
     blanketErrno: () => 0,
@@ -51,8 +51,8 @@ function onPaper(list: ModuleInfo[] | undefined, real: System, isReleased: Relea
 export async function forecast(names: string[], options: UnloadOptions, system: System): Promise<Outcome> {
   // Both runs below go by one reading of each piece of evidence.
   const canForce = options.force ? system.honoursForce() : null;
-  const [readPins, readCargo] = [memoized(system.readPins), memoized(system.readCargo)];
-  const real = { ...system, readPins, readCargo, honoursForce: () => canForce };
+  const [readPins, cargoReader] = [memoized(system.readPins), once(system.cargoReader)];
+  const real = { ...system, readPins, cargoReader, honoursForce: () => canForce };
   const list = quietly(real.listModules);
   const wanted = new Set(options.holders ? postOrder(names, viewOf(list ?? [], real.readPins).holdersOf) : names);
   const quiet = { ...options, wait: 0, isolate: false, onProgress: undefined };

@@ -1,8 +1,7 @@
 // All that one job asks of the machine. It is passed in, so that a dry run can answer from a snapshot.
 import { setTimeout } from 'node:timers/promises';
-import { cargoReader } from '../kernel/cargo';
+import { aliasesOnce, cargoReader } from '../cargo/reader';
 import { honoursForce } from '../kernel/config';
-import { providerTest } from '../kernel/links';
 import { readPins } from '../kernel/pins';
 import { showsDevices } from '../kernel/sys-devices';
 import { readRefCount, readSysModules } from '../kernel/sys-module';
@@ -11,7 +10,7 @@ import { tryDeleteModule } from '../syscall/delete-module';
 import { blanketErrno } from '../syscall/support';
 
 export function linux() {
-  const isProvider = providerTest();
+  const modulesAlias = aliasesOnce();
   return {
     listModules,
     readSysModules,
@@ -21,8 +20,8 @@ export function linux() {
     honoursForce,
     blanketErrno,
     tryDeleteModule,
-    /** The links are read anew for each module, since they count as they are at its turn. */
-    readCargo: (module: string) => cargoReader(isProvider)(module),
+    /** Each reader is one look at the disks and links. */
+    cargoReader: () => cargoReader(modulesAlias),
     /** Milliseconds on a clock that cannot be set. */
     now: () => process.uptime() * 1000,
     /** An abort ends it early. */

@@ -5,6 +5,8 @@ import { O_TRUNC } from '../../lib/syscall/flags';
 
 const { ENOENT, ENOSYS, EAGAIN, EBUSY } = constants.errno;
 
+export const PART_OF = { disk: 'disks', interface: 'interfaces', 'hidden interface': 'interfaces' };
+
 /**
  * @param modules Their spare references are users', who let go at `usedUntil` on the clock, or never. An init function
  *   returns then too.
@@ -73,6 +75,18 @@ export function modelKernel({
     if (patience-- < 0) throw new Error('The job does not end');
   }
 
+  /** Like the real one, it reads each module once. `looks` counts those that were used. */
+  function cargoReader() {
+    const known = new Map();
+    return (name, parts = ['disks', 'interfaces']) => {
+      if (known.size === 0) kernel.looks++;
+      const isAbsent = !loaded.has(name) && (showsProc || showsSys);
+      const all = showsSys ? cargoOf(name) : [{ kind: 'unread', path: '/sys', goesWith: [] }];
+      if (!known.has(name)) known.set(name, isAbsent ? [] : all);
+      return known.get(name).filter(({ kind }) => !PART_OF[kind] || parts.includes(PART_OF[kind]));
+    };
+  }
+
   const system = {
     listModules() {
       tick();
@@ -82,7 +96,7 @@ export function modelKernel({
     readSysModules: () => (showsSys ? list().map((one) => ({ ...one, permanent: false })) : []),
     readRefCount: (name) => find(name)?.refCount ?? (showsProc ? 0 : undefined),
     readPins: (name) => pinsOn(name).flatMap(({ owner, shown }) => (shown && showsSys ? [[owner]] : [])),
-    readCargo: (name) => (showsSys ? cargoOf(name) : [{ kind: 'unread', path: '/sys', goesWith: [] }]),
+    cargoReader,
     showsDevices: () => showsSys,
     honoursForce: () => (hasConfig ? !ignoresForce : null),
     blanketErrno: () => 0,
@@ -106,7 +120,7 @@ export function modelKernel({
   };
 
   const kernel = {
-    ...{ system, find, pinsOn, cargoOf, clock: 0, calls: [] },
+    ...{ system, find, pinsOn, cargoOf, clock: 0, looks: 0, calls: [] },
     /** A module was forced out while the owner of a pin on it was loaded. */
     crashed: false,
     canGo: (name) => errnoFor(find(name), false) === 0,

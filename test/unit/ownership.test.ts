@@ -1,9 +1,9 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
+import { claimsOn } from '../../lib/devices/claims';
+import { DeviceTable } from '../../lib/devices/device-table';
 import { attribute } from '../../lib/explain/attribution';
-import { claimsOn, ownersOfMount } from '../../lib/explain/ownership';
-import { DeviceTable } from '../../lib/explain/readers/devices';
-import { Survey } from '../../lib/explain/readers/survey';
+import { ownersOfMount } from '../../lib/explain/mount-owners';
 import { module } from '../support/graphs';
 import { forAll } from '../support/property';
 
@@ -151,11 +151,8 @@ describe("ownership of NVIDIA's nodes, which have no entry in sysfs", () => {
   ]) {
     it(`goes by number with version ${version}`, () => {
       const listing = `Character devices:\n  1 mem\n${majors}${others}\nBlock devices:\n259 blkext\n`;
-      const survey = Object.assign(new Survey(() => {}), {
-        text: (path) => (path === '/proc/devices' ? listing : ''),
-        link: () => undefined,
-      });
-      const table = new DeviceTable(survey, 'alias char-major-195-* nvidia\n');
+      const noSysfs = { text: () => undefined, link: () => undefined };
+      const table = new DeviceTable(noSysfs, { procDevices: listing, modulesAlias: 'alias char-major-195-* nvidia\n' });
       const numbers = ['195:0', '195:255', '234:1', '195:254', '509:0'];
       const nodes = numbers.map((number) => table.evidenceFor({ kind: 'char', number, path: '/dev/renamed' }));
       expect(ownersOf(modules, ...nodes).map(String)).to.eql([

@@ -1,8 +1,9 @@
 import { statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { quietly } from '../../base/files';
+import type { OpenDevice } from '../../devices/device-table';
 import type { Mount } from './mounts';
-import { deviceNumber, type OpenDevice } from './open-devices';
+import { deviceNumber } from './open-devices';
 import type { Survey } from './survey';
 
 export interface Disk extends OpenDevice {

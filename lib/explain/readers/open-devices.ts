@@ -1,16 +1,10 @@
 import { closeSync, fstatSync, lstatSync, openSync, readFileSync, type Stats, statSync } from 'node:fs';
 import { quietly, readEntries } from '../../base/files';
+import type { OpenDevice } from '../../devices/device-table';
 import { GAPS } from '../gaps';
 import type { MountTable, SeenMount } from './mounts';
 import { isInDev, type OpenFile } from './open-files';
 import type { Survey } from './survey';
-
-export interface OpenDevice {
-  kind: 'char' | 'block';
-  /** `MAJOR:MINOR` */
-  number: string;
-  path: string;
-}
 
 /** The same on every architecture that Node runs on, but missing from `fs.constants`. */
 const O_PATH = 0o10000000;

@@ -1,4 +1,4 @@
-// The families of devices that the rules of ownership.ts miss or get wrong. docs/ownership.md says how to add one.
+// The families of devices that the rules of claims.ts miss or get wrong. docs/ownership.md says how to add one.
 import {
   type BackEnd,
   byAttribute,
@@ -9,7 +9,7 @@ import {
   soundCard,
   watchdog,
 } from './back-ends';
-import type { DeviceEvidence } from './readers/devices';
+import type { DeviceEvidence } from './device-table';
 
 interface Family {
   /**
@@ -128,9 +128,11 @@ const FAMILIES: Family[] = [
   { nodes: 'hidg/*', pins: ['usb_f_hid'] },
   { nodes: 'ipmi/*', pins: ['ipmi_devintf'] },
   { nodes: 'kfd/*', pins: ['amdgpu'] },
+  { nodes: 'md:* mdp:*', pins: ['md_mod'] },
   { nodes: 'media/*', pins: ['mc'] },
   { nodes: 'mmc:*', pins: ['mmc_block'] },
   { nodes: 'nullb:* block/nullb*', pins: ['null_blk'] },
+  { nodes: 'ramdisk:*', pins: ['brd'] },
   { nodes: 'ttyGS:*', pins: ['u_serial'] },
   { nodes: 'ubiblock:*', pins: ['ubi'] },
   { nodes: 'usb_printer_gadget/*', pins: ['usb_f_printer'] },

@@ -1,8 +1,8 @@
 // What a device node's place under /sys/devices says about it.
 import { basename } from 'node:path';
-import { readFolder, readLink, readText } from '../../base/files';
-import { underscored } from '../../base/text';
-import { driverModuleOf, linkedName, upToTransport } from '../../kernel/sys-devices';
+import { readFolder, readLink, readText } from '../base/files';
+import { underscored } from '../base/text';
+import { driverModuleOf, linkedName, upToTransport } from '../kernel/sys-devices';
 
 export interface Place {
   /** Its class or bus. */

@@ -1,7 +1,7 @@
 // Ways to find the module behind a device, where that is not the driver above it. Pure.
 import { moduleFiles } from '../kernel/installed';
 import { mayHaveUsers, type ModuleInfo } from '../kernel/proc-modules';
-import type { DeviceEvidence } from './readers/devices';
+import type { DeviceEvidence } from './device-table';
 
 export interface Context {
   modules: ReadonlyMap<string, ModuleInfo>;

@@ -1,11 +1,15 @@
 import { basename, dirname, resolve } from 'node:path';
-import { readFolder, readText } from '../../base/files';
-import { parseAliases, readInstalled } from '../../kernel/installed';
-import { deviceAt } from '../../kernel/sys-devices';
-import { GAPS } from '../gaps';
+import { readFolder, readText } from '../base/files';
+import { parseAliases } from '../kernel/installed';
+import { deviceAt } from '../kernel/sys-devices';
 import { type Driver, type Place, readDriversAbove, readPlace } from './place';
-import type { OpenDevice } from './open-devices';
-import type { Survey } from './survey';
+
+export interface OpenDevice {
+  kind: 'char' | 'block';
+  /** `MAJOR:MINOR` */
+  number: string;
+  path: string;
+}
 
 /** What the kernel and depmod say about one device number. */
 export interface DeviceEvidence extends Place {
@@ -35,18 +39,27 @@ function parseNumbered(text: string): [string, string][] {
 
 const MISC_MAJOR = '10';
 
+/** How to read sysfs. A scan for users notes each read that fails. */
+type Reads = Record<'text' | 'link', (path: string) => string | undefined>;
+
+/** The files that give numbers to drivers. Disks need only the first two. */
+interface Listings {
+  procDevices: string;
+  modulesAlias: string;
+  procMisc?: string;
+  modulesDevname?: string;
+}
+
 export class DeviceTable {
-  readonly #survey: Survey;
+  readonly #reads: Reads;
   readonly #majors: Record<OpenDevice['kind'], [string, string][]>;
   readonly #miscNames: Map<string, string>;
   /** As `[MAJOR-MINOR, module]`. The minor may be a star, or missing. */
   readonly #declared: Record<OpenDevice['kind'], [string, string][]>;
   readonly #known = new Map<string, DeviceEvidence>();
 
-  constructor(survey: Survey, modulesAlias: string) {
-    const read = (path: string): string => survey.needed(survey.text(path)) ?? '';
-    const [char = '', block = ''] = read('/proc/devices').split('Block devices:');
-    const modulesDevname = survey.needed(readInstalled('modules.devname'), GAPS.noModuleFiles) ?? '';
+  constructor(reads: Reads, { procDevices, modulesAlias, procMisc = '', modulesDevname = '' }: Listings) {
+    const [char = '', block = ''] = procDevices.split('Block devices:');
     const devnames = [...modulesDevname.matchAll(/^(\S+) \S+ (\S+):(\d+)$/gm)];
     const declared = (kind: OpenDevice['kind']): [string, string][] => [
       ...devnames
@@ -54,16 +67,16 @@ export class DeviceTable {
         .map(([, module = '', major = '', minor = '']): [string, string] => [`${major.slice(1)}-${minor}`, module]),
       ...parseAliases(modulesAlias, `${kind}-major-`),
     ];
-    this.#survey = survey;
+    this.#reads = reads;
     this.#majors = { char: parseNumbered(char), block: parseNumbered(block) };
-    this.#miscNames = new Map(parseNumbered(read('/proc/misc')));
+    this.#miscNames = new Map(parseNumbered(procMisc));
     this.#declared = { char: declared('char'), block: declared('block') };
   }
 
   /** Gives the same object for the same device. */
   evidenceFor(device: OpenDevice): DeviceEvidence {
     const key = `${device.kind} ${device.number}`;
-    const findFolder = () => deviceAt(this.#survey.link(`/sys/dev/${device.kind}/${device.number}`));
+    const findFolder = () => deviceAt(this.#reads.link(`/sys/dev/${device.kind}/${device.number}`));
     const evidence = this.#known.get(key) ?? this.#read(device, findFolder());
     this.#known.set(key, evidence);
     return evidence;
@@ -78,7 +91,7 @@ export class DeviceTable {
     const [major = '', minor = ''] = number.split(':');
     // A partition pins what its disk does, whose major it need not have.
     const whole =
-      kind === 'block' && folder && this.#survey.text(`${folder}/partition`) && this.#at(kind, dirname(folder));
+      kind === 'block' && folder && this.#reads.text(`${folder}/partition`) && this.#at(kind, dirname(folder));
     if (whole) return whole;
     const isMisc = kind === 'char' && major === MISC_MAJOR;
     const node = basename(folder ?? path);
@@ -101,7 +114,7 @@ export class DeviceTable {
   }
 
   #at(kind: OpenDevice['kind'], path: string): DeviceEvidence | undefined {
-    const number = this.#survey.text(`${path}/dev`)?.trim();
+    const number = this.#reads.text(`${path}/dev`)?.trim();
     return number ? this.evidenceFor({ kind, number, path }) : undefined;
   }
 }

@@ -1,9 +1,8 @@
-// Which modules a device or a mount pins: a few exact rules, and the table of families. Pure.
+// Which modules a device pins: a few exact rules, and the table of families. Pure.
 import { underscored } from '../base/text';
 import type { Context } from './back-ends';
+import type { DeviceEvidence } from './device-table';
 import { familyOf } from './families';
-import type { DeviceEvidence } from './readers/devices';
-import type { Mount } from './readers/mounts';
 
 /**
  * The modules that an open device pins, surest first: those that own its number, then the driver above it, then the
@@ -28,16 +27,4 @@ export function claimsOn(device: DeviceEvidence, context: Context): Claims {
     drivers.slice(0, 1),
     [...drivers.slice(1), ...inherited],
   ];
-}
-
-/** The modules that a mount pins. A subtype follows a dot, as in `fuse.sshfs`. */
-export function ownersOfMount(
-  { fsType, version }: Pick<Mount, 'fsType' | 'version'>,
-  aliases: readonly [string, string][],
-  { modules }: Pick<Context, 'modules'>,
-): string[] {
-  const type = fsType.replace(/\..*/s, '');
-  const owner = aliases.find(([alias, module]) => alias === type && modules.has(module))?.[1] ?? underscored(type);
-  // Each version of NFS has a module beside the one that registers the type.
-  return /^nfs4?$/.test(type) ? ['nfs', `nfsv${version ?? type.slice(3)}`] : [owner];
 }

@@ -1,0 +1,54 @@
+// Which disks go with a module: those below its devices, and those that have a size and would pin it if they were open.
+import { basename } from 'node:path';
+import { readFolder, readLink, readText } from '../base/files';
+import { contextOf } from '../devices/back-ends';
+import { claimsOn } from '../devices/claims';
+import { DeviceTable } from '../devices/device-table';
+import type { ModuleInfo } from '../kernel/proc-modules';
+import { deviceAt } from '../kernel/sys-devices';
+import { type Cargo, unread } from './types';
+
+/** With multipathing, nvme0c0n1 and nvme0c1n1 are hidden paths to nvme0n1, each below its controller. */
+export const diskName = (folder: string): string => basename(folder).replace(/^(nvme\d+)c\d+/, '$1');
+
+/** The disks that have a size, each with its modules, and what could not be read. One that has paths is left to those. */
+export function sizedDisks(loaded: ModuleInfo[], modulesAlias: () => string): Cargo[] {
+  const all = (readFolder('/sys/block') ?? []).flatMap((name) => deviceAt(readLink(`/sys/block/${name}`)) ?? []);
+  // A machine can really be without disks.
+  if (all.length === 0) return readText('/proc/partitions') === '' ? [] : [unread('/sys/block')];
+  const disks = all
+    .filter((path) => !path.includes('/nvme-subsystem/'))
+    .map((path) => ({ path, size: readText(`${path}/size`) }))
+    .filter(({ size }) => size !== '0\n');
+  if (disks.length === 0) return [];
+
+  const procDevices = readText('/proc/devices');
+  if (!procDevices) return [unread('/proc/devices')];
+  const devices = new DeviceTable({ text: readText, link: readLink }, { procDevices, modulesAlias: modulesAlias() });
+  const context = contextOf(loaded);
+  return disks.map(({ path, size }) =>
+    size ? { kind: 'disk', path, goesWith: claimsOn(devices.evidenceForDisk(path), context).flat() } : unread(path),
+  );
+}
+
+/** A module's disks, given those below its devices and all that have a size. */
+export function disksOf(module: string, below: Cargo[], sized: Cargo[]): Cargo[] {
+  const own = new Map<string, string[]>();
+  for (const { path, goesWith } of below) own.set(path, goesWith);
+  const others = new Map<string, string[][]>();
+  for (const { path, goesWith } of sized) {
+    if (own.has(path) || goesWith.includes(module)) own.set(path, [...(own.get(path) ?? []), ...goesWith]);
+    else others.set(diskName(path), [...(others.get(diskName(path)) ?? []), goesWith]);
+  }
+  return Array.from(own, ([path, goesWith]) => ({
+    kind: 'disk',
+    path,
+    goesWith,
+    otherPaths: others.get(diskName(path)),
+  }));
+}
+
+/** Whether something goes with its module, given the other modules that go. */
+export function isLost({ otherPaths = [] }: Cargo, going: (module: string) => boolean = () => false): boolean {
+  return otherPaths.every((modules) => modules.some(going));
+}

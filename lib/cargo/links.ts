@@ -1,0 +1,71 @@
+// Virtual network links, which no device ties to a module. Unloading the module that provides their kind
+// deletes them in every network namespace.
+import { basename } from 'node:path';
+import { exists, readText } from '../base/files';
+import { parseAliases } from '../kernel/installed';
+import { inInitialPidNamespace } from '../kernel/privilege';
+import { interfacesIn, isUp, type Neighbours } from '../kernel/sys-net';
+import type { Cargo } from './types';
+
+const VIRTUAL_LINKS = '/sys/devices/virtual/net';
+
+/** The values of DEVTYPE that are not their module's name. */
+const MODULE_OF_KIND = new Map([
+  ['bond', 'bonding'],
+  ['vlan', '8021q'],
+  ['ppp', 'ppp_generic'],
+  ['l2tpeth', 'l2tp_eth'],
+  ['batadv', 'batman_adv'],
+]);
+
+/** The kernel's own providers, since modules.alias may be missing and does not have them all. */
+const PROVIDERS = `
+  8021q amt bareudp batman_adv bonding bridge can_dev dummy geneve gtp hsr ib_ipoib ieee802154_6lowpan ifb ip6_gre
+  ip6_tunnel ip6_vti ip_gre ip_vti ipip ipvlan ipvtap l2tp_eth macsec macvlan macvtap netkit nlmon openvswitch ovpn
+  pfcp ppp_generic rmnet sit team tun vcan veth virt_wifi vrf vsockmon vxcan vxlan wireguard wwan xfrm_interface`;
+
+/** The modules that provide a kind of link. */
+export function providersIn(modulesAlias: string): Set<string> {
+  const declared = parseAliases(modulesAlias, 'rtnl-link-').map(([, module]) => module);
+  return new Set([...PROVIDERS.trim().split(/\s+/), ...declared]);
+}
+
+/** The module that provides a link, if sysfs shows its kind. */
+function providerOf(link: string): string | undefined {
+  const kind = exists(`${link}/tun_flags`) ? 'tun' : /^DEVTYPE=(.+)/m.exec(readText(`${link}/uevent`) ?? '')?.[1];
+  return kind && (MODULE_OF_KIND.get(kind) ?? kind);
+}
+
+/** A link of unknown kind, or one out of sight, could be any provider's. */
+export function virtualLinks(): Cargo[] {
+  const { paths, complete } = interfacesIn(VIRTUAL_LINKS);
+  const links = paths
+    .filter((path) => basename(path) !== 'lo')
+    .map((path): Cargo => {
+      const provider = providerOf(path);
+      const idle = !isUp(path);
+      return provider
+        ? { kind: 'interface', path, idle, goesWith: [provider] }
+        : { kind: 'possible interface', path, idle, goesWith: [] };
+    });
+  // Each other namespace has a `lo` in this folder. A container's sysfs need not be the kernel's own.
+  const seesAll = complete && inInitialPidNamespace();
+  return seesAll ? links : [...links, { kind: 'hidden interface', path: VIRTUAL_LINKS, goesWith: [] }];
+}
+
+/**
+ * The links, each once, and all that are deleted with them. A link goes with the last of those below it, as a VLAN does
+ * with its one and HSR with its two. A master, such as a bridge or a bond, stays without its members.
+ */
+export function withStacked(links: Cargo[], neighboursOf: (link: string) => Neighbours): Cargo[] {
+  const going = new Map<string, Cargo>();
+  for (const link of links) if (!going.has(link.path)) going.set(link.path, link);
+  for (const link of going.values()) {
+    const { uppers, master } = neighboursOf(link.path);
+    for (const path of uppers.filter((upper) => upper !== master && !going.has(upper))) {
+      const hasNothingLeft = neighboursOf(path).lowers.every((lower) => going.has(lower));
+      if (hasNothingLeft) going.set(path, { ...link, path, idle: !isUp(path) });
+    }
+  }
+  return [...going.values()];
+}

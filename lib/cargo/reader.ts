@@ -1,0 +1,63 @@
+// The one reader of what goes with a module. `protect`, `dependencies`, `explainModule` and the command all go by it.
+import { exists, quietly } from '../base/files';
+import { memoized, once } from '../base/memo';
+import { readInstalled } from '../kernel/installed';
+import { readModules } from '../kernel/proc-modules';
+import { showsDevices } from '../kernel/sys-devices';
+import { readSysModules, sysfsFolder } from '../kernel/sys-module';
+import { neighboursOf } from '../kernel/sys-net';
+import { cargoBelow } from './below';
+import { disksOf, sizedDisks } from './disks';
+import { providersIn, virtualLinks, withStacked } from './links';
+import { lodgingInterfaces } from './lodgers';
+import { type Cargo, unread } from './types';
+
+/** The parts that take a look at the whole machine, and can be left out. */
+export const PARTS = ['disks', 'interfaces'] as const;
+export type Part = (typeof PARTS)[number];
+
+/** Tells a module's cargo, and never throws. One that is not loaded has none. */
+export type CargoReader = (module: string, parts?: readonly Part[]) => Cargo[];
+
+const only = (cargo: Cargo[], ...kinds: Cargo['kind'][]): Cargo[] => cargo.filter(({ kind }) => kinds.includes(kind));
+
+/** It has a megabyte, and does not change. */
+export const aliasesOnce = (): (() => string) => once(() => readInstalled('modules.alias') ?? '');
+
+/** Gives a reader that reads each piece of evidence once, when it is first needed. For a new look, get a new one. */
+export function cargoReader(modulesAlias = aliasesOnce()): CargoReader {
+  const showsSys = once(showsDevices);
+  const listed = once(() => quietly(readModules) ?? (showsSys() ? readSysModules() : undefined));
+  const sized = once(() => sizedDisks(listed() ?? [], modulesAlias));
+  const providers = once(() => providersIn(modulesAlias()));
+  const virtual = once(virtualLinks);
+  const [below, lodging, neighbours] = [memoized(cargoBelow), memoized(lodgingInterfaces), memoized(neighboursOf)];
+
+  function disks(module: string): Cargo[] {
+    return [...disksOf(module, only(below(module), 'disk'), only(sized(), 'disk')), ...only(sized(), 'unread')];
+  }
+
+  function interfaces(module: string): Cargo[] {
+    const isOwn = ({ kind, goesWith }: Cargo) =>
+      kind === 'interface' ? goesWith.includes(module) : providers().has(module);
+    const own = [
+      ...only(below(module), 'interface', 'hidden interface'),
+      ...lodging(module),
+      ...virtual().filter(isOwn),
+    ];
+    const certain = withStacked(only(own, 'interface'), neighbours);
+    const inSight = withStacked([...certain, ...only(own, 'possible interface')], neighbours);
+    return [...inSight, ...only(own, 'hidden interface', 'unread')];
+  }
+
+  return (module, parts = PARTS) => {
+    if (listed()?.every(({ name }) => name !== module)) return [];
+    const folder = sysfsFolder(module);
+    if (!showsSys() || !folder || !exists(`${folder}/holders`)) return [unread('/sys')];
+    return [
+      ...only(below(module), 'input', 'driven', 'unread'),
+      ...(parts.includes('disks') ? disks(module) : []),
+      ...(parts.includes('interfaces') ? interfaces(module) : []),
+    ];
+  };
+}

@@ -1,0 +1,18 @@
+/** Something that an unload takes away with a module, although it need not hold a reference. */
+export interface Cargo {
+  /**
+   * `driven` is a device that has another driver, and `possible interface` a link of unknown kind.
+   * `hidden interface` and `unread` stand for what cannot be seen.
+   */
+  kind: 'disk' | 'input' | 'interface' | 'possible interface' | 'hidden interface' | 'driven' | 'unread';
+  /** Its folder in sysfs. */
+  path: string;
+  /** It is an interface that is down, which is all that can be shown to be idle. */
+  idle?: boolean;
+  /** The modules that it is known to go with. */
+  goesWith: string[];
+  /** For a disk that is also reached in other ways: the modules of each. The disk stays as long as one way does. */
+  otherPaths?: string[][] | undefined;
+}
+
+export const unread = (path: string): Cargo => ({ kind: 'unread', path, goesWith: [] });
