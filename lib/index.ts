@@ -9,6 +9,7 @@ export {
   type Reason,
   UnsupportedError,
 } from './syscall/errors';
+export { ModuleProtectedError } from './unload/protected-error';
 export { O_NONBLOCK, O_TRUNC } from './syscall/flags';
 export { getModule, listModules } from './modules/list';
 export { checkSupport, type Support } from './syscall/support';

@@ -15,3 +15,8 @@ export function quote(text: string): string {
 export function underscored(text: string): string {
   return text.replaceAll('-', '_');
 }
+
+/** A list that names no more than `most` items. */
+export function briefly(items: readonly string[], most: number): string {
+  return items.slice(0, most).join(', ') + (items.length > most ? ` and ${items.length - most} more` : '');
+}

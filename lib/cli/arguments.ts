@@ -1,6 +1,7 @@
 import { parseArgs } from 'node:util';
 import type { UnloadOptions } from '../index';
 import { quote } from '../base/text';
+import { type Part, PARTS } from '../cargo/reader';
 
 export const HELP = `Usage: delete-module [OPTION]... NAME...
        delete-module --why NAME [--timeout MS] [--json]
@@ -11,6 +12,8 @@ Unloads Linux kernel modules. NAME is a module's name or its .ko file.
       --holders         first unload the modules that depend on it
       --best-effort     with --holders: remove those that can go, even if one cannot
       --dependencies    afterwards unload what it depended on, if shown to be idle
+      --protect LIST    unload nothing that would take a disk or a live link with it;
+                        LIST is disks, interfaces or disks,interfaces
   -w, --wait MS         keep trying while it is in use (MS may be Infinity)
       --timeout MS      give up after MS, even if an exit function hangs
   -f, --force           unload it even if in use; taints the kernel and can crash it;
@@ -33,6 +36,7 @@ const OPTIONS = {
   holders: { type: 'boolean' },
   'best-effort': { type: 'boolean' },
   dependencies: { type: 'boolean' },
+  protect: { type: 'string', multiple: true },
   wait: { type: 'string', short: 'w' },
   timeout: { type: 'string' },
   'ignore-missing': { type: 'boolean' },
@@ -75,6 +79,17 @@ function milliseconds(option: string, text: string | undefined, most: number): n
   throw usageError(`${option} takes whole milliseconds from 0 to ${most}, not ${quote(text)}`);
 }
 
+/** Repeats add up, so that a later one cannot undo a protection. */
+function protectedParts(lists: string[] = []): Part[] {
+  return lists
+    .flatMap((list) => list.split(','))
+    .map((word) => {
+      const part = PARTS.find((one) => one === word);
+      if (!part) throw usageError(`--protect takes ${PARTS.join(', ')} or ${PARTS.join(',')}, not ${quote(word)}`);
+      return part;
+    });
+}
+
 /** Node's own message is about positional arguments. */
 function checkKnown(args: string[]): void {
   for (const token of parseArgs({ args, options: OPTIONS, strict: false, tokens: true }).tokens) {
@@ -105,13 +120,14 @@ export function parseCommand(args: string[]): Command {
     return query === 'why' ? { mode: query, name: values.why ?? '', timeout } : { mode: query };
   }
 
+  const protect = protectedParts(values.protect);
   if (names.length === 0) throw usageError('name a module to unload');
   const { force, holders, dependencies, 'ignore-missing': ignoreMissing, 'dry-run': dryRun, verbose = false } = values;
   const wait = milliseconds('--wait', values.wait, Infinity);
   return {
     mode: 'unload',
     names,
-    options: { force, holders, bestEffort: values['best-effort'], dependencies, ignoreMissing, dryRun, wait },
+    options: { force, holders, bestEffort: values['best-effort'], dependencies, protect, ignoreMissing, dryRun, wait },
     timeout,
     verbose,
   };

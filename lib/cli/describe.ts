@@ -1,4 +1,5 @@
 // The lines that stand under a module's name.
+import { briefly } from '../base/text';
 import type { CargoReport } from '../explain/cargo-report';
 import type { ModuleUser, ModuleUsers } from '../index';
 import { describeCgroup } from './cgroup';
@@ -39,10 +40,8 @@ export function describeUsers({ users, unseen, hint }: ModuleUsers): string[] {
 
 const MOST_SHOWN = 6;
 
-function briefly(label: string, items: string[]): string[] {
-  if (items.length === 0) return [];
-  const more = items.length > MOST_SHOWN ? ` and ${items.length - MOST_SHOWN} more` : '';
-  return [`${label}: ${items.slice(0, MOST_SHOWN).join(', ')}${more}`];
+function listed(label: string, items: string[]): string[] {
+  return items.length > 0 ? [`${label}: ${briefly(items, MOST_SHOWN)}`] : [];
 }
 
 function withStates(interfaces: CargoReport['interfaces']): string[] {
@@ -54,11 +53,11 @@ export function describeCargo(cargo: CargoReport): string[] {
   const { devices, interfaces, hiddenInterfaces, possibleInterfaces, disks = [], inputDevices = [] } = cargo;
   const inputs = inputDevices.map(({ name, label }) => `${name} (${label})`);
   return [
-    ...briefly('drives devices', devices),
-    ...briefly('takes disks with it', disks),
-    ...briefly('takes input devices with it', inputs),
-    ...briefly('takes interfaces with it', withStates(interfaces)),
-    ...briefly('may take interfaces of unknown kind with it', withStates(possibleInterfaces ?? [])),
+    ...listed('drives devices', devices),
+    ...listed('takes disks with it', disks),
+    ...listed('takes input devices with it', inputs),
+    ...listed('takes interfaces with it', withStates(interfaces)),
+    ...listed('may take interfaces of unknown kind with it', withStates(possibleInterfaces ?? [])),
     ...(hiddenInterfaces && !possibleInterfaces ? ['may take interfaces with it that cannot be seen from here'] : []),
   ];
 }

@@ -1,5 +1,12 @@
 // The document that the command prints for an unload.
-import { DeleteModuleError, ModuleInUseError, type ModuleUsers, type UnloadFailure, type UnloadResult } from '../index';
+import {
+  DeleteModuleError,
+  ModuleInUseError,
+  ModuleProtectedError,
+  type ModuleUsers,
+  type UnloadFailure,
+  type UnloadResult,
+} from '../index';
 import { codeOf } from '../base/files';
 
 /** What `delete-module --json NAME...` prints, also with `-n` and after bad usage. */
@@ -8,6 +15,7 @@ export interface UnloadJson extends UnloadResult {
   errors: ({ name: string; message: string } & Partial<
     Pick<DeleteModuleError, 'syscall' | 'code' | 'errno' | 'module' | 'flags' | 'reason'> &
       Pick<ModuleInUseError, 'holders' | 'refCount'> &
+      Pick<ModuleProtectedError, 'disks' | 'interfaces' | 'hiddenInterfaces'> &
       Pick<UnloadFailure, 'inFlight'> &
       ModuleUsers
   >)[];
@@ -21,5 +29,8 @@ export function errorToJson(error: Error): ErrorJson {
   if (!(error instanceof DeleteModuleError)) return { name, message, code: codeOf(error) };
   const { syscall, code, errno, module, flags, reason } = error;
   const refusal: ErrorJson = { name, message, syscall, code, errno, module, flags, reason };
-  return error instanceof ModuleInUseError ? { ...refusal, holders: error.holders, refCount: error.refCount } : refusal;
+  if (!(error instanceof ModuleInUseError)) return refusal;
+  const inUse: ErrorJson = { ...refusal, holders: error.holders, refCount: error.refCount };
+  if (!(error instanceof ModuleProtectedError)) return inUse;
+  return { ...inUse, disks: error.disks, interfaces: error.interfaces, hiddenInterfaces: error.hiddenInterfaces };
 }

@@ -36,7 +36,7 @@ async function run(
   } catch (failure) {
     if (!isUnloadFailure(failure)) throw failure;
     if (failure.name !== 'AbortError') return failure;
-    const message = describeAbort(failure, waiting.module);
+    const message = describeAbort(failure, waiting.describe(quote));
     return Object.assign(new AbortError(controller.signal, failure.inFlight, message), failure);
   } finally {
     waiting.end();
@@ -44,10 +44,10 @@ async function run(
   }
 }
 
-function describeAbort({ cause, inFlight }: UnloadFailure, waitingFor: string | undefined): string {
+function describeAbort({ cause, inFlight }: UnloadFailure, waiting: string | undefined): string {
   if (inFlight !== undefined)
     return `${String(cause)}; the call for ${quote(inFlight)} is still in the kernel, and it may yet go`;
-  return waitingFor === undefined ? String(cause) : `${String(cause)} while waiting for ${quote(waitingFor)}`;
+  return waiting === undefined ? String(cause) : `${String(cause)} while ${waiting}`;
 }
 
 export async function unload(command: UnloadCommand, json: boolean): Promise<number> {

@@ -1,21 +1,31 @@
 import type { UnloadProgress } from '../index';
+import { briefly } from '../base/text';
 import { readRefCount } from '../kernel/sys-module';
 import { showStatus } from './output';
 
+function protectedBy({ disks = [], interfaces = [], hiddenInterfaces }: UnloadProgress): string {
+  const names = [...disks, ...interfaces, ...(hiddenInterfaces ? ['links out of sight'] : [])];
+  return names.length > 0 ? `, protected for ${briefly(names, 3)}` : '';
+}
+
 /** What a job is waiting for, and the line that says so on a terminal. */
 export class Waiting {
-  readonly #modules = new Set<string>();
+  /** Each with what protects it, in words to follow its name. */
+  readonly #modules = new Map<string, string>();
   #ticker: NodeJS.Timeout | undefined;
   #seconds = 0;
 
-  /** No event tells when a holder comes free, so its count is asked. */
-  get module(): string | undefined {
+  /** No event tells when a module comes free, so its count is asked. Of the protected, the latest is the surest. */
+  describe(spell = (name: string) => name): string | undefined {
     const modules = [...this.#modules];
-    return modules.find((name) => readRefCount(name) !== 0) ?? modules[0];
+    const inUse = modules.find(([module, protection]) => !protection && readRefCount(module) !== 0);
+    const [name, cause = ''] = inUse ?? modules.findLast(([, protection]) => protection) ?? modules[0] ?? [];
+    return name && `waiting for ${spell(name)}${cause}`;
   }
 
-  note({ type, module }: UnloadProgress): void {
-    if (type === 'waiting') this.#modules.add(module);
+  note(progress: UnloadProgress): void {
+    const { type, module } = progress;
+    if (type === 'waiting') this.#modules.set(module, protectedBy(progress));
     if (type === 'unloaded') this.#modules.delete(module);
     if (this.#modules.size === 0) this.end();
     else if (process.stderr.isTTY) {
@@ -38,6 +48,6 @@ export class Waiting {
   }
 
   #show(): void {
-    showStatus(`waiting for ${String(this.module)} (${this.#seconds} s)`);
+    showStatus(`${String(this.describe())} (${this.#seconds} s)`);
   }
 }

@@ -1,12 +1,10 @@
-import { constants } from 'node:os';
 import { throwIfAborted } from '../isolate/abort';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { aliasHinter } from '../modules/aliases';
 import { listModules } from '../modules/list';
 import { kernelName } from '../modules/names';
 import { checkOptions, type OptionTypes } from '../modules/options';
-import { diagnose } from '../syscall/diagnose';
-import { O_NONBLOCK } from '../syscall/flags';
+import { notLoaded } from '../syscall/diagnose';
 import { cargoReporter } from './cargo-report';
 import { usersOf } from './find-users';
 import type { ExplainOptions, ModuleExplanation } from './types';
@@ -42,7 +40,7 @@ export async function explainModule(name: string, options?: ExplainOptions): Pro
   throwIfAborted(checked.signal);
   const loaded = listModules();
   const tree = treeOf(module, loaded);
-  if (tree.length === 0) throw aliasHinter()(diagnose(constants.errno.ENOENT, module, O_NONBLOCK, undefined, ''));
+  if (tree.length === 0) throw aliasHinter()(notLoaded(module));
   const names = tree.map((one) => one.name);
   const usersFor = await usersOf(names, loaded, checked);
   const cargoFor = cargoReporter();

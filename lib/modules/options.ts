@@ -1,12 +1,28 @@
 import { invalidType, invalidValue, outOfRange } from '../syscall/arguments';
 
-/** The type of each option, as an error message names it. */
-export type OptionTypes<Options> = Record<keyof Options, 'boolean' | 'number' | 'function' | 'AbortSignal'>;
+/** A type as an error message names it, or for an array the values that it may have. */
+type OptionType = 'boolean' | 'number' | 'function' | 'AbortSignal' | readonly string[];
+export type OptionTypes<Options> = Record<keyof Options, OptionType>;
 
 function typeOf(value: unknown): string {
   if (typeof value !== 'object' || value === null) return typeof value;
   const isSignal = ['aborted', 'addEventListener', 'removeEventListener'].every((key) => key in value);
   return isSignal ? 'AbortSignal' : 'object';
+}
+
+function checkChoices(what: string, values: unknown, choices: readonly unknown[]): unknown[] {
+  if (!Array.isArray(values)) throw invalidType(what, 'be an array', values);
+  return Array.from(values, (value: unknown) => {
+    if (!choices.includes(value)) throw invalidValue(what, `have no values but ${choices.join(', ')}`, value);
+    return value;
+  });
+}
+
+function checkOption(what: string, value: unknown, type: OptionType): unknown {
+  if (typeof type !== 'string') return checkChoices(what, value, type);
+  if (typeOf(value) !== type) throw invalidType(what, `be of type ${type}`, value);
+  if (typeof value === 'number' && !(value >= 0)) throw outOfRange(what, 'be 0 or more', value);
+  return value;
 }
 
 /** A checked copy, which later changes to the caller's object cannot reach. */
@@ -19,12 +35,9 @@ export function checkOptions<Options>(options: unknown, types: OptionTypes<Optio
       throw invalidValue('options', `have no keys but ${Object.keys(types).join(', ')}`, key);
   }
   const copy: Record<string, unknown> = {};
-  for (const [key, type] of Object.entries<string>(types)) {
+  for (const [key, type] of Object.entries<OptionType>(types)) {
     const value: unknown = Reflect.get(options, key);
-    if (value === undefined) continue;
-    if (typeOf(value) !== type) throw invalidType(`options.${key}`, `be of type ${type}`, value);
-    if (typeof value === 'number' && !(value >= 0)) throw outOfRange(`options.${key}`, 'be 0 or more', value);
-    copy[key] = value;
+    if (value !== undefined) copy[key] = checkOption(`options.${key}`, value, type);
   }
   return copy as Partial<Options>;
 }

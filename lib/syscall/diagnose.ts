@@ -9,7 +9,8 @@ import {
   ModulePermissionError,
   UnsupportedError,
 } from './errors';
-import { describe, type Finding } from './messages';
+import { O_NONBLOCK } from './flags';
+import { describe, type Finding, openingFor } from './messages';
 import { quietly } from '../base/files';
 import { isBuiltin } from '../kernel/sys-module';
 import { permissionObstacle } from '../kernel/privilege';
@@ -81,28 +82,40 @@ const libuvEntry = (errno: number): [string, string] | undefined => getSystemErr
  * The error for a call that failed with `errno`. Never throws.
  *
  * @param seen The module as the caller saw it. By default it is looked up now.
- * @param opening Replaces "cannot unload NAME: " in the message. The cause then names the module.
+ * @param requested The module that was asked for, if this is one of its holders.
  */
 export function diagnose(
   errno: number,
   name: string,
   flags: number,
   seen?: ModuleInfo,
-  opening?: string,
+  requested = name,
 ): DeleteModuleError {
   const code = CODE_BY_ERRNO.get(errno) ?? libuvEntry(errno)?.[0] ?? 'UNKNOWN';
   const finding = investigate(code, name, seen);
-  const it = opening === undefined ? 'it' : quote(name);
+  const it = name === requested ? 'it' : quote(name);
   const cause = describe(code, flags, finding, it) ?? libuvEntry(errno)?.[1] ?? `the call failed with errno ${errno}`;
   const { reason, holders, refCount } = finding;
   const Class = CLASS_BY_CODE[code] ?? DeleteModuleError;
-  return new Class(`${code}: ${opening ?? `cannot unload ${quote(name)}: `}${cause}`, {
+  return new Class(`${code}: ${openingFor(name, requested)}${cause}`, {
     code,
     errno: -errno,
     module: name,
     flags,
     reason,
     ...(code === 'EAGAIN' && { holders, refCount }),
+  });
+}
+
+/** The error for a question about a module that is not loaded. No call was made. */
+export function notLoaded(name: string): DeleteModuleError {
+  const finding = whyNotFound(name);
+  return new ModuleNotFoundError(`ENOENT: ${String(describe('ENOENT', O_NONBLOCK, finding, quote(name)))}`, {
+    code: 'ENOENT',
+    errno: -constants.errno.ENOENT,
+    module: name,
+    flags: O_NONBLOCK,
+    reason: finding.reason,
   });
 }
 

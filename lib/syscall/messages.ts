@@ -23,6 +23,11 @@ const CAUSE_BY_CODE: Partial<Record<string, string>> = {
   ENOSYS: 'the system call is not available',
 };
 
+/** How a message begins. The module that stays may be a holder of the one that was asked for. */
+export function openingFor(name: string, requested: string): string {
+  return `cannot unload ${quote(name)}${name === requested ? '' : `, which keeps ${quote(requested)} loaded`}: `;
+}
+
 /** The cause of a refusal and, where there is one, the remedy. `it` is what to call the module. */
 export function describe(code: string, flags: number, finding: Finding, it = 'it'): string | undefined {
   const { reason, holders = [], refCount, similar } = finding;

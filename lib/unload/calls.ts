@@ -21,16 +21,21 @@ export class Calls {
     this.#ledger = ledger;
   }
 
-  async remove(name: string, flags: number): Promise<DeleteModuleError | undefined> {
+  /** @param veto Asked last of all, since a child takes time to start and `onProgress` can do anything. */
+  async remove(
+    name: string,
+    flags: number,
+    veto: () => DeleteModuleError | undefined,
+  ): Promise<DeleteModuleError | undefined> {
     const { isolate, signal } = this.#options;
     const caller = isolate ? await abortable(signal, () => this.#readyIsolate()) : this.#system;
-    this.report('unloading', name);
-    const refusal = await abortable(signal, () => caller.tryDeleteModule(name, flags), name);
+    this.report({ type: 'unloading', module: name });
+    const refusal = veto() ?? (await abortable(signal, () => caller.tryDeleteModule(name, flags), name));
     if (refusal && showsForceIgnored(refusal)) this.#forceWorks = false;
     if (refusal) return refusal;
     // Before `onProgress`, which can throw.
     this.#ledger.noteUnloaded(name);
-    this.report('unloaded', name);
+    this.report({ type: 'unloaded', module: name });
     return undefined;
   }
 
@@ -47,12 +52,12 @@ export class Calls {
   }
 
   /** Reports an event once, however often a module is tried. */
-  report(type: UnloadProgress['type'], module: string): void {
+  report(progress: UnloadProgress): void {
     const { onProgress, signal } = this.#options;
-    const event = `${type} ${module}`;
+    const event = `${progress.type} ${progress.module}`;
     if (!onProgress || this.#reported.has(event)) return;
     this.#reported.add(event);
-    onProgress({ type, module });
+    onProgress(progress);
     throwIfAborted(signal);
   }
 

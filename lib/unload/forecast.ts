@@ -70,6 +70,12 @@ export async function forecast(names: string[], options: UnloadOptions, system: 
 
   const certain = new Set(expected.unloaded);
   const withoutUsers = onPaper(list, real, () => true);
-  const possible = await new Job(names, { ...quiet, ignoreMissing: true, signal: undefined }, withoutUsers).run();
+  // A wait also sees a link that the job itself has taken down.
+  const protect = options.wait ? options.protect?.filter((part) => part !== 'interfaces') : options.protect;
+  const possible = await new Job(
+    names,
+    { ...quiet, protect, ignoreMissing: true, signal: undefined },
+    withoutUsers,
+  ).run();
   return { ...expected, mayUnload: possible.unloaded.filter((name) => !certain.has(name)) };
 }

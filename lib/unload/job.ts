@@ -8,11 +8,14 @@
 //    Calls are made one at a time, so this and the end of the job wait for any exit function.
 // 4. Missing evidence makes a job do less: `allowed` in remover.ts for force, and `isIdle` in dependencies.ts.
 // 5. The accounts add up: ledger.ts counts each name once, and forecast.ts runs this same job for a dry run.
+// 6. Nothing protected goes, and no holder for its sake: a round asks protection.ts about a name before it plans, and
+//    `remove` in calls.ts asks again as the last thing before any call.
 import { throwIfAborted } from '../isolate/abort';
-import { withRemark } from '../syscall/errors';
+import { type DeleteModuleError, withRemark } from '../syscall/errors';
 import { Ledger, type Outcome } from './ledger';
-import type { UnloadOptions } from './options';
+import type { UnloadOptions, UnloadProgress } from './options';
 import { type Allowed, type Decision, decide, isUnsettled, POLL_MS, SETTLE_MS, type Wait } from './policy';
+import { isProtected } from './refusals';
 import { Remover } from './remover';
 import type { System } from './system';
 
@@ -20,6 +23,18 @@ type Step = { action: 'round' } | Decision;
 
 const ROUND: Step = { action: 'round' };
 const FORCE_WITHHELD = '. Force was not used: without /sys, name one module at a time';
+
+function waitingFor(refusal: DeleteModuleError): UnloadProgress {
+  const progress = { type: 'waiting', module: refusal.module } as const;
+  if (!isProtected(refusal)) return progress;
+  const { disks, interfaces, hiddenInterfaces } = refusal;
+  return { ...progress, disks, interfaces, ...(hiddenInterfaces && { hiddenInterfaces }) };
+}
+
+/** A count of 0 says nothing of a protected module, nor of one that is busy for no known reason and may be permanent. */
+function countTells(refusal: DeleteModuleError): boolean {
+  return refusal.code === 'EAGAIN' ? !isProtected(refusal) : refusal.reason !== 'unknown';
+}
 
 export class Job {
   readonly #options: UnloadOptions;
@@ -38,7 +53,9 @@ export class Job {
     this.#system = system;
     this.#ledger = new Ledger(names);
     this.#remover = new Remover(this.#ledger, options, system);
-    this.#deadline = system.now() + (options.wait ?? 0);
+    // Without /sys every module is protected, and no wait changes that.
+    const isHopeless = this.#remover.protection && !system.showsDevices();
+    this.#deadline = system.now() + (isHopeless ? 0 : (options.wait ?? 0));
   }
 
   /** Never rejects: what has gone must be told in any case. */
@@ -94,6 +111,7 @@ export class Job {
       now: this.#system.now(),
       deadline: this.#deadline,
       settleUntil: this.#settleUntil,
+      lookCost: this.#remover.protection?.cost,
       hasHoldersToGo: (name) => this.#remover.hasHoldersToGo(name),
       countOf: this.#system.readRefCount,
     });
@@ -105,10 +123,9 @@ export class Job {
     const { signal } = this.#options;
     const [first] = refused;
     this.#ledger.forgetRefusal(first.name);
-    for (const { refusal } of refused) this.#remover.calls.report('waiting', refusal.module);
-    // A module that is busy for no known reason may be permanent, and then its count says nothing.
-    const countTells = first.refusal.code === 'EAGAIN' || first.refusal.reason !== 'unknown';
-    const looksFree = (): boolean => countTells && readRefCount(first.refusal.module) === 0;
+    this.#remover.protection?.forget();
+    for (const { refusal } of refused) this.#remover.calls.report(waitingFor(refusal));
+    const looksFree = (): boolean => countTells(first.refusal) && readRefCount(first.refusal.module) === 0;
     do {
       await sleep(Math.max(1, Math.min(POLL_MS, until - now())), signal);
       throwIfAborted(signal);

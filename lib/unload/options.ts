@@ -1,9 +1,14 @@
+import { PARTS } from '../cargo/reader';
 import type { OptionTypes } from '../modules/options';
 
 export interface UnloadProgress {
   /** `unloading` comes before the first call for a module, and `waiting` when a wait for it starts. */
   type: 'unloading' | 'unloaded' | 'waiting';
   module: string;
+  /** With `waiting`, if it is `protect` that keeps the module: the disks and live links, as in a `ModuleProtectedError`. */
+  disks?: string[];
+  interfaces?: string[];
+  hiddenInterfaces?: true;
 }
 
 export interface UnloadOptions {
@@ -14,7 +19,12 @@ export interface UnloadOptions {
   /** Afterwards unload what the unloaded modules depended on, where that is shown to be idle. */
   dependencies?: boolean | undefined;
   /**
-   * Keep trying for this many milliseconds while a module has references, is loading or is
+   * Unload no module that would take a disk with it, or a network interface that is up or may be. The refusal is a
+   * `ModuleProtectedError`, and neither `force` nor `bestEffort` overrules it.
+   */
+  protect?: readonly ('disks' | 'interfaces')[] | undefined;
+  /**
+   * Keep trying for this many milliseconds while a module is protected, has references, is loading or is
    * unloading, or is in use or busy for an `unknown` reason. One deadline serves the whole call. `Infinity` is allowed.
    */
   wait?: number | undefined;
@@ -39,6 +49,7 @@ export const UNLOAD_OPTIONS: OptionTypes<UnloadOptions> = {
   holders: 'boolean',
   bestEffort: 'boolean',
   dependencies: 'boolean',
+  protect: PARTS,
   wait: 'number',
   force: 'boolean',
   ignoreMissing: 'boolean',

@@ -1,6 +1,6 @@
 // What a job does when nothing more goes without force: `decide` says force, wait or stop. Pure.
 import type { ModuleInfo } from '../kernel/proc-modules';
-import { type Refused, wasForced } from './refusals';
+import { isProtected, type Refused, wasForced } from './refusals';
 
 /** The kernel sends no event when a count drops, so it is polled at this interval. */
 export const POLL_MS = 25;
@@ -8,6 +8,8 @@ export const POLL_MS = 25;
 export const SETTLE_MS = 1000;
 /** A wait watches one module, so this is how long another name can be held up. */
 const LONGEST_WAIT_MS = 1000;
+/** Among thousands of links a look is slow. A wait then lasts this many times as long, so as not to keep a core busy. */
+const WAIT_PER_LOOK = 10;
 
 export interface Wait {
   action: 'wait';
@@ -39,6 +41,8 @@ export interface Situation {
   deadline: number;
   /** Set while one of the refused is unsettled. */
   settleUntil: number | undefined;
+  /** The milliseconds that `protect` has spent on reading since the last wait. */
+  lookCost?: number | undefined;
   /** Whether a name still has holders that the job is to remove. */
   hasHoldersToGo: (name: string) => boolean;
   countOf: (name: string) => number | undefined;
@@ -46,7 +50,7 @@ export interface Situation {
 
 /** The first that applies: let others finish, force, wait, stop. */
 export function decide(situation: Situation): Decision {
-  const { refused, allowed, now, deadline, settleUntil, hasHoldersToGo, countOf } = situation;
+  const { refused, allowed, now, deadline, settleUntil, lookCost = 0, hasHoldersToGo, countOf } = situation;
   const isSettling = settleUntil !== undefined && now < settleUntil;
   const settling = isSettling ? waitFor(refused.filter(isUnsettled), now + POLL_MS) : undefined;
   if (settling) return settling;
@@ -56,7 +60,8 @@ export function decide(situation: Situation): Decision {
   if (names.length > 0) return { action: 'force', names };
 
   const passing = refused.filter((one) => waitMightHelp(one, allowed));
-  const waiting = waitFor(passing, Math.min(deadline, now + LONGEST_WAIT_MS));
+  const pause = Math.max(LONGEST_WAIT_MS, WAIT_PER_LOOK * lookCost);
+  const waiting = waitFor(passing, Math.min(deadline, now + pause));
   if (waiting) return waiting;
 
   const lacksEvidence = !allowed.mayWait && !allowed.forceInUse;
@@ -82,9 +87,9 @@ function toForce(refused: Refused[], allowed: Allowed, countOf: Situation['count
     .map(({ name }) => name);
 }
 
-/** The name itself is in the way, force is for it, and force has not been tried. */
+/** The name itself is in the way and is not protected, force is for it, and force has not been tried. */
 function forceMightHelp({ name, refusal }: Refused, { forceFor }: Allowed): boolean {
-  return refusal.module === name && forceFor.has(name) && !wasForced(refusal);
+  return refusal.module === name && !isProtected(refusal) && forceFor.has(name) && !wasForced(refusal);
 }
 
 /** Force overrides neither a holder nor an init or exit function that is running. */
@@ -99,6 +104,8 @@ function waitMightHelp({ refusal }: Refused, { forceFor, mayWait }: Allowed): bo
 }
 
 /** Whether someone else seems to be adding or removing one of the name's holders. */
-export function isUnsettled({ name, refusal: { reason, module } }: Refused): boolean {
+export function isUnsettled({ name, refusal }: Refused): boolean {
+  if (isProtected(refusal)) return false;
+  const { reason, module } = refusal;
   return reason === 'holders' || reason === 'unknown' || (reason === 'unloading' && module !== name);
 }

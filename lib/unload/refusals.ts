@@ -5,6 +5,7 @@ import type { ModuleInfo } from '../kernel/proc-modules';
 import { diagnose } from '../syscall/diagnose';
 import { type DeleteModuleError, ModuleInUseError, withRemark } from '../syscall/errors';
 import { O_TRUNC } from '../syscall/flags';
+import { ModuleProtectedError } from './protected-error';
 import type { View } from './view';
 
 /** A name that has not gone. Its refusal may be about one of its holders. */
@@ -29,14 +30,15 @@ export function errnoFor(module: ModuleInfo | undefined, force = false): number 
 /** The error that the kernel would give for the obstacle in a name's plan. */
 export function refusalFor(name: string, obstacle: ModuleInfo, flags: number, heldBack = false): DeleteModuleError {
   const [named, holder] = [quote(name), quote(obstacle.name)];
-  const opening = obstacle.name === name ? undefined : `cannot unload ${holder}, which keeps ${named} loaded: `;
-  const refusal = diagnose(errnoFor(obstacle), obstacle.name, flags, obstacle, opening);
+  const refusal = diagnose(errnoFor(obstacle), obstacle.name, flags, obstacle, name);
   const advice = `. If another holder of ${named} is using ${holder}, bestEffort (--best-effort) unloads that holder first`;
   return heldBack && refusal.code === 'EAGAIN' ? withRemark(refusal, advice) : refusal;
 }
 
 /** Whether a refusal is about the state of a module. Any other is final. */
 export const canChange = ({ code }: DeleteModuleError): boolean => code === 'EAGAIN' || code === 'EBUSY';
+
+export const isProtected = (refusal: unknown) => refusal instanceof ModuleProtectedError;
 
 export const wasForced = ({ flags }: DeleteModuleError): boolean => (flags & O_TRUNC) !== 0;
 

@@ -12,6 +12,7 @@ import type { Ledger } from './ledger';
 import type { UnloadOptions } from './options';
 import { type Plan, Planner } from './plan';
 import { type Allowed, mayForce } from './policy';
+import { Protection } from './protection';
 import { canChange, refusalFor, stillStands } from './refusals';
 import type { System } from './system';
 import { viewOf } from './view';
@@ -20,6 +21,8 @@ const FORCE = O_NONBLOCK | O_TRUNC;
 
 export class Remover {
   readonly calls: Calls;
+  /** With the option `protect`. */
+  readonly protection: Protection | undefined;
   readonly #ledger: Ledger;
   readonly #options: UnloadOptions;
   readonly #system: System;
@@ -29,6 +32,7 @@ export class Remover {
 
   constructor(ledger: Ledger, options: UnloadOptions, system: System) {
     this.calls = new Calls(options, system, ledger);
+    this.protection = options.protect?.length ? new Protection(options.protect, ledger, system) : undefined;
     this.#ledger = ledger;
     this.#options = options;
     this.#system = system;
@@ -42,7 +46,7 @@ export class Remover {
     const planner = this.#options.holders ? this.#planner(this.allowed(mayWait)) : undefined;
     for (const name of this.#ledger.pending()) {
       if (unloaded.has(name)) continue;
-      const refusal = await this.#removeName(name, planner);
+      const refusal = (await this.#protectedRefusal(name)) ?? (await this.#removeName(name, planner));
       if (refusal) this.#ledger.noteRefusal(name, refusal);
     }
     // One that had to stay earlier may be idle by now.
@@ -71,14 +75,14 @@ export class Remover {
     return Boolean(this.#options.holders) && this.#view.holdersOf(name).length > 0;
   }
 
-  /** A single name without options needs no look. A list needs one only for its order, and can do without. */
+  /** A single name without options needs no look. A list and `protect` can make do with what sysfs shows. */
   #look(): void {
     const { holders, dependencies, dryRun } = this.#options;
     const { listModules, readSysModules, readPins } = this.#system;
     const { named } = this.#ledger;
     const pending = this.#ledger.pending();
     const needsList = holders || dependencies || dryRun;
-    if (pending.length === 0 || (!needsList && named.size === 1)) return;
+    if (pending.length === 0 || (!needsList && !this.protection && named.size === 1)) return;
     try {
       this.#view = viewOf(needsList ? listModules() : (quietly(listModules) ?? readSysModules()), readPins);
     } catch (error) {
@@ -87,10 +91,15 @@ export class Remover {
       return;
     }
     this.#ledger.reorder(this.#view);
-    if (dependencies && !this.#dependencies) {
-      const wanted = holders ? postOrder(named, this.#view.holdersOf) : [...named];
-      this.#dependencies = new Dependencies(this.#view, wanted, this.#ledger, this.#system);
+    this.protection?.look(this.#goingFor(pending));
+    if (dependencies) {
+      this.#dependencies ??= new Dependencies(this.#view, this.#goingFor(pending), this.#ledger, this.#system);
     }
+  }
+
+  /** The names, and with `holders` all above them. */
+  #goingFor(names: string[]): string[] {
+    return this.#options.holders ? postOrder(names, this.#view.holdersOf) : names;
   }
 
   #planner(allowed: Allowed): Planner {
@@ -100,6 +109,18 @@ export class Remover {
       unloaded: this.#ledger.unloaded,
       countOf: this.#system.readRefCount,
     });
+  }
+
+  /** It comes before any plan, since no holder's unload can make a module safe to take. */
+  async #protectedRefusal(name: string): Promise<DeleteModuleError | undefined> {
+    const refusal = this.protection?.refusalFor(name, this.#goingFor([name]), this.#view);
+    return refusal && ((await this.#blanketRefusal(name)) ?? refusal);
+  }
+
+  /** Lack of privilege comes first, as in the kernel: nobody should wait only to learn of it. */
+  async #blanketRefusal(name: string): Promise<DeleteModuleError | undefined> {
+    const errno = await this.calls.blanketErrno();
+    return errno === 0 ? undefined : diagnose(errno, name, O_NONBLOCK);
   }
 
   /** Follows a name's plan, and each further one that this calls for. Gives the reason why the name stays. */
@@ -121,9 +142,8 @@ export class Remover {
   }
 
   async #removeSteps(name: string, { steps, obstacle }: Plan): Promise<DeleteModuleError | undefined> {
-    // Lack of privilege comes first, as in the kernel: nobody should wait only to learn of it.
-    const errno = obstacle ? await this.calls.blanketErrno() : 0;
-    if (errno !== 0) return diagnose(errno, name, O_NONBLOCK);
+    const blanket = obstacle && (await this.#blanketRefusal(name));
+    if (blanket) return blanket;
     for (const step of steps) {
       // It may have gone as a dependency of an earlier step.
       if (this.#ledger.unloaded.has(step)) continue;
@@ -158,7 +178,7 @@ export class Remover {
   }
 
   async #remove(name: string, flags: number): Promise<DeleteModuleError | undefined> {
-    const refusal = await this.calls.remove(name, flags);
+    const refusal = await this.calls.remove(name, flags, () => this.protection?.refusalNow(name, this.#view));
     if (!refusal || refusal.code === 'ENOENT') this.#view.modules.delete(name);
     return refusal;
   }

@@ -35,8 +35,10 @@ const BASICS = files('targets/basics');
 const ON_ANY_NODE = [...BASICS, ...files('targets/permissions targets/debugger')];
 const ALL = ['out/test/guest/core', 'out/test/guest', RECIPES, ...ON_ANY_NODE, LAST];
 /** With the package tests, they take about as long as the rest. */
-const SECOND_PART = [...files('stress users dependencies command driver-users hints'), CAUSES];
-const BY_KERNEL = files('core/module-state core/unload real-modules holders pins cargo dependencies sweep stress');
+const SECOND_PART = [...files('stress users dependencies protect command driver-users hints'), CAUSES];
+const BY_KERNEL = files(
+  'core/module-state core/unload real-modules holders pins cargo links protect dependencies sweep stress',
+);
 const USERS = files('users driver-users families hints disks manual');
 const BY_NODE = [...ON_ANY_NODE, ...files('core/threads core/workers')];
 const WITHOUT_DUMMIES = files('targets/basics holders pins dependencies sweep last/0-census');

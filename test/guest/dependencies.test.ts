@@ -37,6 +37,21 @@ suite('a dependency that drives devices', () => {
     expect(existsSync('/dev/sda')).to.equal(true);
   });
 
+  itWith('mtdram ubi ubifs deflate zstd', 'stays for a virtual disk, which lies below none of them', async () => {
+    modprobe('mtdram', 'deflate', 'zstd');
+    run('modprobe', 'ubi', 'mtd=0');
+    await (await startHelper('/fixtures/cause', 'volume')).stop();
+    shell('rmmod ubi; modprobe ubi mtd=0 block=0,0; modprobe ubifs');
+    expect((await explainModule('ubi')).modules[0].disks).to.eql(['ubiblock0_0']);
+    expect(await sweep('ubifs')).not.to.include('ubi');
+    expect(existsSync('/sys/block/ubiblock0_0')).to.equal(true);
+  });
+
+  itWith('mtdram mtdblock mtd_blkdevs', 'goes once the unload has taken such a disk away', async () => {
+    modprobe('mtdram', 'mtdblock');
+    expect(await sweep('mtdblock')).to.eql(['mtdblock', 'mtd_blkdevs']);
+  });
+
   // Linux 6.1 has no module that depends on xhci_pci.
   if (isModule('xhci_pci_renesas')) {
     itWith(`${USB_DISK} vfat nls_cp437 nls_ascii`, 'stays for a mounted disk far below it', async () => {

@@ -185,6 +185,7 @@ describe('the package', function () {
       'DeleteModuleError',
       'ModuleNotFoundError',
       'ModuleInUseError',
+      'ModuleProtectedError',
       'ModuleBusyError',
       'ModulePermissionError',
       'BadAddressError',

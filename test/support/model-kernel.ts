@@ -18,6 +18,7 @@ export const PART_OF = { disk: 'disks', interface: 'interfaces', 'hidden interfa
  * @param hidden Which of `proc` and `sys` cannot be read.
  * @param ignoresForce As most distributions' kernels do.
  * @param hasConfig Whether that can be known beforehand.
+ * @param lookTakes The milliseconds that it takes to read cargo.
  */
 export function modelKernel({
   modules,
@@ -28,6 +29,7 @@ export function modelKernel({
   hidden = [],
   ignoresForce = false,
   hasConfig = true,
+  lookTakes = 0,
 }) {
   const loaded = new Map(modules.map((one) => [one.name, one]));
   const [showsProc, showsSys] = ['proc', 'sys'].map((part) => !hidden.includes(part));
@@ -79,7 +81,10 @@ export function modelKernel({
   function cargoReader() {
     const known = new Map();
     return (name, parts = ['disks', 'interfaces']) => {
-      if (known.size === 0) kernel.looks++;
+      if (known.size === 0) {
+        kernel.looks++;
+        kernel.clock += lookTakes;
+      }
       const isAbsent = !loaded.has(name) && (showsProc || showsSys);
       const all = showsSys ? cargoOf(name) : [{ kind: 'unread', path: '/sys', goesWith: [] }];
       if (!known.has(name)) known.set(name, isAbsent ? [] : all);

@@ -68,9 +68,16 @@ describe('arguments of unloadModule and unloadModules', () => {
         { bestEffort: 'yes' },
         { holders: null },
         { wait: '5' },
+        { protect: 'disks' },
+        { protect: true },
+        { protect: new Set(['disks']) },
         { signal: new AbortController() },
         { onProgress: {} },
       ].map((options) => [options, 'ERR_INVALID_ARG_TYPE']),
+      ...[['disk'], ['disks', 'input'], ['disks,interfaces'], ['Disks'], [undefined], Array(1)].map((protect) => [
+        { protect },
+        'ERR_INVALID_ARG_VALUE',
+      ]),
       [{ wait: -1 }, 'ERR_OUT_OF_RANGE'],
       [{ wait: NaN }, 'ERR_OUT_OF_RANGE'],
     ]) {

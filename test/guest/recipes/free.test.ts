@@ -1,6 +1,8 @@
 import { expect } from 'chai';
+import { mountUsbDisk } from '../support/disks';
 import { RECIPES, runExample, SILENT } from '../support/examples';
 import { hold, loaded, modprobe, suite } from '../support/kernel';
+import { ip } from '../support/network';
 
 const free = (name) => runExample(RECIPES.free, [name]);
 
@@ -14,6 +16,21 @@ suite('the recipe to free a GPU', () => {
     await user.stop();
     expect(await free('virtio_gpu')).to.include(SILENT);
     expect(loaded()).not.to.include('virtio_gpu');
+  });
+
+  it("leaves a card's driver while its link is up", async () => {
+    modprobe('e1000');
+    ip('link set eth0 up');
+    const { status, stdout } = await free('e1000');
+    expect(status).to.equal(1);
+    expect(stdout).to.match(/^EAGAIN: cannot unload 'e1000': .*\(eth0\).*\n$/);
+    expect(loaded()).to.include('e1000');
+  });
+
+  it('leaves a controller that has a disk', async () => {
+    const write = await mountUsbDisk();
+    expect((await free('xhci_pci')).stdout).to.include('(sda)');
+    write();
   });
 
   it('says that a misspelt name was not loaded', async () => {

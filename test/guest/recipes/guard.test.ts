@@ -6,9 +6,10 @@ import { loaded, modprobe, run, suite, untilDisk, untilOpenable } from '../suppo
 import { addNamespace, addRdmaAdapter, ip } from '../support/network';
 import { IN_CONTAINER } from '../support/processes';
 
-async function expectSpared(name, prefix) {
-  const { stderr } = await runExample(RECIPES.guard, [name], prefix);
-  expect(stderr).to.include(`Error: ${name} may take a live link or a disk with it`);
+async function expectSpared(name, kept, prefix) {
+  const { status, stdout, stderr } = await runExample(RECIPES.guard, [name], prefix);
+  expect({ status, stdout }).to.eql({ status: 1, stdout: kept ? `kept: [ '${kept}' ]\n` : 'kept: []\n' });
+  expect(stderr).to.match(new RegExp(`^ModuleProtectedError: EAGAIN: cannot unload '${name}': .*\n$`));
   expect(loaded()).to.include(name);
 }
 
@@ -21,7 +22,7 @@ suite('the recipe to spare a link or a disk', () => {
   it('refuses while a link is up, and unloads once it is down', async () => {
     modprobe('wireguard');
     ip('link add wg0 up type wireguard');
-    await expectSpared('wireguard');
+    await expectSpared('wireguard', 'wg0');
     ip('link set wg0 down');
     await expectUnloaded('wireguard');
   });
@@ -29,7 +30,7 @@ suite('the recipe to spare a link or a disk', () => {
   it('does the same for a link whose kind sysfs does not show', async () => {
     modprobe('dummy', 'wireguard');
     ip('link add d0 up type dummy');
-    await expectSpared('dummy');
+    await expectSpared('dummy', 'd0');
     ip('link set d0 down');
     await expectUnloaded('wireguard');
     await expectUnloaded('dummy');
@@ -37,7 +38,7 @@ suite('the recipe to spare a link or a disk', () => {
 
   it('refuses a provider of links while there is another namespace, and in a container, but no other module', async () => {
     modprobe('dummy', 'vfat');
-    await expectSpared('dummy', IN_CONTAINER);
+    await expectSpared('dummy', undefined, IN_CONTAINER);
     addNamespace();
     ip('link add d0 type dummy');
     await expectSpared('dummy');
@@ -50,16 +51,17 @@ suite('the recipe to spare a link or a disk', () => {
     connectNvme('tcp');
     await untilDisk();
     await untilOpenable('/dev/nvme0n1');
-    for (const name of ['usb_storage', 'nvme_tcp']) await expectSpared(name);
+    await expectSpared('usb_storage', 'sda');
+    await expectSpared('nvme_tcp', 'nvme0n1');
     expect(['/dev/sda', '/dev/nvme0n1'].filter(existsSync)).to.have.length(2);
   });
 
-  it("refuses the transport of a disk over RDMA, but as the page says not the adapter's driver", async () => {
+  it("refuses the transport of a disk over RDMA, but as the manual says not the adapter's driver", async () => {
     addRdmaAdapter();
     addNvmePort('rdma');
     connectNvme('rdma');
     await untilOpenable('/dev/nvme0n1');
-    await expectSpared('nvme_rdma');
+    await expectSpared('nvme_rdma', 'nvme0n1');
     await expectUnloaded('rdma_rxe');
     expect(() => run('sh', '-c', 'dd if=/dev/zero of=/dev/nvme0n1 count=1 conv=nocreat,fsync 2>&1')).to.throw();
   });

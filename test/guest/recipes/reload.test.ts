@@ -1,8 +1,10 @@
 import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { until } from '../../support/common';
+import { mountUsbDisk } from '../support/disks';
 import { RECIPES, runExample, SILENT, startExample } from '../support/examples';
 import { hold, load, loaded, modprobe, run, stateOf, suite, undo } from '../support/kernel';
+import { ip } from '../support/network';
 import { hiding } from '../support/processes';
 
 const reload = (name, prefix) => runExample(RECIPES.reload, [name], prefix);
@@ -81,6 +83,38 @@ suite('the recipe to reload a driver', () => {
     for (const signal of ['SIGINT', 'SIGHUP']) process.kill(-child.pid, signal);
     expect(await finish()).to.include(SILENT);
     expectRenewed(before, ['vfat']);
+  });
+
+  it('touches nothing under a mounted disk', async () => {
+    const write = await mountUsbDisk();
+    await expectUntouched('xhci_pci', '(sda)');
+    write();
+  });
+
+  it('touches nothing under a bridge that is up, and no holder either', async () => {
+    modprobe('br_netfilter');
+    ip('link add br0 up type bridge');
+    await expectUntouched('bridge', '(br0)');
+  });
+
+  it("lets a card's link go in either of the page's two ways", async () => {
+    modprobe('e1000');
+    for (const [state, source] of [
+      ['down', RECIPES.reload],
+      ['up', RECIPES.reload.replace(", 'interfaces'", '')],
+    ]) {
+      ip(`link set eth0 ${state}`);
+      const before = instances();
+      expect(await runExample(source, ['e1000'])).to.include(SILENT);
+      expectRenewed(before, ['e1000']);
+    }
+  });
+
+  it('also loads a soft dependency that was not loaded', async () => {
+    modprobe('vfat');
+    configure('softdep vfat pre: nls_utf8');
+    expect(await reload('vfat')).to.include(SILENT);
+    expect(loaded()).to.include('nls_utf8');
   });
 
   it('touches nothing for a module from insmod', async () => {

@@ -7,6 +7,7 @@ import { blocksOf } from '../../support/manual';
 import { debuggerIsOpen, sendSigusr1 } from '../support/debugger';
 import { asAgent, mountFat, PROJECT, RECIPES, saveExample, startExample } from '../support/examples';
 import { loaded, modprobe, release, run, stateOf, suite, undo } from '../support/kernel';
+import { ip } from '../support/network';
 import { childrenOf } from '../support/processes';
 
 const [LINE] = blocksOf('docs/recipes.md', 'sudoers');
@@ -51,6 +52,16 @@ suite('the recipe for sudo', () => {
     expect(forbidden).to.include({ status: 1, stdout: '' }).and.have.property('stderr').that.includes('sudo: ');
     expect(loaded()).to.include('vfat');
     expect(await start().done).to.include({ status: 0, stdout: "unloaded: [ 'vfat', 'fat' ]\n" });
+  });
+
+  it('protects a live link and a disk', async () => {
+    modprobe('e1000', 'brd');
+    ip('link set eth0 up');
+    const withBoth = (text) => text.replace(/ fat$/m, ' e1000 brd').replace("'fat'", "'e1000', 'brd'");
+    allow(withBoth(LINE));
+    const { status, stdout } = await start(withBoth(RECIPES.withSudo)).done;
+    expect(status).to.equal(1);
+    expect(stdout).to.match(/^unloaded: \[\]\n.*'e1000'.*\(eth0\).*\n.*'brd'.*\(ram0, .*\n$/);
   });
 
   it('succeeds for a module that is already gone', async () => {

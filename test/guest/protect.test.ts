@@ -1,0 +1,301 @@
+// The option `protect`, on Debian's modules.
+import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { expect } from 'chai';
+import { getModule, ModuleInUseError, ModuleProtectedError, unloadModule, unloadModules } from 'linux-delete-module';
+import { failureOf, launch, until } from '../support/common';
+import { addNvmePort, connectNvme } from './support/configfs';
+import { mountUsbDisk } from './support/disks';
+import { isModule } from './support/drivers';
+import { hold, loaded, modprobe, run, shell, suite, taintedByForce, untilOpenable } from './support/kernel';
+import { addNamespace, ip } from './support/network';
+import { AS_NOBODY, COMMAND, command, hiding, IN_CONTAINER, inNode, PIDS_ONLY, tracing } from './support/processes';
+
+const protect = ['disks', 'interfaces'];
+
+/** A dry run and a real one both refuse with these fields, and nothing goes. Gives the error. */
+async function expectRefused(name, fields, options = {}) {
+  const before = loaded();
+  const dry = await failureOf(unloadModule(name, { protect, ...options, dryRun: true }));
+  const error = await failureOf(unloadModule(name, { protect, ...options }));
+  expect(error).to.be.instanceOf(ModuleProtectedError).and.instanceOf(ModuleInUseError);
+  const usual = { code: 'EAGAIN', reason: 'unknown', module: name, disks: [], interfaces: [], unloaded: [] };
+  expect(error).to.deep.include({ ...usual, ...fields });
+  expect(error.toJSON()).to.eql(dry.toJSON());
+  for (const one of [...error.disks, ...error.interfaces]) expect(error.message).to.include(one);
+  expect(loaded()).to.eql(before);
+  return error;
+}
+
+async function expectGone(name, options = {}) {
+  for (const dryRun of [true, false]) {
+    expect((await unloadModule(name, { protect, ...options, dryRun })).unloaded).to.include(name);
+  }
+  expect(loaded()).not.to.include(name);
+}
+
+/** The result or the error of an unload behind `prefix`. */
+const behind = (prefix, ...args) =>
+  inNode(prefix, ({ unloadModule }, name, options) => unloadModule(name, options).catch((error) => error), ...args);
+
+function liveCard() {
+  modprobe('e1000');
+  ip('link set eth0 up');
+}
+
+function liveBridge() {
+  modprobe('br_netfilter');
+  ip('link add br0 up type bridge');
+}
+
+suite('protect, for links', () => {
+  it("keeps a card's driver while its link is up, and says what to do", async () => {
+    liveCard();
+    const { message } = await expectRefused('e1000', { interfaces: ['eth0'], holders: [], refCount: 0 });
+    expect(message).to.equal(
+      "EAGAIN: cannot unload 'e1000': it would take live links with it (eth0); take the links down, " +
+        'or leave out the option protect (--protect)',
+    );
+    ip('link set eth0 down');
+    await expectGone('e1000');
+  });
+
+  for (const parts of [['disks'], []]) {
+    it(`does not with [${parts}]`, () => {
+      liveCard();
+      return expectGone('e1000', { protect: parts });
+    });
+  }
+
+  it('lets no holder go in vain, with bestEffort either', async () => {
+    liveBridge();
+    const fields = { module: 'bridge', interfaces: ['br0'], holders: ['br_netfilter'] };
+    await expectRefused('bridge', fields, { holders: true });
+    const { message } = await expectRefused('llc', fields, { holders: true, bestEffort: true });
+    expect(message).to.include("cannot unload 'bridge', which keeps 'llc' loaded: ");
+  });
+
+  it('keeps a provider for a live link of unknown kind, and for any out of sight, but no other module', async () => {
+    modprobe('dummy', 'vfat');
+    ip('link add d0 up type dummy');
+    await expectRefused('dummy', { interfaces: ['d0'] });
+    ip('link set d0 down');
+    expect(await behind(IN_CONTAINER, 'dummy', { protect })).to.include({ hiddenInterfaces: true });
+    addNamespace();
+    const { message } = await expectRefused('dummy', { hiddenInterfaces: true });
+    expect(message).to.include('cannot be seen from here');
+    await expectGone('vfat');
+  });
+
+  it("keeps a card's driver while its link is in another namespace", async () => {
+    modprobe('e1000');
+    addNamespace();
+    ip('link set eth0 netns other');
+    await expectRefused('e1000', { hiddenInterfaces: true });
+  });
+
+  it('still counts a link that the unload itself takes down', async () => {
+    run('modprobe', 'bonding', 'max_bonds=0');
+    modprobe('e1000');
+    ip('link add bond0 type bond', 'link set eth0 master bond0');
+    for (const dryRun of [true, false]) {
+      const { unloaded, errors } = await failureOf(unloadModules(['bonding', 'e1000'], { protect, dryRun }));
+      expect([unloaded, errors[0].interfaces]).to.eql([['bonding'], ['eth0']]);
+    }
+  });
+});
+
+suite('protect, for disks', () => {
+  it('keeps all the drivers under a mounted USB disk, against force too', async () => {
+    const write = await mountUsbDisk();
+    const { message } = await expectRefused('xhci_pci', { disks: ['sda'] }, { holders: true });
+    expect(message).to.include('(sda); unmount and detach the disks, or leave out');
+    for (const name of ['usb_storage', 'sd_mod']) await expectRefused(name, { disks: ['sda'] }, { force: true });
+    expect(taintedByForce()).to.equal(false);
+    write();
+  });
+
+  it("keeps brd, without /lib/modules too, but not with ['interfaces']", async () => {
+    run('modprobe', 'brd', 'rd_nr=2');
+    await expectRefused('brd', { disks: ['ram0', 'ram1'] });
+    expect((await behind(IN_CONTAINER, 'brd', { protect })).disks).to.eql(['ram0', 'ram1']);
+    await expectGone('brd', { protect: ['interfaces'] });
+  });
+
+  it('keeps zram only while its disk has a size', async () => {
+    modprobe('zram');
+    shell('echo 8M >/sys/block/zram0/disksize');
+    await expectRefused('zram', { disks: ['zram0'] });
+    await unloadModule('zram', {
+      protect,
+      wait: Infinity,
+      onProgress: ({ type, disks }) => type === 'waiting' && writeFileSync(`/sys/block/${disks[0]}/reset`, '1'),
+    });
+    expect(loaded()).not.to.include('zram');
+  });
+
+  it('keeps nvme_tcp for a connected disk', async () => {
+    addNvmePort('tcp');
+    connectNvme('tcp');
+    await untilOpenable('/dev/nvme0n1');
+    await expectRefused('nvme_tcp', { disks: ['nvme0n1'] });
+  });
+
+  if (isModule('nvme_loop')) {
+    it('lets one path of a disk go, and not the last', async () => {
+      const removeLoopPort = addNvmePort('loop');
+      addNvmePort('tcp');
+      for (const transport of ['tcp', 'loop']) connectNvme(transport);
+      await until(() => readdirSync('/sys/block').filter((name) => /^nvme0c/.test(name)).length === 2);
+      await until(() => getModule('nvme_tcp').refCount === 0);
+      const both = await failureOf(unloadModule('nvme_fabrics', { protect, holders: true }));
+      expect(both).to.deep.include({ disks: ['nvme0n1'], unloaded: [] });
+      for (const dryRun of [true, false]) {
+        const { unloaded, errors } = await failureOf(unloadModules(['nvme_tcp', 'nvme_loop'], { protect, dryRun }));
+        expect([unloaded, errors[0].module, errors[0].disks]).to.eql([['nvme_tcp'], 'nvme_loop', ['nvme0n1']]);
+      }
+      await removeLoopPort();
+    });
+  }
+
+  it('does not count an input device', async () => {
+    modprobe('xhci_pci', 'hid_generic', 'usbhid');
+    await until(() => shell('cat /proc/bus/input/devices').match(/QEMU USB/g)?.length === 2);
+    await expectGone('usbhid');
+  });
+});
+
+suite('protect, in the course of an unload', () => {
+  for (const isolate of [false, true]) {
+    it(`looks again just before each call${isolate ? ', with isolate' : ''}`, async () => {
+      liveBridge();
+      ip('link set br0 down');
+      const onProgress = ({ type, module }) => type === 'unloading' && module === 'bridge' && ip('link set br0 up');
+      const error = await failureOf(
+        unloadModule('bridge', { protect, holders: true, force: true, isolate, onProgress }),
+      );
+      expect(error).to.deep.include({ interfaces: ['br0'], unloaded: ['br_netfilter'] });
+      expect(existsSync('/sys/class/net/br0')).to.equal(true);
+    });
+  }
+
+  it('waits, says for what, and takes no holder meanwhile', async () => {
+    liveBridge();
+    const events = [];
+    const unloading = unloadModule('bridge', {
+      protect,
+      holders: true,
+      wait: Infinity,
+      onProgress: (one) => events.push(one),
+    });
+    await until(() => events.length > 0);
+    expect(events).to.eql([{ type: 'waiting', module: 'bridge', disks: [], interfaces: ['br0'] }]);
+    ip('link set br0 down');
+    expect((await unloading).unloaded).to.eql(['br_netfilter', 'bridge']);
+  });
+
+  it('sees a link that comes up during a wait for a user', async () => {
+    modprobe('tun');
+    const user = await hold('open', '/dev/net/tun');
+    const onProgress = ({ type }) => type === 'waiting' && ip('tuntap add t0 mode tun', 'link set t0 up');
+    const error = await failureOf(unloadModule('tun', { protect, wait: 3000, force: true, onProgress }));
+    await user.stop();
+    ip('link del t0');
+    expect(error).to.deep.include({ interfaces: ['t0'], unloaded: [] });
+  });
+
+  it('lets the other names of a list go, and makes no call for the protected one', async () => {
+    liveCard();
+    modprobe('vfat');
+    const { prefix, calls } = tracing();
+    const { status, stdout } = await launch([
+      ...prefix,
+      ...COMMAND,
+      '--json',
+      '--protect',
+      'interfaces',
+      '--protect=disks',
+      'e1000',
+      'vfat',
+    ]).done;
+    const { unloaded, errors } = JSON.parse(stdout);
+    expect({ status, unloaded }).to.eql({ status: 1, unloaded: ['vfat'] });
+    expect(errors).to.have.length(1);
+    expect(errors[0]).to.deep.include({
+      name: 'ModuleProtectedError',
+      module: 'e1000',
+      disks: [],
+      interfaces: ['eth0'],
+    });
+    expect(errors[0]).not.to.have.property('users');
+    expect(calls().join()).to.include('vfat').and.not.include('e1000');
+  });
+
+  it('is refused in one line by the command, with -n too, and shows its wait on a terminal', async () => {
+    liveCard();
+    for (const flags of [[], ['-n'], ['-f']]) {
+      const { status, stdout, stderr } = await command(...flags, '--protect', 'disks,interfaces', 'e1000');
+      expect({ status, stdout }).to.eql({ status: 1, stdout: '' });
+      expect(stderr).to.match(/^delete-module: EAGAIN: cannot unload 'e1000': .*\(eth0\).*\n$/);
+    }
+    const line = `exec ${COMMAND.join(' ')} -w Infinity --protect interfaces e1000`;
+    const { child, output, done } = launch(['script', '-qec', line, '/dev/null']);
+    await until(() => output.stdout.includes('waiting for e1000, protected for eth0 ('));
+    child.stdin.write('\x03');
+    expect((await done).stdout).to.include("interrupted while waiting for 'e1000', protected for eth0");
+  });
+
+  it('leaves other errors as they are: not loaded, built in, and no privilege', async () => {
+    liveCard();
+    addNamespace();
+    expect(await unloadModule('bridge', { protect, ignoreMissing: true })).to.eql({
+      unloaded: [],
+      missing: ['bridge'],
+    });
+    expect(await failureOf(unloadModule('pcieportdrv', { protect }))).to.include({ code: 'ENOENT' });
+    expect(await failureOf(unloadModule('printk', { protect }))).to.include({ reason: 'builtin' });
+    expect(await behind(AS_NOBODY, 'e1000', { protect, wait: 1e9 })).to.include({ reason: 'no-capability' });
+    expect((await behind(AS_NOBODY, 'e1000', { protect, dryRun: true })).interfaces).to.eql(['eth0']);
+  });
+});
+
+suite('protect, with evidence missing', () => {
+  async function expectUnread(prefix, name, path, more = {}) {
+    const { name: kind, message } = await behind(prefix, name, { protect, force: true, ...more });
+    expect(kind).to.equal('ModuleProtectedError');
+    expect(message).to.match(new RegExp(`: ${path}.* cannot be read`));
+    expect(loaded()).to.include(name);
+  }
+
+  it('takes nothing without /sys, and does not wait for that', async () => {
+    modprobe('vfat');
+    for (const hidden of [['/sys'], ['/sys', '/proc'], ['/sys/devices']]) {
+      await expectUnread(hiding(...hidden), 'vfat', '/sys', { wait: 1e9 });
+    }
+  });
+
+  it('does not take a part that is hidden for an empty one', async () => {
+    liveCard();
+    run('modprobe', 'brd', 'rd_nr=1');
+    await expectUnread(hiding('/sys/block'), 'brd', '/sys/block');
+    await expectUnread(hiding('/sys/devices/virtual'), 'brd', '/sys/devices/virtual/block/ram0');
+    await expectUnread(PIDS_ONLY, 'brd', '/proc/devices');
+    for (const part of ['/sys/bus/pci', '/sys/module/e1000', '/sys/devices/pci0000:00']) {
+      await expectUnread(hiding(part), 'e1000', '/sys');
+    }
+  });
+
+  it("needs no /proc/modules for a card's link", async () => {
+    liveCard();
+    const unload = () => behind(PIDS_ONLY, 'e1000', { protect: ['interfaces'] });
+    expect((await unload()).interfaces).to.eql(['eth0']);
+    ip('link set eth0 down');
+    expect((await unload()).unloaded).to.eql(['e1000']);
+  });
+
+  it('reads nothing of /sys or /proc for a plain unload', async () => {
+    modprobe('e1000');
+    const { prefix, text } = tracing(undefined, '%file,delete_module');
+    expect((await behind(prefix, 'e1000', {})).unloaded).to.eql(['e1000']);
+    expect(text()).not.to.match(/\/sys\/(module|block|bus|class|devices\/virtual)|\/proc\/modules|modules\.alias/);
+  });
+});
