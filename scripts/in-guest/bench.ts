@@ -11,8 +11,11 @@ import {
   findUsers,
   listModules,
   ModuleInUseError,
+  ModuleProtectedError,
   unloadModule,
   unloadModules,
+  type UnloadOptions,
+  type UnloadProgress,
 } from 'linux-delete-module';
 import { renamedCopy } from './fixtures';
 import { interleave, report, time } from '../on-both/figures';
@@ -203,9 +206,61 @@ async function lists() {
   );
 }
 
+/** Adds links and RAM disks up to these numbers, none of them the measured module's. */
+function crowd(links: number, disks: number) {
+  spawnSync('rmmod', ['brd', 'dummy']);
+  execFileSync('modprobe', ['dummy', `numdummies=${links}`]);
+  execFileSync('modprobe', ['brd', `rd_nr=${disks}`]);
+}
+
+const protect = ['disks', 'interfaces'] as const;
+
+async function protecting() {
+  const sample = (name: string, options: UnloadOptions) => async () => {
+    execFileSync('modprobe', [name]);
+    return time(() => unloadModule(name, options));
+  };
+  for (const [links, disks] of [
+    [0, 0],
+    [500, 50],
+    [1000, 100],
+    [2000, 200],
+  ] as const) {
+    crowd(links, disks);
+    report(
+      `Idle modules among ${links} links and ${disks} disks, 11 rounds`,
+      await interleave(11, {
+        nls_utf8: sample('nls_utf8', {}),
+        'nls_utf8, with protect': sample('nls_utf8', { protect }),
+        'nlmon, a provider of links': sample('nlmon', {}),
+        'nlmon, with protect': sample('nlmon', { protect }),
+      }),
+    );
+  }
+
+  const names = Array.from({ length: 100 }, (_, index) => `guarded_${index}`);
+  const untilFirstGone = (count: number) => async () => {
+    for (const name of names) if (!existsSync(`/sys/module/${name}`)) await serve(`load ${renamedCopy(name)}`);
+    const controller = new AbortController();
+    const onProgress = ({ type }: UnloadProgress) => type === 'unloaded' && controller.abort();
+    const options = { protect, onProgress, signal: controller.signal };
+    return time(() => assert.rejects(unloadModules(names.slice(0, count), options), { unloaded: [names[0]] }));
+  };
+  report(
+    'Among the same, with protect, until the first of a list has gone, 5 rounds',
+    await interleave(5, { '1 name': untilFirstGone(1), '100 names': untilFirstGone(100) }),
+  );
+
+  const cpu = process.cpuUsage();
+  const took = await time(() => assert.rejects(unloadModule('brd', { protect, wait: 120000 }), ModuleProtectedError));
+  const { user, system } = process.cpuUsage(cpu);
+  console.log(`\nAmong the same, a wait of 120 s for brd\n  ${((user + system) / 10 / took).toFixed(1)}% of a core`);
+  await unloadModules([...names, 'brd', 'dummy'], { ignoreMissing: true });
+}
+
 async function bench(): Promise<void> {
   const only = process.argv.slice(2);
-  for (const part of [idle, roundTrips, refused, graph, waiting, users, lists]) {
+  for (const part of [idle, roundTrips, refused, graph, waiting, users, lists, protecting]) {
     if (only.length === 0 || only.includes(part.name)) await part();
   }
   server.stdin.end();

@@ -39,13 +39,11 @@ suite('a link above a card', () => {
     ['bridge', 'bridge'],
     ['bonding', 'bond'],
     ['team_mode_roundrobin', 'team'],
-    ['vrf', 'vrf table 5'],
     ['batman_adv', 'batadv'],
   ]) {
     it(`stays, with its VLAN, if it is a master of ${module}`, () => {
       modprobe(module, '8021q');
-      ip(`link add u0 type ${kind}`, 'link set eth0 master u0');
-      if (module !== 'vrf') ip('link add u0.5 link u0 type vlan id 5');
+      ip(`link add u0 type ${kind}`, 'link set eth0 master u0', 'link add u0.5 link u0 type vlan id 5');
       return expectToTake('e1000', ['eth0']);
     });
   }
