@@ -1,6 +1,9 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { dirname, relative, resolve } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
+import ts from 'typescript';
 import typescript from 'typescript-eslint';
 
 /** The folders of lib/ from the top down. Each may import only from those after it. */
@@ -24,6 +27,26 @@ function layerRules(layer, index) {
   };
 }
 
+function importsOf(file, text = readFileSync(file, 'utf8')) {
+  const names = ts.preProcessFile(text).importedFiles.map(({ fileName }) => fileName);
+  return names.map((name) => `${resolve(dirname(file), name)}.ts`).filter((path) => existsSync(path));
+}
+
+/** The usual plugin's rule passes over imports of types, which tie two files together as well. */
+const noCircle = {
+  create: (context) => ({
+    Program(node) {
+      const { filename, sourceCode } = context;
+      const ways = new Map(importsOf(filename, sourceCode.text).map((file) => [file, [filename, file]]));
+      for (const [file, way] of ways) {
+        for (const next of importsOf(file)) if (!ways.has(next)) ways.set(next, [...way, next]);
+      }
+      const circle = ways.get(filename)?.map((file) => relative(context.cwd, file));
+      if (circle) context.report({ node, message: `Imports go round in a circle: ${circle.join(' > ')}.` });
+    },
+  }),
+};
+
 export default defineConfig(
   { ignores: ['build', 'dist', 'out', 'prebuilds'] },
   js.configs.recommended,
@@ -40,7 +63,9 @@ export default defineConfig(
     files: ['{lib,scripts}/**/*.ts'],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { local: { rules: { 'no-circle': noCircle } } },
     rules: {
+      'local/no-circle': 'error',
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
     },

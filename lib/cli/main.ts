@@ -1,10 +1,11 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
+import type { UnloadJson } from '../index';
 import { inPackage } from '../base/paths';
 import { codeOf } from '../base/files';
 import { type Command, HELP, parseCommand } from './arguments';
 import { check, list } from './inspect';
-import { errorToJson, type UnloadJson } from './json';
+import { errorToJson } from './json';
 import { complain, print, printJson } from './output';
 import { unload } from './unload';
 import { why } from './why';

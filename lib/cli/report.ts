@@ -1,16 +1,12 @@
 // What the command prints when a job has ended.
-import { postOrder } from '../base/graph';
-import { cargoReporter } from '../explain/cargo-report';
 import { usersOf } from '../explain/find-users';
 import { completeness, GAPS } from '../explain/gaps';
-import { listModules, ModuleInUseError, type ModuleUsers, type UnloadFailure, type UnloadResult } from '../index';
-import { honoursForce } from '../kernel/config';
-import { hasSpareReferences } from '../kernel/proc-modules';
-import { kernelName } from '../modules/names';
-import { viewOf } from '../unload/view';
+import { listModules, ModuleInUseError } from '../index';
+import type { ModuleUsers, UnloadFailure, UnloadJson, UnloadResult } from '../index';
 import type { UnloadCommand } from './arguments';
-import { describeCargo, describeUsers } from './describe';
-import { type ErrorJson, errorToJson, type UnloadJson } from './json';
+import { describeUsers } from './describe';
+import { printForecast } from './forecast';
+import { type ErrorJson, errorToJson } from './json';
 import { complain, print, printJson, warn } from './output';
 
 type Outcome = UnloadResult | UnloadFailure;
@@ -39,29 +35,6 @@ const wasStopped = (outcome: Outcome): boolean => outcome instanceof Error && ou
 function refusedInUse(outcome: Outcome): string[] {
   const refusals = wasStopped(outcome) ? [] : errorsOf(outcome).filter(isForReferences);
   return refusals.map(({ module }) => module);
-}
-
-/** With force, "may stop" alone would read as if nothing worse could happen. */
-function ifStillInUse(mustGo: boolean, force: boolean): string {
-  const risk = mustGo ? `the unload may stop here${force ? ', or use force' : ''}` : 'it may stay, which is no failure';
-  return `${risk}: it has references besides those of its holders`;
-}
-
-/** A dry run expects the references beyond a module's holders to go with those, and cannot know. */
-function printForecast({ unloaded, mayUnload = [] }: UnloadResult, usersFor: UsersFor, command: UnloadCommand): void {
-  const loaded = listModules();
-  const cargoFor = cargoReporter();
-  const inUse = new Set(loaded.filter(hasSpareReferences).map(({ name }) => name));
-  const named = command.names.map((name) => kernelName(name));
-  const mustGo = new Set(postOrder(named, viewOf(loaded, () => []).holdersOf));
-  // Force is only for the modules named, and a kernel may be built to ignore it.
-  const forceable = new Set(command.options.force && honoursForce() !== false ? named : []);
-  for (const name of [...unloaded, ...mayUnload]) {
-    print(`${mayUnload.includes(name) ? 'may' : 'would'} unload ${name}`);
-    const risk = ifStillInUse(mustGo.has(name), forceable.has(name));
-    const doubts = inUse.has(name) ? [risk, ...describeUsers(usersFor(name))] : [];
-    for (const line of [...doubts, ...describeCargo(cargoFor(name))]) print(`  - ${line}`);
-  }
 }
 
 export async function reportAsJson(outcome: Outcome, limit?: AbortSignal): Promise<void> {

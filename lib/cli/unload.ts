@@ -1,8 +1,9 @@
 import { isUnloadFailure, type UnloadFailure, unloadModules, type UnloadProgress, type UnloadResult } from '../index';
 import { quote } from '../base/text';
 import { AbortError } from '../isolate/abort';
+import { aliasTeller } from '../modules/aliases';
 import type { UnloadCommand } from './arguments';
-import { print } from './output';
+import { complain, print } from './output';
 import { reportAsJson, reportAsText } from './report';
 import { onInterruption } from './signals';
 import { Waiting } from './waiting';
@@ -50,9 +51,19 @@ function describeAbort({ cause, inFlight }: UnloadFailure, waiting: string | und
   return waiting === undefined ? String(cause) : `${String(cause)} while ${waiting}`;
 }
 
+/** With --ignore-missing an alias passes for a module that is gone, while the module that was meant stays. */
+function warnOfAliases(missing: string[]): void {
+  const aliasOf = aliasTeller();
+  for (const name of missing) {
+    const hint = aliasOf(name);
+    if (hint) complain(`${quote(name)} is not loaded (${hint})`);
+  }
+}
+
 export async function unload(command: UnloadCommand, json: boolean): Promise<number> {
   const limit = command.timeout === undefined ? undefined : AbortSignal.timeout(command.timeout);
   const outcome = await run(command, json, limit);
+  warnOfAliases(outcome.missing);
   await (json ? reportAsJson(outcome, limit) : reportAsText(outcome, command, limit));
   return outcome instanceof Error ? 1 : 0;
 }

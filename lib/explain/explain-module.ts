@@ -1,30 +1,15 @@
 import { throwIfAborted } from '../isolate/abort';
-import type { ModuleInfo } from '../kernel/proc-modules';
 import { aliasHinter } from '../modules/aliases';
 import { listModules } from '../modules/list';
 import { kernelName } from '../modules/names';
 import { checkOptions, type OptionTypes } from '../modules/options';
+import { withHolders } from '../modules/tree';
 import { notLoaded } from '../syscall/diagnose';
 import { cargoReporter } from './cargo-report';
 import { usersOf } from './find-users';
 import type { ExplainOptions, ModuleExplanation } from './types';
 
 const EXPLAIN_OPTIONS: OptionTypes<ExplainOptions> = { signal: 'AbortSignal', isolate: 'boolean' };
-
-/** A module and all above it, in the order in which a tree is printed. */
-function treeOf(root: string, loaded: ModuleInfo[]): ModuleInfo[] {
-  const unseen = new Map(loaded.map((module) => [module.name, module]));
-  const tree: ModuleInfo[] = [];
-  const stack = [root];
-  for (let name = stack.pop(); name !== undefined; name = stack.pop()) {
-    const module = unseen.get(name);
-    if (!module) continue;
-    unseen.delete(name);
-    tree.push(module);
-    stack.push(...module.holders.toReversed());
-  }
-  return tree;
-}
 
 /**
  * What keeps a module loaded, and what would go with it: the module and all its holders, each with
@@ -39,7 +24,7 @@ export async function explainModule(name: string, options?: ExplainOptions): Pro
   const checked = checkOptions(options, EXPLAIN_OPTIONS);
   throwIfAborted(checked.signal);
   const loaded = listModules();
-  const tree = treeOf(module, loaded);
+  const tree = withHolders([module], loaded);
   if (tree.length === 0) throw aliasHinter()(notLoaded(module));
   const names = tree.map((one) => one.name);
   const usersFor = await usersOf(names, loaded, checked);

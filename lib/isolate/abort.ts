@@ -1,3 +1,5 @@
+import { withJson } from '../base/json';
+
 /** Shaped like Node's own, which is not exported. */
 export class AbortError extends Error {
   static {
@@ -8,6 +10,7 @@ export class AbortError extends Error {
 
   constructor(signal: AbortSignal, inFlight?: string, message = 'The operation was aborted') {
     super(message, { cause: signal.reason });
+    withJson(this);
     if (inFlight !== undefined) Object.assign(this, { inFlight });
   }
 }

@@ -1,4 +1,5 @@
 import { quietly } from '../base/files';
+import { once } from '../base/memo';
 import { quote, underscored } from '../base/text';
 import { parseAliases, readInstalled } from '../kernel/installed';
 import { readModules } from '../kernel/proc-modules';
@@ -14,16 +15,23 @@ export function fitsAlias(name: string, alias: string): boolean {
 }
 
 /**
- * Gives a function that adds to "not loaded" that the name is an alias of a loaded module. Its first
- * use reads a megabyte, so it is not for every call.
+ * Gives a function that says, in words for a message, which loaded module a name is an alias of. Its first use reads a
+ * megabyte, so it is not for every call.
  */
-export function aliasHinter(): (error: DeleteModuleError) => DeleteModuleError {
-  let aliases: [string, string][] | undefined;
-  return (error) => {
-    if (error.reason !== 'not-loaded') return error;
+export function aliasTeller(): (name: string) => string | undefined {
+  const aliases = once(() => parseAliases(readInstalled('modules.alias') ?? '', ''));
+  return (name) => {
     const loaded = new Set(quietly(readModules)?.map((module) => module.name));
-    aliases ??= parseAliases(readInstalled('modules.alias') ?? '', '');
-    const [, module] = aliases.find(([alias, owner]) => loaded.has(owner) && fitsAlias(error.module, alias)) ?? [];
-    return module ? withRemark(error, ` (this is an alias of ${quote(module)}, which is loaded)`) : error;
+    const [, module] = aliases().find(([alias, owner]) => loaded.has(owner) && fitsAlias(name, alias)) ?? [];
+    return module && `this is an alias of ${quote(module)}, which is loaded`;
+  };
+}
+
+/** Gives a function that adds those words to "not loaded". */
+export function aliasHinter(): (error: DeleteModuleError) => DeleteModuleError {
+  const aliasOf = aliasTeller();
+  return (error) => {
+    const hint = error.reason === 'not-loaded' && aliasOf(error.module);
+    return hint ? withRemark(error, ` (${hint})`) : error;
   };
 }

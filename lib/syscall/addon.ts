@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { withJson } from '../base/json';
 import { inPackage } from '../base/paths';
 import { printable } from '../base/text';
 
@@ -32,7 +33,7 @@ function load(): Addon {
     `linux-delete-module cannot load its addon for linux-${process.arch}. To build one, install g++, ` +
     `make and python3, then run "npm run install" in ${inPackage()}. In a bundle, mark the package as external. ` +
     `Under Node's permission model, pass --allow-addons. (${causes.join('; ')})`;
-  throw Object.assign(new Error(printable(message)), { code: 'ERR_ADDON_UNAVAILABLE' });
+  throw Object.assign(withJson(new Error(printable(message))), { code: 'ERR_ADDON_UNAVAILABLE' });
 }
 
 export const loadAddon = (): Addon => (addon ??= load());
@@ -64,7 +65,7 @@ export function call(name: string, flags: number): Promise<number> {
     if (typeof handle === 'number') {
       // The errno is EAGAIN as a rule. As a code, that would read as "the module is in use".
       const message = `Cannot start a thread for delete_module (errno ${handle}); raise the limit on tasks or memory`;
-      throw Object.assign(new Error(message), { code: 'ERR_THREAD_UNAVAILABLE' });
+      throw Object.assign(withJson(new Error(message)), { code: 'ERR_THREAD_UNAVAILABLE' });
     }
     underWay.add(handle);
     poller ??= setTimeout(pollAll, POLL_MS).unref();

@@ -1,4 +1,5 @@
 import { O_NONBLOCK, O_TRUNC } from './flags';
+import { withJson } from '../base/json';
 import { quote } from '../base/text';
 
 /**
@@ -15,7 +16,7 @@ function show(value: unknown): string {
 
 function argumentError(Kind: ErrorConstructor, code: string) {
   return (what: string, rule: string, value: unknown): Error =>
-    Object.assign(new Kind(`"${what}" must ${rule}. Received ${show(value)}`), { code });
+    Object.assign(withJson(new Kind(`"${what}" must ${rule}. Received ${show(value)}`)), { code });
 }
 
 export const invalidType = argumentError(TypeError, 'ERR_INVALID_ARG_TYPE');

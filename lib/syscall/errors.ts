@@ -1,3 +1,5 @@
+import { fieldsOf } from '../base/json';
+
 /** Why a call failed. It is `unknown` where the evidence is missing or has changed since the call. */
 export type Reason =
   | 'not-loaded'
@@ -37,6 +39,8 @@ export class DeleteModuleError extends Error {
   declare readonly flags: number;
   /** The cause, read from /proc and /sys after the call. */
   declare readonly reason: Reason;
+  /** From `unloadModule` and `unloadModules`: the name that was asked for, where `module` may be one of its holders. */
+  declare requested?: string;
   /** Set when `unloadModule` rejects: the modules that are already gone. */
   declare unloaded?: string[];
   /** Set along with `unloaded`: the named modules that were not loaded, with `ignoreMissing`. */
@@ -49,7 +53,7 @@ export class DeleteModuleError extends Error {
 
   /** Every field, with the `name` and `message` that `JSON.stringify` would leave out. */
   toJSON(): Record<string, unknown> {
-    return { name: this.name, message: this.message, ...Object.fromEntries(Object.entries(this)) };
+    return fieldsOf(this);
   }
 }
 

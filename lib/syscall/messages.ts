@@ -12,6 +12,8 @@ export interface Finding {
 }
 
 const IGNORED_FORCE = 'force had no effect: a kernel built without CONFIG_MODULE_FORCE_UNLOAD ignores it';
+/** A function that has crashed looks like one that is slow. */
+const WAIT_OR_REBOOT = 'wait for it, but if dmesg shows that it has crashed, only a reboot helps';
 
 /** What the errno says by itself. */
 const CAUSE_BY_CODE: Partial<Record<string, string>> = {
@@ -50,9 +52,9 @@ export function describe(code: string, flags: number, finding: Finding, it = 'it
         `release whatever is using ${it} first`
       );
     case 'loading':
-      return `${it} is still running its init function; try again when that has finished`;
+      return `${it} is being loaded, and its init function has not returned; ${WAIT_OR_REBOOT}`;
     case 'unloading':
-      return `${it} is already being unloaded, and its exit function has not returned`;
+      return `${it} is already being unloaded, and its exit function has not returned; ${WAIT_OR_REBOOT}`;
     case 'permanent':
       return `${it} has no exit function; ${forced ? IGNORED_FORCE : 'only force or a reboot removes it'}`;
     case 'no-capability':

@@ -57,7 +57,12 @@ export class Calls {
     const event = `${progress.type} ${progress.module}`;
     if (!onProgress || this.#reported.has(event)) return;
     this.#reported.add(event);
-    onProgress(progress);
+    try {
+      onProgress(progress);
+    } catch (thrown) {
+      this.#ledger.noteStop(thrown, true);
+      throw thrown;
+    }
     throwIfAborted(signal);
   }
 

@@ -1,16 +1,22 @@
 // A job's accounts: what has gone, why the rest has not, and the outcome that these add up to.
 import { aliasHinter } from '../modules/aliases';
-import type { DeleteModuleError } from '../syscall/errors';
+import { type DeleteModuleError, withRemark } from '../syscall/errors';
 import type { UnloadOptions } from './options';
 import { canChange, type Refused } from './refusals';
-import type { UnloadResult } from './unload-modules';
+import type { UnloadResult } from './result';
 import { inOrder, type View } from './view';
 
 export interface Outcome extends UnloadResult {
   errors: DeleteModuleError[];
   /** What ended the job early, such as an abort. */
   stoppedBy?: Error;
+  /** That error is the caller's own, from `onProgress`. */
+  thrownByCaller?: boolean;
 }
+
+/** A copy, since several names can share one refusal. */
+const askedFor = (requested: string, refusal: DeleteModuleError): DeleteModuleError =>
+  Object.assign(withRemark(refusal, ''), { requested });
 
 export class Ledger {
   readonly named: ReadonlySet<string>;
@@ -18,7 +24,7 @@ export class Ledger {
   #order: readonly string[];
   readonly #unloaded = new Set<string>();
   readonly #refusals = new Map<string, DeleteModuleError>();
-  #stoppedBy: Error | undefined;
+  #stop: Pick<Outcome, 'stoppedBy' | 'thrownByCaller'> | undefined;
 
   constructor(names: readonly string[]) {
     this.named = new Set(names);
@@ -52,10 +58,12 @@ export class Ledger {
     this.#refusals.delete(name);
   }
 
-  /** `onProgress` may throw anything, and a rejection must be able to carry the list of what went. */
-  noteStop(thrown: unknown): void {
+  /** The first counts. `onProgress` may throw anything, and a rejection must be able to carry the list of what went. */
+  noteStop(thrown: unknown, thrownByCaller = false): void {
     const canCarry = thrown instanceof Error && Object.isExtensible(thrown);
-    this.#stoppedBy = canCarry ? thrown : new Error('The unload was stopped by what is in `cause`', { cause: thrown });
+    this.#stop ??= canCarry
+      ? { stoppedBy: thrown, thrownByCaller }
+      : { stoppedBy: new Error('The unload was stopped by what is in `cause`', { cause: thrown }) };
   }
 
   /** The names that have not gone, and still might. */
@@ -76,15 +84,16 @@ export class Ledger {
 
   /** Accounts for each name once. A dependency that someone else has removed is no failure. */
   outcome({ ignoreMissing }: UnloadOptions): Outcome {
-    const outcome: Outcome = { unloaded: [...this.unloaded], missing: [], errors: [], stoppedBy: this.#stoppedBy };
+    const outcome: Outcome = { unloaded: [...this.unloaded], missing: [], errors: [], ...this.#stop };
     const withAliasHint = aliasHinter();
     for (const name of new Set([...this.#order, ...this.refusals.keys()])) {
       const refusal = this.refusals.get(name);
       if (!refusal || this.unloaded.has(name)) continue;
       const isMissing = refusal.code === 'ENOENT' && refusal.reason !== 'builtin';
-      if (isMissing && !this.named.has(name)) continue;
+      const isNamed = this.named.has(name);
+      if (isMissing && !isNamed) continue;
       if (isMissing && ignoreMissing) outcome.missing.push(name);
-      else outcome.errors.push(withAliasHint(refusal));
+      else outcome.errors.push(isNamed ? askedFor(name, withAliasHint(refusal)) : refusal);
     }
     return outcome;
   }

@@ -31,8 +31,11 @@ export function errnoFor(module: ModuleInfo | undefined, force = false): number 
 export function refusalFor(name: string, obstacle: ModuleInfo, flags: number, heldBack = false): DeleteModuleError {
   const [named, holder] = [quote(name), quote(obstacle.name)];
   const refusal = diagnose(errnoFor(obstacle), obstacle.name, flags, obstacle, name);
-  const advice = `. If another holder of ${named} is using ${holder}, bestEffort (--best-effort) unloads that holder first`;
-  return heldBack && refusal.code === 'EAGAIN' ? withRemark(refusal, advice) : refusal;
+  const advice =
+    `. If another holder of ${named} is using ${holder}, bestEffort (--best-effort) unloads that holder first. ` +
+    `It takes every holder that can go, with its disks and links, even if ${named} then stays: try a dry run (-n) first`;
+  const mayHelp = heldBack && obstacle.name !== name && refusal.code === 'EAGAIN';
+  return mayHelp ? withRemark(refusal, advice) : refusal;
 }
 
 /** Whether a refusal is about the state of a module. Any other is final. */

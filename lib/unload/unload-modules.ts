@@ -1,51 +1,35 @@
 // The public functions: they check their arguments, run a job, and turn its outcome into a result or a rejection.
+import { withJson } from '../base/json';
 import { invalidType } from '../syscall/arguments';
-import { type DeleteModuleError, withStackOf } from '../syscall/errors';
+import { withStackOf } from '../syscall/errors';
 import { kernelName } from '../modules/names';
 import { checkOptions } from '../modules/options';
 import { forecast } from './forecast';
 import { Job } from './job';
 import { UNLOAD_OPTIONS, type UnloadOptions } from './options';
+import type { UnloadResult } from './result';
 import { linux } from './system';
 
-export interface UnloadResult {
-  /** The modules that this call unloaded, in the order done. */
-  unloaded: string[];
-  /** The named modules that were not loaded, with `ignoreMissing`. */
-  missing: string[];
-  /** From a dry run, if there are any: the further modules that a real run could remove. */
-  mayUnload?: string[];
-}
-
-/** What every rejection carries once the arguments have been accepted: an unload cannot be undone. */
-export interface UnloadFailure extends Error, UnloadResult {
-  /** From `unloadModules`: the refusals so far, also after an abort. */
-  errors?: DeleteModuleError[];
-  /** After an abort: the module whose call was already in the kernel, and may yet go. */
-  inFlight?: string;
-}
-
-/**
- * Whether an error comes from `unloadModule` or `unloadModules`, and says what is already gone.
- *
- * @example if (isUnloadFailure(error)) console.log(error.unloaded);
- */
-export function isUnloadFailure(error: unknown): error is UnloadFailure {
-  return error instanceof Error && ['unloaded', 'missing'].every((list) => Array.isArray(Reflect.get(error, list)));
+/** The caller's own error must tell what is gone too, but keeps the keys and the JSON that it had. */
+function withUnlisted(error: Error, fields: Record<string, unknown>): Error {
+  for (const [key, value] of Object.entries(fields)) {
+    Reflect.defineProperty(error, key, { value, writable: true, configurable: true });
+  }
+  return error;
 }
 
 async function run(names: string[], options: unknown, many: boolean): Promise<UnloadResult> {
   const checked = checkOptions(options, UNLOAD_OPTIONS);
   const running = checked.dryRun ? forecast(names, checked, linux()) : new Job(names, checked, linux()).run();
   const origin = new Error();
-  const { unloaded, missing, mayUnload = [], errors, stoppedBy } = await running;
+  const { unloaded, missing, mayUnload = [], errors, stoppedBy, thrownByCaller } = await running;
   const result = { unloaded, missing, ...(mayUnload.length > 0 && { mayUnload }) };
   const [first] = errors.map((error) => withStackOf(origin, error));
   const messages = errors.map((error) => error.message).join('\n');
   const failure = stoppedBy ?? (first && many ? withStackOf(origin, new AggregateError(errors, messages)) : first);
   if (!failure) return result;
-  const lacksErrors = many && !('errors' in failure);
-  throw Object.assign(failure, result, lacksErrors && { errors });
+  const accounts = { ...result, ...(many && !('errors' in failure) && { errors }) };
+  throw thrownByCaller ? withUnlisted(failure, accounts) : Object.assign(withJson(failure), accounts);
 }
 
 /**

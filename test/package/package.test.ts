@@ -235,8 +235,7 @@ describe('the package', function () {
     });
     const node = ['--typeRoots', join(root, 'node_modules/@types'), '--types', 'node', '--skipLibCheck'];
     const flags = ['--checkJs', '--strict', '--noImplicitAny', 'false', '--noEmit', '--module', 'nodenext'];
-    const { stdout } = await launch([tool('tsc'), ...flags, ...node, ...files], { cwd }).done;
-    expect(stdout).to.equal('');
+    expect(await outputOf([tool('tsc'), ...flags, ...node, ...files], { cwd })).to.equal('');
   });
 
   it('satisfies publint and attw', async () => {
