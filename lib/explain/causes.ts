@@ -150,9 +150,13 @@ const CONFIGFS: Cause[] = [
   },
 ];
 
+const HIDDEN_MOUNT =
+  'a mount that is detached (umount -l) but still in use, in a namespace with no process, or under an overlay';
 // After `umount -l`, the links in /proc lose the mount's path. `lsns` may omit a namespace that has no process.
 const HIDDEN_MOUNTS =
-  "`stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*` for a device that is mounted nowhere, and `findmnt -t nsfs` for such a namespace";
+  "`stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*` for a device that is mounted nowhere, " +
+  "`findmnt -t nsfs` for such a namespace, and `findmnt -t overlay` for an overlay's layers";
+const HIDDEN_DISK_USER = `a deleted node that is still open, or a disk that the kernel keeps open, as for ${HIDDEN_MOUNT}`;
 
 const STORAGE: Cause[] = [
   {
@@ -180,7 +184,7 @@ const STORAGE: Cause[] = [
   {
     members:
       /^(kernel\/fs\/.*)?\/(\w+fs\d?|nfsv\d|(v|ex)?fat|msdos|ext[234]|overlay|fuse|udf|9p|ceph|minix|vboxsf|hfsplus)$/,
-    by: 'a mount that is detached (umount -l) but still in use, or in a namespace with no process',
+    by: HIDDEN_MOUNT,
     see: HIDDEN_MOUNTS,
   },
   {
@@ -197,9 +201,14 @@ const STORAGE: Cause[] = [
     see: '/proc/mtd, /sys/class/ubi/*/mtd_num and `findmnt -t jffs2`',
   },
   {
-    members: /\/(s[dr]_mod|scsi_debug|virtio_(blk|scsi)|usb_storage|uas|ahci|brd|zram|nvme(_core|_tcp|_rdma|_fc)?)$/,
-    by: 'a disk that the kernel keeps open, as for a mount that is detached (umount -l) or in a namespace with no process',
-    see: HIDDEN_MOUNTS,
+    members: /\/(s[dr]_mod|scsi_debug|virtio_(blk|scsi)|usb_storage|uas|ahci|brd|zram)$/,
+    by: HIDDEN_DISK_USER,
+    see: `\`find /proc/*/fd -lname '/dev/s[dgr]* (deleted)' -o -lname '/dev/vd* (deleted)'\` for such a node, ${HIDDEN_MOUNTS}`,
+  },
+  {
+    members: /\/nvme(_core|_tcp|_rdma|_fc)?$/,
+    by: HIDDEN_DISK_USER,
+    see: `\`find /proc/*/fd -lname '/dev/nvme* (deleted)' -o -lname '/dev/ng* (deleted)'\` for such a node, ${HIDDEN_MOUNTS}`,
   },
 ];
 
@@ -271,7 +280,7 @@ const LEADS: Cause[] = [
   { kin: /\/xfrm\w+$/, by: 'an IPsec state' },
   { kin: /\/net\/(9p|ceph|sunrpc)\/|\/(nfsd|lockd)$/, by: 'a network file system that is mounted or served' },
   { kin: /^kernel\/net\//, by: 'a socket of their protocol' },
-  { kin: /^kernel\/fs\/|\/\w+fs$/, by: 'a mount that is detached (umount -l), or in a namespace with no process' },
+  { kin: /^kernel\/fs\/|\/\w+fs$/, by: HIDDEN_MOUNT },
   { kin: /\/crypto\//, by: 'a user of their algorithm' },
 ];
 

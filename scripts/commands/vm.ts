@@ -7,13 +7,14 @@ import { boot } from '../on-host/vm/boot';
 import { buildModulesFrom, prepareGuests } from '../on-host/vm/prepare';
 
 const USAGE =
-  'usage: npm run vm -- [--kernel 6.1|6.12|newest|arm64|uml] [--build DIR] [--share DIR]... [--timeout SECONDS] [COMMAND [ARG]...]';
+  'usage: npm run vm -- [--kernel 6.1|6.12|newest|arm64|uml] [--build DIR] [--share DIR]... [--timeout SECONDS] [--fail-on-warning] [COMMAND [ARG]...]';
 
 const OPTIONS = {
   kernel: { type: 'string', default: '6.1' },
   build: { type: 'string' },
   share: { type: 'string', multiple: true },
   timeout: { type: 'string', default: '3600' },
+  'fail-on-warning': { type: 'boolean' },
 } as const;
 
 /** Our options end where the command starts. */
@@ -30,7 +31,7 @@ function parse(args: string[]) {
 }
 
 main(async () => {
-  const { kernel, build, share = [], timeout, command } = parse(process.argv.slice(2));
+  const { kernel, build, share = [], timeout, 'fail-on-warning': isStrict, command } = parse(process.argv.slice(2));
   const cwd = process.env.INIT_CWD ?? process.cwd();
   const folder = (path: string) => {
     if (statSync(resolve(cwd, path), { throwIfNoEntry: false })?.isDirectory()) return resolve(cwd, path);
@@ -48,11 +49,15 @@ main(async () => {
   }
   const script = command.length === 0 && !process.stdin.isTTY;
   progress(`Booting Linux ${guest.release}`);
-  return boot(guest, {
+  const reports: string[] = [];
+  const status = await boot(guest, {
     command: script ? [guest.machine === 'arm64' ? 'sh' : 'bash'] : command,
     input: script ? readFileSync(0) : '',
     cwd: start,
     share: shared,
     seconds: Number(timeout),
+    onFault: (report) => reports.push(report),
   });
+  for (const report of reports) console.error(report);
+  return status === 0 && isStrict && reports.length > 0 ? 1 : status;
 });

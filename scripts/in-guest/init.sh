@@ -60,7 +60,19 @@ link_kernel() {
   mount -o bind "$1/boot" /boot
 }
 
+# From the first mark on, warnings too go to the log's port, where no `dmesg -c` can take them away.
+mark_log() {
+  echo 5 >/proc/sys/kernel/printk
+  echo "<3>linux-delete-module: taints $(cat /proc/sys/kernel/tainted)" >/dev/kmsg
+}
+
+watch_kernel() {
+  watching=1
+  mark_log
+}
+
 finish() {
+  if [ -n "$watching" ]; then mark_log; fi
   stty -F /dev/ttyS3 raw
   echo "$1" >/dev/ttyS3
   /busybox/poweroff -f

@@ -15,6 +15,7 @@ const PACKAGES = {
   nftables: 'nft',
   dmsetup: 'dmsetup',
   sudo: 'sudo',
+  systemd: '/usr/lib/systemd/systemd',
   lsof: 'lsof',
   procps: 'sysctl',
   ipset: 'ipset',
@@ -32,7 +33,7 @@ const CAUSES = 'out/test/guest/causes';
 const RECIPES = 'out/test/guest/recipes';
 const BASICS = files('targets/basics');
 /** What each Node must do. */
-const ON_ANY_NODE = [...BASICS, ...files('targets/permissions targets/debugger')];
+const ON_ANY_NODE = [...BASICS, ...files('targets/permissions targets/debugger targets/systemd')];
 const ALL = ['out/test/guest/core', 'out/test/guest', RECIPES, ...ON_ANY_NODE, LAST];
 /** With the package tests, they take about as long as the rest. */
 const SECOND_PART = [...files('stress users dependencies protect command driver-users hints'), CAUSES];

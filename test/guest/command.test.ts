@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { readText } from '../../lib/base/files';
 import { launch, until } from '../support/common';
+import { mountFat } from './support/examples';
 import {
   DIAMOND,
   hold,
@@ -154,6 +155,21 @@ suite('the command', () => {
     expect({ more, ...rest }).to.eql({ more: [], unloaded: ['dummy_plain'], missing: ['absent'] });
     expect(error).to.include({ name: 'ModuleInUseError', code: 'EAGAIN', module: 'dummy_device', complete: true });
     expect(error.users.map((user) => user.pid)).to.eql([pid]);
+  });
+
+  it('tells in JSON which name was asked for, where a holder is in the way', async () => {
+    mountFat();
+    const { errors } = JSON.parse((await command('--json', '--holders', 'fat.ko', 'absent')).stdout);
+    expect(errors.map(({ module, requested }) => `${module} ${requested}`)).to.eql(['vfat fat', 'absent absent']);
+  });
+
+  it('says with --ignore-missing that a name is an alias of a module that stays', async () => {
+    modprobe('udf');
+    const stderr = "delete-module: 'fs_udf' is not loaded (this is an alias of 'udf', which is loaded)\n";
+    expect(await command('--ignore-missing', 'fs-udf')).to.include({ status: 0, stdout: '', stderr });
+    const stdout = '{"unloaded":[],"missing":["fs_udf"],"errors":[]}\n';
+    expect(await command('--json', '--ignore-missing', 'fs-udf')).to.include({ status: 0, stdout, stderr });
+    expect(await command('--ignore-missing', 'fs-udf', 'udf')).to.include({ status: 0, stderr: '' });
   });
 
   it('shows a wait on a terminal, and Ctrl-C ends it and says what is gone', async () => {

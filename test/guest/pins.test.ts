@@ -109,7 +109,8 @@ suiteWith('mtd mtdram ubi', 'ubi, which pins mtdram with nothing to show it', ()
     expect(stderr.split('\n')[0]).to.equal(
       "delete-module: EAGAIN: cannot unload 'mtdram', which keeps 'mtd' loaded: 'mtdram' is in use (reference count 1, " +
         "no holders); release whatever is using 'mtdram' first. If another holder of 'mtd' is using 'mtdram', " +
-        'bestEffort (--best-effort) unloads that holder first',
+        'bestEffort (--best-effort) unloads that holder first. It takes every holder that can go, with its disks and ' +
+        "links, even if 'mtd' then stays: try a dry run (-n) first",
     );
     expect(loaded()).to.eql(['mtd', 'mtdram', 'ubi']);
     expect((await command('-n', '--holders', '--best-effort', 'mtd')).stdout.match(/^\w.*|may stop|UBI/gm)).to.eql([

@@ -273,6 +273,7 @@ suite('stopping a job', () => {
         .to.equal(thrown)
         .and.deep.include({ unloaded: ['dummy_top'] });
       expect(loaded()).to.eql([...DIAMOND.slice(0, 3), 'dummy_plain']);
+      expect([Object.keys(thrown), 'toJSON' in thrown]).to.eql([[], false]);
     });
   }
 

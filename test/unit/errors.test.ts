@@ -74,6 +74,44 @@ describe('errors', () => {
     expect(others.filter(isUnloadFailure)).to.eql([]);
   });
 
+  it('keep their name, message and errors in JSON, whatever an unload rejects with', async () => {
+    const { deleteModule, unloadModule, unloadModules } = library;
+    const reason = new Error('from the caller');
+    const onProgress = () => {
+      throw Object.freeze(new Error('frozen'));
+    };
+    for (const unload of [
+      () => unloadModules(['not a module', 'nor this']),
+      () => unloadModules(['not a module'], { signal: AbortSignal.abort(reason) }),
+      () => unloadModule('not a module', { signal: AbortSignal.abort(reason) }),
+      () => unloadModule('not a module', { onProgress }),
+      () => unloadModule('not a module', { wait: -1 }),
+      () => unloadModules('not a module'),
+      () => deleteModule(''),
+    ]) {
+      const error = await failureOf(unload);
+      const json = JSON.parse(JSON.stringify(error));
+      expect(json).to.deep.include({ name: error.name, message: error.message });
+      for (const key of ['code', 'unloaded', 'missing']) expect(json[key]).to.eql(error[key]);
+      expect(json.errors).to.eql(error.errors?.map((one) => one.toJSON()));
+    }
+    expect(Reflect.ownKeys(reason)).to.eql(['stack', 'message']);
+  });
+
+  it("leave the caller's own error its keys and its JSON", async () => {
+    const thrown = Object.assign(new Error('from the caller'), { own: 1 });
+    const onProgress = () => {
+      throw thrown;
+    };
+    const error = await failureOf(library.unloadModules(['not a module'], { onProgress }));
+    expect([error === thrown, library.isUnloadFailure(error), JSON.stringify(error)]).to.eql([true, true, '{"own":1}']);
+  });
+
+  it('tell which name of a list was asked for, also where all fail for one cause', async () => {
+    const { errors } = await failureOf(library.unloadModules(['not a module', 'nor this'], { holders: true }));
+    expect(errors.map(({ requested }) => requested)).to.eql(['not a module', 'nor this']);
+  });
+
   it('keep the stack of a caller that does not await', async () => {
     const pending = (function theCaller() {
       return library.deleteModule('not a module');

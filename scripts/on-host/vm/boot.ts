@@ -3,6 +3,7 @@ import { realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { root } from '../paths';
 import { Failure, start } from '../run';
+import { faultReport } from './faults';
 import { packInitramfs } from './initramfs';
 import { gatherLibraries, LIBRARIES } from './libraries';
 import { machineCommand } from './machines';
@@ -23,6 +24,8 @@ export interface BootOptions {
   seconds?: number;
   /** Takes stdout and stderr in place of ours. Giving `true` says that this is progress, and starts the limit anew. */
   onOutput?: (data: Buffer) => unknown;
+  /** Takes the kernel's report, if it warned or oopsed while the command ran. */
+  onFault?: (report: string) => void;
 }
 
 /** The Node that a guest runs unless it is given another. */
@@ -53,6 +56,7 @@ export async function boot(
     wide = process.env.VM_WIDE === '1',
     seconds = 600,
     onOutput,
+    onFault,
   }: BootOptions,
 ) {
   const interactive = command.length === 0;
@@ -71,6 +75,7 @@ export async function boot(
       ['link_kernel', guest.folder],
       ['cd', cwd],
       ['export', `PATH=${searchPath}`, `GUEST_KERNEL=${guest.series}`],
+      ...(onFault ? [['watch_kernel']] : []),
       interactive ? ['run_shell'] : ['run_command', ...command],
     ],
     input,
@@ -115,7 +120,11 @@ export async function boot(
   stderrPort?.on('data', take(process.stderr));
 
   await once(machine, 'close').finally(() => clearTimeout(limit));
-  if (/^\d+\n/.test(status)) return parseInt(status);
+  if (/^\d+\n/.test(status)) {
+    const report = faultReport(log);
+    if (report) onFault?.(report);
+    return parseInt(status);
+  }
   const what = machine.killed ? `ran out of time after ${seconds} s${remark}` : 'stopped before its command ended';
   const tail = log.split('\n').slice(-60).join('\n');
   throw new Failure(`${tail}\nThe Linux ${guest.series} guest ${what}. The end of its kernel log is above.`);

@@ -1,8 +1,19 @@
-import { mkdtempSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { until } from '../../support/common';
 import { expectAdvice, follow, helper, itHolds, knownCauseOf, scripts, sh } from '../support/causes';
-import { hold, modprobe, mountForTest, refCount, run, startHelper, suite, untilDisk } from '../support/kernel';
+import { addNvmePort, connectNvme } from '../support/configfs';
+import {
+  hold,
+  modprobe,
+  mountForTest,
+  refCount,
+  run,
+  startHelper,
+  suite,
+  untilDisk,
+  untilOpenable,
+} from '../support/kernel';
 import { attachLoop } from '../support/users';
 
 const FAT = 'vfat nls_cp437 nls_ascii';
@@ -101,4 +112,44 @@ suite('a mount that no process can show', () => {
   const kept = { 'findmnt -t nsfs': /\/kept .*mnt:/ };
   itHolds(`${FAT} loop`, 'namespace with no process', inEmptyNamespace(attachLoop), kept);
   itHolds(`zram ${FAT}`, 'namespace with no process', inEmptyNamespace(ramDisk), kept);
+
+  const underOverlay = (disk) => async () => {
+    const [device, folder] = [await disk(), mkdtempSync('/tmp/layers-')];
+    return scripts(
+      `cd ${folder}; mkdir disk empty; mkfs.ext4 -qF ${device}; mount -t ext4 ${device} disk
+       mount -t overlay -o lowerdir=${folder}/disk:${folder}/empty none /mnt; umount disk`,
+      'umount /mnt',
+    )();
+  };
+  const layers = { 'findmnt -t overlay': /lowerdir=\/tmp\/layers-\w+\/disk/ };
+  itHolds('ext4 crc32c_generic overlay loop', 'under an overlay', underOverlay(attachLoop), layers);
+  itHolds('zram ext4 crc32c_generic overlay', 'under an overlay', underOverlay(ramDisk), layers);
+});
+
+suite('a node that is still open after its device was deleted', () => {
+  const SCSI = "find /proc/*/fd -lname '/dev/s[dgr]* (deleted)' -o -lname '/dev/vd* (deleted)'";
+  const NVME = "find /proc/*/fd -lname '/dev/nvme* (deleted)' -o -lname '/dev/ng* (deleted)'";
+  const overTcp = () => (addNvmePort('tcp'), connectNvme('tcp'), untilOpenable('/dev/nvme0n1'));
+  const madeUp = () => (modprobe('sd_mod', 'scsi_debug'), untilDisk());
+
+  for (const [module, attach, node, deletion, advice] of [
+    ['nvme_tcp', overTcp, '/dev/nvme0', '/sys/class/nvme/nvme0/delete_controller', NVME],
+    ['nvme_tcp', overTcp, '/dev/ng0n1', '/sys/class/nvme/nvme0/delete_controller', NVME],
+    ['scsi_debug', madeUp, '/dev/sda', '/sys/block/sda/device/delete', SCSI],
+  ]) {
+    it(`holds ${module} if it is ${node}, and the hint's command lists that process alone`, async () => {
+      await attach();
+      await until(() => existsSync(node));
+      const { pid, stop } = await hold('open', node);
+      expect(follow(advice)).to.equal('');
+      writeFileSync(deletion, '1');
+      await until(() => !existsSync(node));
+      const hint = await knownCauseOf(module);
+      expect(hint).to.include('deleted node');
+      expectAdvice(hint, advice);
+      expect(follow(advice)).to.equal(`/proc/${pid}/fd/3\n`);
+      await stop();
+      await until(() => refCount(module) === 0);
+    });
+  }
 });

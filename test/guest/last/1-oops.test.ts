@@ -47,3 +47,13 @@ describe('when an exit function oopses', () => {
     expect(await done).to.include({ signal: 'SIGKILL', stdout: '' });
   });
 });
+
+describe('when an init function oopses', () => {
+  it('the module stays in the state loading, and the error says that a reboot helps', async () => {
+    await launch(['/busybox/insmod', '/fixtures/dummy_init_oops.ko']).done;
+    const error = await inNode([], (library) => library.unloadModule('dummy_init_oops').catch((error) => error));
+    expect(error).to.include({ name: 'ModuleBusyError', reason: 'loading' });
+    expect(error.message).to.match(/init function has not returned.*dmesg.*crashed.*reboot/);
+    expect(run('/busybox/dmesg')).to.match(/RIP: .*\[dummy_init_oops\]/);
+  });
+});

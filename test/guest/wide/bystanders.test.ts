@@ -2,7 +2,8 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { expect } from 'chai';
-import { hold, load, modprobe, refCount, run, suite, undo } from '../support/kernel';
+import { hold, load, modprobe, refCount, run, suite, undo, untilOpenable } from '../support/kernel';
+import { command } from '../support/processes';
 import { asUser, expectNobody, expectUsers, opening } from '../support/users';
 
 suite('under a graphics driver that pins itself', () => {
@@ -41,6 +42,21 @@ suite('on other hardware', () => {
     undo(() => writeFileSync('/sys/bus/nd/drivers/nd_region/unbind', 'region0'));
     await expectUsers('nd_pmem', ...(await opening('/dev/pmem0')));
     await expectNobody('nfit');
+  });
+
+  it('the advice of --best-effort says that it can cost that disk, which its dry run shows and protect keeps', async () => {
+    modprobe('nfit', 'nd_pmem');
+    undo(() => writeFileSync('/sys/bus/nd/drivers/nd_region/unbind', 'region0'));
+    await untilOpenable('/dev/pmem0');
+    expect((await command('--holders', 'libnvdimm')).stderr).to.match(
+      /--best-effort.* with its disks .*then stays.*\(-n\)/,
+    );
+    const follow = (...more) => command(...more, '--holders', '--best-effort', 'libnvdimm');
+    expect((await follow('-n')).stdout).to.match(/would unload nd_pmem\n.*\n.*disks with it: pmem0\n/);
+    expect((await follow('--protect', 'disks')).stderr).to.include('(pmem0)');
+    expect(existsSync('/dev/pmem0')).to.equal(true);
+    expect(await follow()).to.include({ status: 1 });
+    expect(existsSync('/dev/pmem0')).to.equal(false);
   });
 
   it("a VFIO group is its driver's only once a device is taken from it", async () => {
