@@ -8,6 +8,7 @@ import {
   isUnloadFailure,
   ModuleBusyError,
   ModuleInUseError,
+  ModuleProtectedError,
   O_NONBLOCK,
   O_TRUNC,
   type UnloadFailure,
@@ -60,6 +61,16 @@ export function fromCommand({ unloaded, missing, mayUnload, errors }: UnloadJson
       inFlight satisfies string | undefined,
     ]),
   ];
+}
+
+export async function guarded(): Promise<unknown> {
+  // @ts-expect-error -- input devices have no value of their own
+  await unloadModule('a', { protect: ['input'] });
+  const protect = ['disks', 'interfaces'] as const;
+  return unloadModule('a', { protect, onProgress: ({ disks }) => disks?.length }).catch((error: unknown) => {
+    if (!(error instanceof ModuleProtectedError)) return null;
+    return error satisfies ModuleInUseError & { disks: string[]; interfaces: string[]; requested?: string };
+  });
 }
 
 export async function use(wait?: number): Promise<unknown[]> {

@@ -1,5 +1,15 @@
 // Packs a copy of the checkout, and uses the result as a dependent would.
-import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { packCopy } from '../../scripts/on-host/build/pack';
@@ -51,6 +61,28 @@ describe('the package', function () {
     return outputOf(['npm', 'install', ...flags, spec], { cwd: newProject(project), env: approving });
   }
 
+  /** As on Fedora, or for someone who may install nothing: every program but Debian's tools and the cross compilers. */
+  function withoutDebian() {
+    const folder = scratch('programs');
+    const isLeft = (name) => !/^(apt|dpkg|sudo$|aarch64-|x86_64-linux-gnu-g\+\+$)/.test(name);
+    for (const from of env.PATH.split(':').filter(existsSync)) {
+      for (const name of readdirSync(from).filter(isLeft)) {
+        if (!lstatSync(join(folder, name), { throwIfNoEntry: false }))
+          symlinkSync(join(from, name), join(folder, name));
+      }
+    }
+    return { ...env, PATH: folder };
+  }
+
+  /** Runs a page's block that has the clone's path in it, in a new project. */
+  function follow(page, project, clone, env) {
+    const lines = blocksOf(page, 'sh').find((block) => block.includes('/path/to/clone'));
+    return launch(['sh', '-ec', lines.replace('/path/to/clone', '"$1"'), 'sh', clone], {
+      cwd: newProject(project),
+      env,
+    }).done;
+  }
+
   before(async () => {
     mkdirSync(join(work, 'bin'));
     writeFileSync(join(work, 'bin/apt-get'), `#!/bin/sh\ntouch "$(dirname "$0")/../apt-was-called"\nexit 1\n`, {
@@ -69,20 +101,28 @@ describe('the package', function () {
     expect(existsSync(installed('prebuilt', 'build'))).to.equal(false);
   });
 
-  it('unloads a module from the tarball, from a source build and from a clone as the README says', async () => {
+  it("unloads a module from the tarball, from a source build, from git, and by the README's route after npm ci", async () => {
     // A machine for which there is no prebuild.
     await outputOf(['tar', '-xf', tarball], { cwd: work });
     rmSync(join(work, 'package/prebuilds'), { recursive: true });
     await outputOf(['tar', '-czf', 'bare.tgz', 'package'], { cwd: work });
     await install('compiled', join(work, 'bare.tgz'));
-    const fromClone = blocksOf('README.md', 'sh')[0].replace('/path/to/clone', '"$1"');
-    await outputOf(['sh', '-ec', fromClone, 'sh', source], { cwd: newProject('cloned'), env });
+    expect(await follow('docs/install.md', 'cloned', source, env)).to.include({ status: 0 });
     expect(existsSync(installed('cloned', 'prebuilds'))).to.equal(false);
     expect(existsSync(aptLog)).to.equal(false);
 
+    const clone = join(work, 'clone');
+    await git('clone', source, clone);
+    const { status: packing, stderr } = await follow('README.md', 'vendored', clone, withoutDebian());
+    expect(packing, stderr).to.equal(0);
+    expect(stderr).to.include('Left out: the addon for linux-arm64');
+    for (const path of [clone, join(work, 'vendored/node_modules')]) rmSync(path, { recursive: true });
+    await outputOf(['npm', 'ci', '--ignore-scripts'], { cwd: join(work, 'vendored'), env });
+    expect(readdirSync(installed('vendored', 'prebuilds'))).to.eql(['linux-x64']);
+
     const [guest] = await prepareGuests(['6.1']);
     let output = '';
-    const script = `for project in prebuilt compiled cloned; do (
+    const script = `for project in prebuilt compiled cloned vendored; do (
       cd $project
       insmod /fixtures/dummy_plain.ko
       node_modules/.bin/delete-module --verbose --timeout 600000 dummy_plain
@@ -95,7 +135,7 @@ describe('the package', function () {
         output += data;
       },
     });
-    expect({ status, output }).to.eql({ status: 0, output: 'unloaded dummy_plain\n'.repeat(3) });
+    expect({ status, output }).to.eql({ status: 0, output: 'unloaded dummy_plain\n'.repeat(4) });
   });
 
   it('is checked out with the line ends that the guest needs, also where git would give CRLF', async () => {
@@ -105,6 +145,19 @@ describe('the package', function () {
     expect(endings)
       .to.match(/w\/lf .*scripts\/in-guest\/init\.sh/)
       .and.not.include('w/crlf');
+  });
+
+  it('is published with every addon, each of them checked, or not at all', async () => {
+    const prepack = (more) =>
+      launch([process.execPath, 'scripts/bootstrap.mjs', 'prepack'], {
+        cwd: source,
+        env: { ...more, npm_command: 'publish' },
+      }).done;
+    const refused = await prepack(withoutDebian());
+    expect(refused).to.include({ status: 1 }).and.have.property('stderr').that.includes('These are missing');
+    const { status, stderr } = await prepack({ ...process.env, ...gypEnvironment() });
+    expect(status, stderr).to.equal(0);
+    expect(readdirSync(join(source, 'prebuilds'))).to.have.members(['linux-arm64', 'linux-x64']);
   });
 
   it('builds no prebuilds when a package manager runs prepack to install from git', async () => {

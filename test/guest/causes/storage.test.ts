@@ -1,4 +1,4 @@
-import { existsSync, mkdtempSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, statSync } from 'node:fs';
 import { expect } from 'chai';
 import { until } from '../../support/common';
 import { expectAdvice, follow, helper, itHolds, knownCauseOf, scripts, sh } from '../support/causes';
@@ -130,19 +130,21 @@ suite('a node that is still open after its device was deleted', () => {
   const SCSI = "find /proc/*/fd -lname '/dev/s[dgr]* (deleted)' -o -lname '/dev/vd* (deleted)'";
   const NVME = "find /proc/*/fd -lname '/dev/nvme* (deleted)' -o -lname '/dev/ng* (deleted)'";
   const overTcp = () => (addNvmePort('tcp'), connectNvme('tcp'), untilOpenable('/dev/nvme0n1'));
+  const overPci = () => (modprobe('nvme'), untilOpenable('/dev/nvme0n1'));
   const madeUp = () => (modprobe('sd_mod', 'scsi_debug'), untilDisk());
+  const unbind = 'cd /sys/bus/pci/drivers/nvme; echo 0000:* >unbind';
 
   for (const [module, attach, node, deletion, advice] of [
-    ['nvme_tcp', overTcp, '/dev/nvme0', '/sys/class/nvme/nvme0/delete_controller', NVME],
-    ['nvme_tcp', overTcp, '/dev/ng0n1', '/sys/class/nvme/nvme0/delete_controller', NVME],
-    ['scsi_debug', madeUp, '/dev/sda', '/sys/block/sda/device/delete', SCSI],
+    ['nvme_tcp', overTcp, '/dev/nvme0', 'echo 1 >/sys/class/nvme/nvme0/delete_controller', NVME],
+    ['nvme', overPci, '/dev/ng0n1', unbind, NVME],
+    ['scsi_debug', madeUp, '/dev/sda', 'echo 1 >/sys/block/sda/device/delete', SCSI],
   ]) {
     it(`holds ${module} if it is ${node}, and the hint's command lists that process alone`, async () => {
       await attach();
       await until(() => existsSync(node));
       const { pid, stop } = await hold('open', node);
       expect(follow(advice)).to.equal('');
-      writeFileSync(deletion, '1');
+      sh(deletion);
       await until(() => !existsSync(node));
       const hint = await knownCauseOf(module);
       expect(hint).to.include('deleted node');

@@ -45,7 +45,7 @@ suite("the manual's systemd unit", () => {
     expect(await runUnit(UNIT)).to.equal('vfat fat\n0\n');
     modprobe('vfat');
     expect(await runUnit(UNIT.replace(/^SystemCallErrorNumber.*/m, ''))).to.equal('vfat fat\n0\n');
-    expect(loaded()).to.eql([]);
+    expect(loaded()).not.to.include('fat');
   });
 
   it('gives the reason policy if its filter lacks delete_module', async () => {

@@ -1,0 +1,15 @@
+import { readFileSync } from 'node:fs';
+import { expect } from 'chai';
+import { ESLint } from 'eslint';
+import { root } from '../support/common';
+
+describe('the lint', () => {
+  it('refuses a circle of imports, even one of types', async () => {
+    const filePath = `${root}/lib/unload/ledger.ts`;
+    const text = `${readFileSync(filePath, 'utf8')}\nexport type { unloadModule } from './unload-modules';\n`;
+    const [{ messages }] = await new ESLint({ cwd: root }).lintText(text, { filePath });
+    expect(messages.map(({ message }) => message).join()).to.match(
+      /circle: lib\/unload\/ledger.ts > .* > lib\/unload\/ledger.ts/,
+    );
+  });
+});
