@@ -32,12 +32,12 @@ function cargoAt(path: string, module: string, above: string[]): Cargo[] {
 
 export function cargoBelow(module: string): Cargo[] {
   const hiddenDrivers = driversOf(module).filter((driver) => !exists(driver));
-  if (hiddenDrivers.length > 0) return hiddenDrivers.map(unread);
   const devices = new Set(boundDevices(module).map(({ path }) => path));
-  return [...devices].flatMap((device) => {
+  const cargo = [...devices].flatMap((device) => {
     const ancestors = ancestorsOf(device);
     if (ancestors.some((path) => devices.has(path))) return [];
     const above = ancestors.flatMap((path) => driverModuleOf(path) ?? []);
     return cargoAt(device, module, above);
   });
+  return [...hiddenDrivers.map(unread), ...cargo];
 }

@@ -53,8 +53,9 @@ export function cargoReader(modulesAlias = aliasesOnce()): CargoReader {
   return (module, parts = PARTS) => {
     if (listed()?.every(({ name }) => name !== module)) return [];
     const folder = sysfsFolder(module);
-    if (!showsSys() || !folder || !exists(`${folder}/holders`)) return [unread('/sys')];
+    const isShown = showsSys() && folder !== undefined && exists(`${folder}/holders`);
     return [
+      ...(isShown ? [] : [unread('/sys')]),
       ...only(below(module), 'input', 'driven', 'unread'),
       ...(parts.includes('disks') ? disks(module) : []),
       ...(parts.includes('interfaces') ? interfaces(module) : []),

@@ -1,5 +1,5 @@
 // What holds each family of modules where no user can be named, and what shows that.
-// test/guest/causes makes each cause that a guest can make. The others are from the kernel's source.
+// docs/ownership.md says which of these the tests try. The others are from the kernel's source.
 
 /** The patterns are tried on a module's path in modules.dep, or on `/NAME` if it has none. */
 export interface Cause {

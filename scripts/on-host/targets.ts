@@ -19,6 +19,8 @@ const PACKAGES = {
   lsof: 'lsof',
   procps: 'sysctl',
   ipset: 'ipset',
+  ipvsadm: 'ipvsadm',
+  quota: 'quotaon',
   iptables: 'iptables-legacy',
   e2fsprogs: 'mkfs.ext4',
   'btrfs-progs': 'mkfs.btrfs',

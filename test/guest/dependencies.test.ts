@@ -159,6 +159,8 @@ suite('what would go', () => {
   itWith('veth', 'has a mark for a provider whose links cannot all be seen', async () => {
     modprobe('veth');
     expect((await explainModule('veth')).modules[0]).not.to.have.any.keys('hiddenInterfaces', 'disks', 'inputDevices');
+    const { modules } = await inNode(hiding('/sys'), (library) => library.explainModule('veth'));
+    expect(modules[0]).to.include({ hiddenInterfaces: true });
     addNamespace();
     expect((await explainModule('veth')).modules[0]).to.include({ hiddenInterfaces: true });
     expect((await command('--why', 'veth')).stdout).to.include('may take interfaces with it');

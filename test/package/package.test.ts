@@ -186,7 +186,7 @@ describe('the package', function () {
     ['x86_64-linux-gnu', 'amd64'],
     ['aarch64-linux-gnu', 'arm64'],
   ]) {
-    it(`would not pack an addon for ${architecture} that needs more than glibc 2.28 and musl have`, async () => {
+    it(`would not publish an addon for ${architecture} that needs more than glibc 2.28 and musl have`, async () => {
       const cwd = scratch('symbols');
       const calls = ['gettid', '__getauxval', 'pthread_create'];
       writeFileSync(join(cwd, 'a.c'), calls.map((name) => `void ${name}(); void *use_${name} = ${name};`).join('\n'));
@@ -203,7 +203,7 @@ describe('the package', function () {
         .and.include('pthread_create of GLIBC_2.34');
     });
 
-    it(`would pack an addon for ${architecture} from a compiler that protects the stack`, async () => {
+    it(`would publish an addon for ${architecture} from a compiler that protects the stack`, async () => {
       const cwd = scratch('symbols');
       writeFileSync(join(cwd, 'a.c'), 'void use(void (*fill)(char *)) { char text[64]; fill(text); }');
       const flags = ['-shared', '-fPIC', '-nodefaultlibs', '-fstack-protector-strong'];

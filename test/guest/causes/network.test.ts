@@ -26,7 +26,7 @@ suite('what holds a module of the network', () => {
   itHolds('cls_basic sch_ingress dummy', 'egress', filter('clsact', 'ingress'), {
     'tc filter show dev DEV ingress': /basic/,
   });
-  itHolds('ip_vs_rr', 'virtual service', helper('ipvs'), { '/proc/net/ip_vs': / rr/ });
+  itHolds('ip_vs_rr', 'virtual service', helper('ipvs'), { '/proc/net/ip_vs': / rr/, 'ipvsadm -Ln': / rr/ });
   itHolds('ip_set_hash_ip', 'IP set', scripts('ipset create s hash:ip', 'ipset destroy s'), {
     'ipset list': /hash:ip/,
   });
@@ -35,6 +35,10 @@ suite('what holds a module of the network', () => {
   itHolds('ip6t_frag ip6table_filter', 'rule', scripts(fragment('-A'), fragment('-D')), {
     'ip6tables-legacy-save': /frag/,
   });
+  const ruleBy = (line) => scripts(line, 'nft flush ruleset');
+  itHolds('ebt_mark_m nft_compat', 'rule', ruleBy('ebtables-nft -A INPUT --mark 1'), { 'ebtables-save': /--mark/ });
+  const mangling = ruleBy('arptables-nft -A INPUT -j mangle --mangle-ip-s 192.0.2.1');
+  itHolds('arpt_mangle nft_compat', 'rule', mangling, { 'arptables-save': /mangle/ });
   itHolds('nft_ct', 'rule', table('ct state established accept'), { 'nft list ruleset': /ct state/ });
   itHolds('nf_log_syslog nft_log', 'rule', table('log'), { 'nft list ruleset': /log/ });
   itHolds('nfnetlink', 'netlink socket', helper('netlink', '12'), { [NETLINK]: /cause/ });

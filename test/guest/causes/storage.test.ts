@@ -50,8 +50,9 @@ suite('what holds a module of storage', () => {
     run('mkfs.ext4', '-qF', '-O', 'quota', device);
     return mountForTest('-t', 'ext4', device, mkdtempSync('/tmp/mount-'));
   };
-  // The guest has no quotaon.
-  itHolds('quota_v2 ext4 crc32c_generic virtio_blk loop', 'quotas', withQuotas, {});
+  itHolds('quota_v2 ext4 crc32c_generic virtio_blk loop', 'quotas', withQuotas, {
+    'quotaon -pa': /user quota .* is on/,
+  });
 
   const session = () => helper('iscsi', readFileSync('/sys/class/iscsi_transport/tcp/handle', 'utf8').trim())();
   itHolds('iscsi_tcp', 'iscsiadm -m session', session, { '/sys/class/iscsi_session': /session/ });
