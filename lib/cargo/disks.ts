@@ -13,13 +13,15 @@ export const diskName = (folder: string): string => basename(folder).replace(/^(
 
 /** The disks that have a size, each with its modules, and what could not be read. One that has paths is left to those. */
 export function sizedDisks(loaded: ModuleInfo[], modulesAlias: () => string): Cargo[] {
-  const all = (readFolder('/sys/block') ?? []).flatMap((name) => deviceAt(readLink(`/sys/block/${name}`)) ?? []);
+  const names = readFolder('/sys/block') ?? [];
   // A machine can really be without disks.
-  if (all.length === 0) return readText('/proc/partitions') === '' ? [] : [unread('/sys/block')];
-  const disks = all
-    .filter((path) => !path.includes('/nvme-subsystem/'))
-    .map((path) => ({ path, size: readText(`${path}/size`) }))
-    .filter(({ size }) => size !== '0\n');
+  if (names.length === 0) return readText('/proc/partitions') === '' ? [] : [unread('/sys/block')];
+  const disks = names.flatMap((name) => {
+    // In this order, a disk that is just leaving does not look like one that cannot be read.
+    const size = readText(`/sys/block/${name}/size`);
+    const path = deviceAt(readLink(`/sys/block/${name}`));
+    return path && size !== '0\n' && !path.includes('/nvme-subsystem/') ? { path, size } : [];
+  });
   if (disks.length === 0) return [];
 
   const procDevices = readText('/proc/devices');

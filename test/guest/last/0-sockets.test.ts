@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import { findUsers } from 'linux-delete-module';
+import { expectAdvice, follow } from '../support/causes';
 import { hold, modprobe, startHelper, undoAll } from '../support/kernel';
 
 // sctp pins itself, so it stays until reboot.
@@ -12,6 +13,11 @@ describe('findUsers', () => {
     const { users, hint } = await findUsers('sctp');
     expect(users).to.eql([]);
     expect(hint).to.match(/the module itself, through a socket of its own, so waiting does not help/);
+    expectAdvice(hint, 'lsof');
+    expect(follow('lsof')).not.to.include('SCTP');
+    const { stop } = await hold('sctp');
+    expect(follow('lsof')).to.match(/^hold .*SCTP/m);
+    await stop();
   });
 
   it('counts SCTP sockets, in other network namespaces too', async () => {
