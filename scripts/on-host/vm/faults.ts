@@ -9,7 +9,8 @@ const FAULTS = { 5: 'a bad page', 7: 'an oops', 9: 'a warning' };
 /** What the kernel logged during the command, with a line that names the fault. Nothing if there was none. */
 export function faultReport(log: string): string | undefined {
   const [, before, during = '', after] = log.split(MARK);
-  const added = Number(after) & ~Number(before);
+  // A taint from the boot must not hide a new report of the same kind.
+  const added = Number(after) & (during.includes('---[ end trace') ? ~0 : ~Number(before));
   const faults = Object.entries(FAULTS).flatMap(([bit, fault]) => (added & (1 << Number(bit)) ? fault : []));
   if (faults.length === 0) return undefined;
   return `${during.replaceAll('\r', '')}The kernel reported ${faults.join(' and ')}. Its log is above.`;
