@@ -46,7 +46,7 @@ export class Remover {
     const planner = this.#options.holders ? this.#planner(this.allowed(mayWait)) : undefined;
     for (const name of this.#ledger.pending()) {
       if (unloaded.has(name)) continue;
-      const refusal = (await this.#protectedRefusal(name)) ?? (await this.#removeName(name, planner));
+      const refusal = await this.#removeName(name, planner);
       if (refusal) this.#ledger.noteRefusal(name, refusal);
     }
     // One that had to stay earlier may be idle by now.
@@ -111,12 +111,6 @@ export class Remover {
     });
   }
 
-  /** It comes before any plan, since no holder's unload can make a module safe to take. */
-  async #protectedRefusal(name: string): Promise<DeleteModuleError | undefined> {
-    const refusal = this.protection?.refusalFor(name, this.#goingFor([name]), this.#view);
-    return refusal && ((await this.#blanketRefusal(name)) ?? refusal);
-  }
-
   /** Lack of privilege comes first, as in the kernel: nobody should wait only to learn of it. */
   async #blanketRefusal(name: string): Promise<DeleteModuleError | undefined> {
     const errno = await this.calls.blanketErrno();
@@ -125,6 +119,9 @@ export class Remover {
 
   /** Follows a name's plan, and each further one that this calls for. Gives the reason why the name stays. */
   async #removeName(name: string, planner: Planner | undefined): Promise<DeleteModuleError | undefined> {
+    // Before any plan, since no holder's unload can make a module safe to take.
+    const kept = this.protection?.refusalFor(name, this.#goingFor([name]), this.#view);
+    if (kept) return (await this.#blanketRefusal(name)) ?? kept;
     let plan: Plan;
     do {
       plan = planner?.planFor(name) ?? { steps: [name] };

@@ -38,11 +38,12 @@ suite('what goes with a module', () => {
   it('is each virtual link whose kind sysfs shows', async () => {
     run('modprobe', 'bonding', 'max_bonds=0');
     modprobe('bridge', '8021q', 'vxlan', 'wireguard');
-    const links = { bridge: 'br0', bonding: 'bond0', '8021q': 'br0.5', vxlan: 'vx0', wireguard: 'wg0' };
+    const links = { bridge: 'br0 br0.5', bonding: 'bond0', '8021q': 'br0.5', vxlan: 'vx0', wireguard: 'wg0' };
     ip('link add br0 type bridge', 'link add bond0 type bond', 'link add br0.5 link br0 type vlan id 5');
     ip('link add vx0 type vxlan id 1 dstport 4789', 'link add wg0 type wireguard', 'link set wg0 up');
-    for (const [module, name] of Object.entries(links)) {
-      expect(await cargoOf(module)).to.eql({ devices: [], interfaces: [{ name, up: name === 'wg0' }] });
+    for (const [module, names] of Object.entries(links)) {
+      const interfaces = names.split(' ').map((name) => ({ name, up: name === 'wg0' }));
+      expect(await cargoOf(module)).to.eql({ devices: [], interfaces });
     }
   });
 });

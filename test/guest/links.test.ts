@@ -4,6 +4,7 @@ import { expect } from 'chai';
 import { explainModule, unloadModule } from 'linux-delete-module';
 import { renamedCopy } from '../../scripts/in-guest/fixtures';
 import { failureOf } from '../support/common';
+import { isModule } from './support/drivers';
 import { load, loadAs, modprobe, run, suite } from './support/kernel';
 import { addNamespace, ip } from './support/network';
 import { command } from './support/processes';
@@ -54,12 +55,15 @@ suite('a link above a card', () => {
     return expectToTake('e1000', ['eth0']);
   });
 
-  it('goes with the last of its two cards, if it is HSR', async () => {
-    modprobe('virtio_net', 'hsr');
-    ip('link add u0 type hsr slave1 eth0 slave2 eth1');
-    await expectToTake('e1000', ['eth0']);
-    await expectToTake('virtio_net', ['eth1', 'u0']);
-  });
+  // Debian's 6.1 does not have it.
+  if (isModule('hsr')) {
+    it('goes with the last of its two cards, if it is HSR', async () => {
+      modprobe('virtio_net', 'hsr');
+      ip('link add u0 type hsr slave1 eth0 slave2 eth1');
+      await expectToTake('e1000', ['eth0']);
+      await expectToTake('virtio_net', ['eth1', 'u0']);
+    });
+  }
 
   it('protects it while that alone is up', async () => {
     modprobe('macvlan');
