@@ -53,16 +53,16 @@ export function virtualLinks(): Cargo[] {
   return seesAll ? links : [...links, { kind: 'hidden interface', path: VIRTUAL_LINKS, goesWith: [] }];
 }
 
-/**
- * The links, each once, and all that are deleted with them. A link goes with the last of those below it, as a VLAN does
- * with its one and HSR with its two. A master, such as a bridge or a bond, stays without its members.
- */
+/** A master, such as a bridge or a bond, stays without its members. HSR does not, and newer kernels show it as one. */
+const outlasts = (upper: string, { master }: Neighbours): boolean => upper === master && providerOf(upper) !== 'hsr';
+
+/** The links, each once, and all that are deleted with them. A link such as a VLAN goes with the last one below it. */
 export function withStacked(links: Cargo[], neighboursOf: (link: string) => Neighbours): Cargo[] {
   const going = new Map<string, Cargo>();
   for (const link of links) if (!going.has(link.path)) going.set(link.path, link);
   for (const link of going.values()) {
-    const { uppers, master } = neighboursOf(link.path);
-    for (const path of uppers.filter((upper) => upper !== master && !going.has(upper))) {
+    const neighbours = neighboursOf(link.path);
+    for (const path of neighbours.uppers.filter((upper) => !going.has(upper) && !outlasts(upper, neighbours))) {
       const hasNothingLeft = neighboursOf(path).lowers.every((lower) => going.has(lower));
       if (hasNothingLeft) going.set(path, { ...link, path, idle: !isUp(path) });
     }

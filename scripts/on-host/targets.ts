@@ -40,11 +40,11 @@ const ALL = ['out/test/guest/core', 'out/test/guest', RECIPES, ...ON_ANY_NODE, L
 /** With the package tests, they take about as long as the rest. */
 const SECOND_PART = [...files('stress users dependencies protect command driver-users hints'), CAUSES];
 const BY_KERNEL = files(
-  'core/module-state core/unload real-modules holders pins cargo links protect dependencies sweep stress',
+  'core/module-state core/unload real-modules holders pins cargo links lodgers protect dependencies sweep stress',
 );
 const USERS = files('users driver-users families hints disks manual');
 const BY_NODE = [...ON_ANY_NODE, ...files('core/threads core/workers')];
-const WITHOUT_DUMMIES = files('targets/basics holders pins dependencies sweep last/0-census');
+const WITHOUT_DUMMIES = files('targets/basics holders pins links dependencies sweep last/0-census');
 
 /** How long a guest may go without finishing a test. Mocha's limit is shorter, since it can say which test hangs. */
 const STALLED_SECONDS = 900;

@@ -1,0 +1,36 @@
+import { expect } from 'chai';
+import { unloadModule } from 'linux-delete-module';
+import { renamedCopy } from '../../scripts/in-guest/fixtures';
+import { failureOf } from '../support/common';
+import { load, loadAs, modprobe, run, suite } from './support/kernel';
+import { addNamespace, entryOf, ip, linksOf } from './support/network';
+
+// The guest has none of these cards. A dummy takes the driver's name, and puts its ports where that driver does.
+suite("an interface below another module's device", () => {
+  it("is ib_ipoib's if it has InfiniBand's type", async () => {
+    load('dummy_adapter');
+    modprobe('ib_ipoib');
+    ip('link set ib0 up', 'link set port0 up');
+    expect(await linksOf('ib_ipoib')).to.eql(['ib0']);
+    expect((await failureOf(unloadModule('ib_ipoib', { protect: ['interfaces'] }))).interfaces).to.eql(['ib0']);
+    ip('link set ib0 down');
+    expect((await unloadModule('ib_ipoib', { protect: ['interfaces'] })).unloaded).to.eql(['ib_ipoib']);
+  });
+
+  for (const [driver, lodgers] of Object.entries({
+    iwlwifi: { iwlmvm: 'ib0 port0', iwldvm: 'ib0 port0', iwlmld: 'ib0 port0' },
+    brcmfmac: { brcmfmac_wcc: 'ib0 port0' },
+    mlx4_core: { mlx4_en: 'port0', mlx4_ib: 'ib0' },
+    mlx5_core: { mlx5_ib: 'ib0' },
+  })) {
+    it(`goes with ${Object.keys(lodgers).join(' or ')} if it is below ${driver}'s`, async () => {
+      modprobe('e1000');
+      run('insmod', renamedCopy(driver, 'dummy_adapter'));
+      loadAs(...Object.keys(lodgers));
+      for (const [name, links] of Object.entries(lodgers)) expect((await linksOf(name)).join(' ')).to.equal(links);
+      addNamespace();
+      ip('link set port0 netns other');
+      for (const name of Object.keys(lodgers)) expect(await entryOf(name)).to.include({ hiddenInterfaces: true });
+    });
+  }
+});
