@@ -125,9 +125,10 @@ export class Job {
     this.#ledger.forgetRefusal(first.name);
     this.#remover.protection?.forget();
     for (const { refusal } of refused) this.#remover.calls.report(waitingFor(refusal));
-    const looksFree = (): boolean => countTells(first.refusal) && readRefCount(first.refusal.module) === 0;
+    const isPolled = countTells(first.refusal);
+    const looksFree = (): boolean => isPolled && readRefCount(first.refusal.module) === 0;
     do {
-      await sleep(Math.max(1, Math.min(POLL_MS, until - now())), signal);
+      await sleep(Math.max(1, Math.min(isPolled ? POLL_MS : Infinity, until - now())), signal);
       throwIfAborted(signal);
     } while (now() < until && !looksFree());
   }
