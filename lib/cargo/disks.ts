@@ -1,15 +1,12 @@
 // Which disks go with a module: those below its devices, and those that have a size and would pin it if they were open.
-import { basename } from 'node:path';
 import { readFolder, readLink, readText } from '../base/files';
 import { contextOf } from '../devices/back-ends';
 import { claimsOn } from '../devices/claims';
 import { DeviceTable } from '../devices/device-table';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { deviceAt } from '../kernel/sys-devices';
+import { diskName } from './names';
 import { type Cargo, unread } from './types';
-
-/** With multipathing, nvme0c0n1 and nvme0c1n1 are hidden paths to nvme0n1, each below its controller. */
-export const diskName = (folder: string): string => basename(folder).replace(/^(nvme\d+)c\d+/, '$1');
 
 /** The disks that have a size, each with its modules, and what could not be read. One that has paths is left to those. */
 export function sizedDisks(loaded: ModuleInfo[], modulesAlias: () => string): Cargo[] {

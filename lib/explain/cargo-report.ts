@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import { readText } from '../base/files';
-import { diskName, isLost } from '../cargo/disks';
+import { isLost } from '../cargo/disks';
+import { namesOf } from '../cargo/names';
 import { cargoReader } from '../cargo/reader';
 import type { Cargo } from '../cargo/types';
 import type { ModuleInfo } from '../kernel/proc-modules';
@@ -18,7 +19,7 @@ export function cargoReporter(): (module: string) => CargoReport {
   return (module) => {
     const cargo = readCargo(module).filter((one) => isLost(one));
     const all = (wanted: Cargo['kind']): Cargo[] => cargo.filter(({ kind }) => kind === wanted);
-    const disks = [...new Set(all('disk').map(({ path }) => diskName(path)))];
+    const disks = namesOf(cargo, 'disk');
     const inputDevices = all('input').map(({ path }) => ({
       name: basename(path),
       label: readText(`${path}/name`)?.trim() ?? '',

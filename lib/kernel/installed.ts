@@ -1,5 +1,6 @@
 import { release } from 'node:os';
 import { exists, readText } from '../base/files';
+import { once } from '../base/memo';
 import { underscored } from '../base/text';
 
 /** The last is NixOS's. */
@@ -30,9 +31,9 @@ export function parseAliases(modulesAlias: string, prefix: string): [string, str
  * no ending, and underscores for dashes. The file is read on first use.
  */
 export function moduleFiles(): (name: string) => string | undefined {
-  let text: string | undefined;
+  const modulesDep = once(() => underscored(readInstalled('modules.dep') ?? ''));
   return (name) => {
-    text ??= underscored(readInstalled('modules.dep') ?? '');
+    const text = modulesDep();
     // Any mention will do, whether as a module or as a dependency.
     const at = text.indexOf(`/${name}.ko`);
     if (at < 0) return undefined;

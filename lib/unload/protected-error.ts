@@ -1,8 +1,7 @@
 // The refusal of the option `protect`, which is ours and not the kernel's.
 import { constants } from 'node:os';
-import { basename } from 'node:path';
 import { briefly, printable } from '../base/text';
-import { diskName } from '../cargo/disks';
+import { namesOf } from '../cargo/names';
 import type { Cargo } from '../cargo/types';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { ModuleInUseError } from '../syscall/errors';
@@ -61,28 +60,22 @@ const WORDS: { kind: Cargo['kind']; cause: (names: string) => string; remedy: st
   },
 ];
 
-function nameOf({ kind, path }: Cargo): string {
-  if (kind === 'unread') return path;
-  return kind === 'disk' ? diskName(path) : basename(path);
-}
-
 /** The error for a module that keeps `requested` from going, or is that module itself. */
 export function protectedError(
   { name, holders, refCount }: Pick<ModuleInfo, 'name' | 'holders' | 'refCount'>,
   cargo: Cargo[],
   requested = name,
 ): ModuleProtectedError {
-  const namesOf = (wanted: Cargo['kind']) => [...new Set(cargo.filter(({ kind }) => kind === wanted).map(nameOf))];
-  const found = WORDS.filter(({ kind }) => namesOf(kind).length > 0);
-  const causes = found.map(({ kind, cause }) => cause(printable(briefly(namesOf(kind), MOST_NAMED))));
+  const found = WORDS.filter(({ kind }) => namesOf(cargo, kind).length > 0);
+  const causes = found.map(({ kind, cause }) => cause(printable(briefly(namesOf(cargo, kind), MOST_NAMED))));
   const remedies = [...new Set(found.map(({ remedy }) => remedy))];
   const advice = `${remedies.join(' and ')}, or leave out the option protect (--protect)`;
   return new ModuleProtectedError(`EAGAIN: ${openingFor(name, requested)}${causes.join('; ')}; ${advice}`, {
     ...{ code: 'EAGAIN', errno: -constants.errno.EAGAIN, module: name, flags: O_NONBLOCK, reason: 'unknown' },
     holders,
     refCount,
-    disks: namesOf('disk'),
-    interfaces: [...namesOf('interface'), ...namesOf('possible interface')],
-    ...(namesOf('hidden interface').length > 0 && { hiddenInterfaces: true }),
+    disks: namesOf(cargo, 'disk'),
+    interfaces: [...namesOf(cargo, 'interface'), ...namesOf(cargo, 'possible interface')],
+    ...(namesOf(cargo, 'hidden interface').length > 0 && { hiddenInterfaces: true }),
   });
 }

@@ -3,11 +3,11 @@ import { existsSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule, unloadModule } from 'linux-delete-module';
 import { until } from '../support/common';
+import { mountUsbDisk } from './support/disks';
 import { isModule, optionalDrivers } from './support/drivers';
 import { loaded, modprobe, run, shell, startHelper, suite, untilDisk } from './support/kernel';
 import { addNamespace, ip } from './support/network';
 import { command, hiding, IN_CONTAINER, inNode } from './support/processes';
-import { mount } from './support/users';
 
 const { has, itWith } = optionalDrivers('dependencies');
 const USB_DISK = 'sd_mod xhci_pci usb_storage';
@@ -55,9 +55,8 @@ suite('a dependency that drives devices', () => {
   // Linux 6.1 has no module that depends on xhci_pci.
   if (isModule('xhci_pci_renesas')) {
     itWith(`${USB_DISK} vfat nls_cp437 nls_ascii`, 'stays for a mounted disk far below it', async () => {
-      await loadUsbDisk('xhci_pci_renesas', 'vfat', 'nls_cp437', 'nls_ascii');
-      run('/busybox/mkdosfs', '/dev/sda');
-      mount('vfat', '/dev/sda');
+      await mountUsbDisk();
+      modprobe('xhci_pci_renesas');
       expect(await sweep('xhci_pci_renesas')).to.eql(['xhci_pci_renesas']);
     });
   }

@@ -1,0 +1,16 @@
+// What people call cargo, in a report and in a refusal alike.
+import { basename } from 'node:path';
+import type { Cargo } from './types';
+
+/** With multipathing, nvme0c0n1 and nvme0c1n1 are hidden paths to nvme0n1, each below its controller. */
+export const diskName = (folder: string): string => basename(folder).replace(/^(nvme\d+)c\d+/, '$1');
+
+function nameOf({ kind, path }: Cargo): string {
+  if (kind === 'unread') return path;
+  return kind === 'disk' ? diskName(path) : basename(path);
+}
+
+/** The names of one kind, each once. */
+export function namesOf(cargo: Cargo[], wanted: Cargo['kind']): string[] {
+  return [...new Set(cargo.filter(({ kind }) => kind === wanted).map(nameOf))];
+}
