@@ -1,8 +1,9 @@
-// The cargo that lies in sysfs below the devices that a module drives.
+// The cargo that lies in sysfs below the devices that a module drives, and below their virtual functions.
 import { basename } from 'node:path';
 import { exists, readEntries } from '../base/files';
 import { interfacesIn, isUp } from '../kernel/sys-net';
-import { ancestorsOf, boundDevices, driverModuleOf, driversOf, linkedName } from '../kernel/sys-devices';
+import { ancestorsOf, devicesOf, functionsOf, linkedName } from '../kernel/sys-devices';
+import { moduleDriving } from './drivers';
 import { type Cargo, unread } from './types';
 
 const KIND_OF_CLASS: Partial<Record<string, Cargo['kind']>> = { block: 'disk', input: 'input' };
@@ -23,21 +24,23 @@ function cargoAt(path: string, module: string, above: string[]): Cargo[] {
   if (kind) return [{ kind, path, goesWith: above }];
 
   // A driver that is built in may name no module.
-  const driver = has('driver') ? (driverModuleOf(path) ?? '') : module;
+  const driver = has('driver') ? (moduleDriving(path) ?? '') : module;
   const goesWith = above.includes(driver) ? above : [...above, driver];
   const folders = entries.filter((entry) => entry.isDirectory());
   const below = folders.flatMap(({ name }) => cargoAt(`${path}/${name}`, module, goesWith));
   return driver === module ? below : [{ kind: 'driven', path, goesWith }, ...below];
 }
 
-export function cargoBelow(module: string): Cargo[] {
-  const hiddenDrivers = driversOf(module).filter((driver) => !exists(driver));
-  const devices = new Set(boundDevices(module).map(({ path }) => path));
+/** @param drivers The folders of those that go with the module. */
+export function cargoBelow(module: string, drivers: string[]): Cargo[] {
+  const hiddenDrivers = drivers.filter((driver) => !exists(driver));
+  // A card's driver takes the functions away when it leaves, whichever driver those have.
+  const devices = new Set(drivers.flatMap(devicesOf).flatMap((device) => [device, ...functionsOf(device)]));
   const cargo = [...devices].flatMap((device) => {
     const ancestors = ancestorsOf(device);
     if (ancestors.some((path) => devices.has(path))) return [];
-    const above = ancestors.flatMap((path) => driverModuleOf(path) ?? []);
-    return cargoAt(device, module, above);
+    const above = ancestors.flatMap((path) => moduleDriving(path) ?? []);
+    return cargoAt(device, module, [...above, module]);
   });
   return [...hiddenDrivers.map(unread), ...cargo];
 }

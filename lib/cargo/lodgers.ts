@@ -2,7 +2,6 @@
 import { readFolder, readLink, readText } from '../base/files';
 import { deviceAt } from '../kernel/sys-devices';
 import { isUp } from '../kernel/sys-net';
-import { cargoBelow } from './below';
 import { type Cargo, unread } from './types';
 
 /** As in an interface's `type`. */
@@ -30,7 +29,7 @@ function allInterfaces(): Cargo[] {
   return paths.map((path) => ({ kind: 'interface', path, idle: !isUp(path), goesWith: [] }));
 }
 
-export function lodgingInterfaces(module: string): Cargo[] {
+export function lodgingInterfaces(module: string, cargoBelow: (module: string) => Cargo[]): Cargo[] {
   const row = LODGERS.find(({ modules }) => modules.includes(module));
   if (!row) return [];
   const mayBeOurs = ({ kind, path }: Cargo): boolean => {

@@ -8,6 +8,7 @@ import { readSysModules, sysfsFolder } from '../kernel/sys-module';
 import { neighboursOf } from '../kernel/sys-net';
 import { cargoBelow } from './below';
 import { disksOf, sizedDisks } from './disks';
+import { driversGoingWith } from './drivers';
 import { providersIn, virtualLinks, withStacked } from './links';
 import { lodgingInterfaces } from './lodgers';
 import { type Cargo, unread } from './types';
@@ -31,7 +32,9 @@ export function cargoReader(modulesAlias = aliasesOnce()): CargoReader {
   const sized = once(() => sizedDisks(listed() ?? [], modulesAlias));
   const providers = once(() => providersIn(modulesAlias()));
   const virtual = once(virtualLinks);
-  const [below, lodging, neighbours] = [memoized(cargoBelow), memoized(lodgingInterfaces), memoized(neighboursOf)];
+  const below = memoized((module) => cargoBelow(module, driversGoingWith(module, listed() ?? [])));
+  const lodging = memoized((module) => lodgingInterfaces(module, below));
+  const neighbours = memoized(neighboursOf);
 
   function disks(module: string): Cargo[] {
     return [...disksOf(module, only(below(module), 'disk'), only(sized(), 'disk')), ...only(sized(), 'unread')];
@@ -47,7 +50,8 @@ export function cargoReader(modulesAlias = aliasesOnce()): CargoReader {
     ];
     const certain = withStacked(only(own, 'interface'), neighbours);
     const inSight = withStacked([...certain, ...only(own, 'possible interface')], neighbours);
-    return [...inSight, ...only(own, 'hidden interface', 'unread')];
+    const mayHaveHiddenUppers = only(virtual(), 'hidden interface').length > 0;
+    return [...inSight.map((link) => ({ ...link, mayHaveHiddenUppers })), ...only(own, 'hidden interface', 'unread')];
   }
 
   return (module, parts = PARTS) => {

@@ -9,6 +9,8 @@ export interface Cargo {
   path: string;
   /** It is an interface that is down, which is all that can be shown to be idle. */
   idle?: boolean;
+  /** It is an interface, and there may be another network namespace, where the links stacked on it cannot be seen. */
+  mayHaveHiddenUppers?: boolean;
   /** The modules that it is known to go with. */
   goesWith: string[];
   /** For a disk that is also reached in other ways: the modules of each. The disk stays as long as one way does. */

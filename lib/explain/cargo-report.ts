@@ -1,11 +1,12 @@
 import { basename } from 'node:path';
 import { readText } from '../base/files';
 import { isLost } from '../cargo/disks';
+import { driversGoingWith } from '../cargo/drivers';
 import { namesOf } from '../cargo/names';
 import { cargoReader } from '../cargo/reader';
 import type { Cargo } from '../cargo/types';
 import type { ModuleInfo } from '../kernel/proc-modules';
-import { boundDevices } from '../kernel/sys-devices';
+import { devicesOf } from '../kernel/sys-devices';
 import type { ExplainedModule, ModuleUsers } from './types';
 
 /** What goes with a module, by the names that people know. */
@@ -14,7 +15,7 @@ export type CargoReport = Omit<ExplainedModule, keyof ModuleInfo | keyof ModuleU
 const asInterface = ({ path, idle }: Cargo) => ({ name: basename(path), up: !idle });
 
 /** Gives a function that reports any module's cargo. */
-export function cargoReporter(): (module: string) => CargoReport {
+export function cargoReporter(loaded: ModuleInfo[]): (module: string) => CargoReport {
   const readCargo = cargoReader();
   return (module) => {
     const cargo = readCargo(module).filter((one) => isLost(one));
@@ -26,8 +27,9 @@ export function cargoReporter(): (module: string) => CargoReport {
     }));
     const possibleInterfaces = all('possible interface').map(asInterface);
     const someOutOfSight = all('hidden interface').length > 0;
+    const devices = driversGoingWith(module, loaded).flatMap(devicesOf);
     return {
-      devices: boundDevices(module).map(({ path }) => basename(path)),
+      devices: devices.map((path) => basename(path)),
       interfaces: all('interface').map(asInterface),
       ...((someOutOfSight || possibleInterfaces.length > 0) && { hiddenInterfaces: true }),
       ...(!someOutOfSight && possibleInterfaces.length > 0 && { possibleInterfaces }),

@@ -28,6 +28,6 @@ export async function explainModule(name: string, options?: ExplainOptions): Pro
   if (tree.length === 0) throw aliasHinter()(notLoaded(module));
   const names = tree.map((one) => one.name);
   const usersFor = await usersOf(names, loaded, checked);
-  const cargoFor = cargoReporter();
+  const cargoFor = cargoReporter(loaded);
   return { module, modules: tree.map((one) => ({ ...one, ...usersFor(one.name), ...cargoFor(one.name) })) };
 }

@@ -1,5 +1,5 @@
 // The tree under /sys/devices. A device is known by its path there.
-import { basename, dirname } from 'node:path';
+import { basename, dirname, resolve } from 'node:path';
 import { readFolder, readLink } from '../base/files';
 import { sysfsFolder } from './sys-module';
 
@@ -50,10 +50,21 @@ export function driversOf(module: string): string[] {
   return folder ? (readFolder(`${folder}/drivers`) ?? []).map((name) => `${folder}/drivers/${name}`) : [];
 }
 
+/** The devices that are bound to a driver, given its folder. */
+export function devicesOf(driver: string): string[] {
+  return (readFolder(driver) ?? []).flatMap((entry) => deviceAt(readLink(`${driver}/${entry}`)) ?? []);
+}
+
 /** The devices that are bound to a module's drivers. */
 export function boundDevices(module: string): { bus: string; path: string }[] {
   return driversOf(module).flatMap((driver) => {
-    const paths = (readFolder(driver) ?? []).flatMap((entry) => deviceAt(readLink(`${driver}/${entry}`)) ?? []);
-    return paths.map((path) => ({ bus: basename(driver).replace(/:.*/, ''), path }));
+    const bus = basename(driver).replace(/:.*/, '');
+    return devicesOf(driver).map((path) => ({ bus, path }));
   });
+}
+
+/** A card's virtual functions (SR-IOV). They lie beside it, and not below. */
+export function functionsOf(card: string): string[] {
+  const links = (readFolder(card) ?? []).filter((entry) => /^virtfn\d+$/.test(entry));
+  return links.flatMap((link) => readLink(`${card}/${link}`) ?? []).map((target) => resolve(card, target));
 }

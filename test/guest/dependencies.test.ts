@@ -8,6 +8,7 @@ import { isModule, optionalDrivers } from './support/drivers';
 import { loaded, modprobe, run, shell, startHelper, suite, untilDisk } from './support/kernel';
 import { addNamespace, ip } from './support/network';
 import { command, hiding, IN_CONTAINER, inNode } from './support/processes';
+import { expectShown } from './support/protect';
 
 const { has, itWith } = optionalDrivers('dependencies');
 const USB_DISK = 'sd_mod xhci_pci usb_storage';
@@ -166,13 +167,11 @@ suite('what would go', () => {
   });
 
   itWith('veth', 'tells a link of unknown kind that is down from one that is up, or out of sight', async () => {
-    async function expectShown(possibleInterfaces, line) {
+    async function expectPossible(possibleInterfaces, line) {
       const [module] = (await explainModule('veth')).modules;
       expect(module).to.deep.include({ interfaces: [], hiddenInterfaces: true });
       expect(module.possibleInterfaces).to.eql(possibleInterfaces);
-      for (const flag of ['--why', '-n']) {
-        expect((await command(flag, 'veth')).stdout.split('\n').slice(1)).to.eql([`  - may take ${line}`, '']);
-      }
+      await expectShown('veth', `  - may take ${line}`);
     }
     const links = (up) => [
       { name: 'v0', up: false },
@@ -180,11 +179,11 @@ suite('what would go', () => {
     ];
     modprobe('veth');
     ip('link add name v0 type veth peer name v1');
-    await expectShown(links(false), 'interfaces of unknown kind with it: v0 (down), v1 (down)');
+    await expectPossible(links(false), 'interfaces of unknown kind with it: v0 (down), v1 (down)');
     ip('link set v1 up');
-    await expectShown(links(true), 'interfaces of unknown kind with it: v1 (up), v0 (down)');
+    await expectPossible(links(true), 'interfaces of unknown kind with it: v1 (up), v0 (down)');
     addNamespace();
     ip('link set v1 netns other');
-    await expectShown(undefined, 'interfaces with it that cannot be seen from here');
+    await expectPossible(undefined, 'interfaces with it that cannot be seen from here');
   });
 });

@@ -16,6 +16,8 @@ MODULE_DESCRIPTION("A dummy for the tests of linux-delete-module");
 	void name(void) {} \
 	EXPORT_SYMBOL(name)
 
+void dummy_adapter_use(void);
+void dummy_sriov_use(void);
 void dummy_base_use(void);
 void dummy_left_use(void);
 void dummy_right_use(void);

@@ -5,9 +5,11 @@
 
 #include "dummy.h"
 
+DUMMY_EXPORT(dummy_adapter_use);
+
 static struct platform_device *card;
 static struct net_device *ports[2];
-static struct platform_driver driver = { .driver.name = "made_up_card" };
+static struct platform_driver driver = { .driver.name = "made-up-card2" };
 
 static netdev_tx_t drop(struct sk_buff *packet, struct net_device *port)
 {
@@ -34,7 +36,7 @@ static struct net_device *add_port(const char *name, unsigned short type)
 static int __init dummy_init(void)
 {
 	BUG_ON(platform_driver_register(&driver));
-	card = platform_device_register_simple("made_up_card", -1, NULL, 0);
+	card = platform_device_register_simple("made-up-card2", -1, NULL, 0);
 	BUG_ON(IS_ERR(card));
 	ports[0] = add_port("port0", ARPHRD_ETHER);
 	ports[1] = add_port("ib0", ARPHRD_INFINIBAND);

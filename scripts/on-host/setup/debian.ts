@@ -13,7 +13,7 @@ export const DOWNLOADER = { apt: 'apt-get', dpkg: 'dpkg-deb', 'debian-archive-ke
 
 /** As Debian calls them. */
 export type Architecture = 'amd64' | 'arm64';
-export type Archive = `${'bookworm' | 'trixie' | 'trixie-backports'}/${Architecture}`;
+export type Archive = `${'bookworm' | 'trixie'}${'' | '-backports'}/${Architecture}`;
 
 /** Gives the arguments that make apt keep its state in a new folder, and run none of the host's hooks. */
 function ownState(settings: Record<string, string> = {}): string[] {

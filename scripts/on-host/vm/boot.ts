@@ -20,6 +20,8 @@ export interface BootOptions {
   nodes?: [string, ...string[]];
   /** Give an x64 guest all the hardware that it can have. */
   wide?: boolean;
+  /** Give it a card with SR-IOV and nothing else, under the QEMU from `prepareSriovQemu`. */
+  sriovQemu?: string[];
   /** The time limit. */
   seconds?: number;
   /** Takes stdout and stderr in place of ours. Giving `true` says that this is progress, and starts the limit anew. */
@@ -54,6 +56,7 @@ export async function boot(
     share = [],
     nodes = [nodeOf(guest)],
     wide = process.env.VM_WIDE === '1',
+    sriovQemu,
     seconds = 600,
     onOutput,
     onFault,
@@ -82,7 +85,7 @@ export async function boot(
     new Map([...libraries.links, ['/node/node', nodes[0]]]),
   );
 
-  const wiring = { initramfs, folders: folders.map(([path]) => path), interactive, wide };
+  const wiring = { initramfs, folders: folders.map(([path]) => path), interactive, wide, sriovQemu };
   const [program = '', ...args] = machineCommand(guest, wiring);
   const machine = start(program, args, {
     // User-mode Linux ends by signalling its whole process group.

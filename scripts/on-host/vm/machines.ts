@@ -9,6 +9,8 @@ export interface Wiring {
   /** Serial port 1 is the terminal. Otherwise ports 0 to 3 write to the descriptors 3 to 6. */
   interactive: boolean;
   wide: boolean;
+  /** How to start a QEMU that has SR-IOV, for an x64 guest with such a card in place of the usual hardware. */
+  sriovQemu?: string[];
 }
 
 const PORTS = [0, 1, 2, 3];
@@ -30,8 +32,8 @@ const EMULATED_X64 = ['-accel', 'tcg,thread=single', '-cpu', ['qemu64', ...FEATU
 const disk = (name: string) => `-blockdev null-co,node-name=${name},size=16777216,read-zeroes=on`;
 
 /**
- * Idle until a test loads a driver. The NICs have no cable, and the disks read as zeros. Only the USB stick keeps
- * what is written to it, until the guest ends.
+ * Idle until a test loads a driver. The NICs have no cable, and the disks read as zeros. Only the USB stick and the
+ * wide guest's SD card keep what is written to them, until the guest ends.
  */
 const HARDWARE = words(`
   -audiodev none,id=sound -device intel-hda -device hda-duplex,audiodev=sound
@@ -67,11 +69,15 @@ const WIDE_HARDWARE = words(`
       (host, i) => `${disk(`s${i}`)} -device ${host},id=s${i},addr=${14 + i} -device scsi-hd,bus=s${i}.0,drive=s${i}`,
     )
     .join(' ')}
-  ${disk('card')} -device sdhci-pci,bus=more,addr=4 -device sd-card,drive=card
+  -drive if=none,id=card,driver=null-co,size=16777216,read-zeroes=on,snapshot=on
+  -device sdhci-pci,bus=more,addr=4 -device sd-card,drive=card
   -device pci-serial,bus=more,addr=5 -device tpci200,bus=more,addr=6 -device ipoctal232
   -device cirrus-vga,addr=1e,romfile= -device qxl,bus=more,addr=7
   -device virtio-keyboard-pci,bus=more,addr=8 -device virtio-rng-pci,bus=more,addr=9
   -device e1000e,bus=more,addr=a,romfile= -device ib700`);
+
+/** A card has functions only on a PCI Express port. */
+const SRIOV_HARDWARE = words('-M q35 -device pcie-root-port,id=slot1,slot=1 -device igb,bus=slot1,romfile=');
 
 function qemuArguments({ folder, release }: Kernel, { initramfs, folders, interactive, wide }: Wiring): string[] {
   const shares = folders.flatMap((path, index) => [
@@ -101,8 +107,10 @@ function qemuArguments({ folder, release }: Kernel, { initramfs, folders, intera
 function x64(kernel: Kernel, wiring: Wiring): string[] {
   const cpu = process.env.VM_KVM === '1' ? words('-accel kvm -cpu host') : EMULATED_X64;
   const serial = PORTS.flatMap((port) => ['-serial', `chardev:port${port}`]);
+  const machine = [...cpu, '-smp', '2', ...qemuArguments(kernel, wiring), ...serial];
+  if (wiring.sriovQemu) return [...wiring.sriovQemu, ...machine, ...SRIOV_HARDWARE];
   const hardware = wiring.wide ? [...WIDE_MACHINE, ...HARDWARE, ...WIDE_HARDWARE] : HARDWARE;
-  return ['qemu-system-x86_64', ...cpu, '-smp', '2', ...qemuArguments(kernel, wiring), ...serial, ...hardware];
+  return ['qemu-system-x86_64', ...machine, ...hardware];
 }
 
 function arm64(kernel: Kernel, wiring: Wiring): string[] {

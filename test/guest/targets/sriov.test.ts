@@ -1,0 +1,90 @@
+// A card with virtual functions, which lie beside it in sysfs and have a driver of their own.
+import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { expect } from 'chai';
+import { unloadModule } from 'linux-delete-module';
+import { until } from '../../support/common';
+import { load, loaded, modprobe, suite } from '../support/kernel';
+import { addNamespace, entryOf, ip, linksOf } from '../support/network';
+import { command } from '../support/processes';
+import { expectGone, expectRefused, expectShown } from '../support/protect';
+
+const links = () => readdirSync('/sys/class/net').filter((name) => name !== 'lo');
+
+suite('a card with two virtual functions', () => {
+  beforeEach(async () => {
+    modprobe('igb', 'igbvf');
+    ip('link set eth0 up');
+    writeFileSync('/sys/class/net/eth0/device/sriov_numvfs', '2');
+    await until(() => links().length === 3);
+    ip('link set eth1 up');
+  });
+
+  it('shows their links with --why and -n, and takes just those', async () => {
+    await expectShown(
+      'igb',
+      '  - drives devices: 0000:01:00.0',
+      '  - takes interfaces with it: eth0 (up), eth1 (up), eth2 (down)',
+    );
+    await unloadModule('igb');
+    expect(links()).to.eql([]);
+  });
+
+  it("is protected by a function's link, also while its own is down", async () => {
+    await expectRefused('igb', { interfaces: ['eth0', 'eth1'] });
+    ip('link set eth0 down');
+    await expectRefused('igb', { interfaces: ['eth1'] });
+    ip('link set eth1 down');
+    await expectGone('igb');
+  });
+
+  it("is protected by a link that is stacked on a function's", async () => {
+    modprobe('macvlan');
+    ip('link add mv0 link eth1 up type macvlan', 'link set eth1 down', 'link set eth0 down');
+    await expectRefused('igb', { interfaces: ['mv0'] });
+  });
+
+  it('is protected by a function in another namespace', async () => {
+    addNamespace();
+    ip('link set eth1 netns other', '-n other link set eth1 up', 'link set eth0 down');
+    await expectRefused('igb', { hiddenInterfaces: true });
+    expect(await entryOf('igb')).to.include({ hiddenInterfaces: true });
+    expect((await command('-n', 'igb')).stdout).to.include('cannot be seen from here');
+  });
+
+  it("does not go with the functions' driver, nor protect it", async () => {
+    expect(await linksOf('igbvf')).to.eql(['eth1', 'eth2']);
+    await expectRefused('igbvf', { interfaces: ['eth1'] });
+    ip('link set eth1 down');
+    await expectGone('igbvf');
+    expect([links(), await linksOf('igb')]).to.eql([['eth0'], ['eth0']]);
+  });
+});
+
+suite('a dependency that drives a card with a function, and has no link of its own', () => {
+  async function expectSwept(unloaded) {
+    load('dummy_sriov_holder');
+    for (const dryRun of [true, false]) {
+      expect(await unloadModule('dummy_sriov_holder', { dependencies: true, dryRun })).to.eql({
+        unloaded,
+        missing: [],
+      });
+    }
+  }
+
+  it("stays for the function's link, in another namespace too", async () => {
+    modprobe('igbvf');
+    load('dummy_sriov');
+    await until(() => existsSync('/sys/class/net/eth0'));
+    ip('link set eth0 up');
+    await expectSwept(['dummy_sriov_holder']);
+    addNamespace();
+    ip('link set eth0 netns other');
+    await expectSwept(['dummy_sriov_holder']);
+    expect(loaded()).to.include('dummy_sriov');
+  });
+
+  it('goes if the function has no driver', () => {
+    load('dummy_sriov');
+    return expectSwept(['dummy_sriov_holder', 'dummy_sriov']);
+  });
+});

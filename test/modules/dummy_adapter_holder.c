@@ -1,0 +1,4 @@
+/* Holds dummy_adapter. */
+#include "dummy.h"
+
+DUMMY_MODULE(dummy_adapter_use());

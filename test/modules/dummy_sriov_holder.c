@@ -1,0 +1,4 @@
+/* Holds dummy_sriov. */
+#include "dummy.h"
+
+DUMMY_MODULE(dummy_sriov_use());
