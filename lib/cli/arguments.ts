@@ -90,6 +90,19 @@ function protectedParts(lists: string[] = []): Part[] {
     });
 }
 
+/** What is left of --protect's list after a space in place of its comma, also where it is not spelt quite right. */
+const STRAY_PART = /^[\s,]*((disk|interface|link)s?[\s,]*)+$/i;
+
+/** If that passed for a name, the other names would go with less protection than was meant. */
+function checkNoStrayPart(names: string[]): void {
+  const stray = names.find((name) => STRAY_PART.test(name));
+  if (stray === undefined) return;
+  throw usageError(
+    `${quote(stray)} would be taken for a module; --protect takes one word, as in --protect ${PARTS.join(',')}. ` +
+      'A module of that name goes after --',
+  );
+}
+
 /** Node's own message is about positional arguments. */
 function checkKnown(args: string[]): void {
   for (const token of parseArgs({ args, options: OPTIONS, strict: false, tokens: true }).tokens) {
@@ -121,6 +134,9 @@ export function parseCommand(args: string[]): Command {
   }
 
   const protect = protectedParts(values.protect);
+  const dashes = tokens.find(({ kind }) => kind === 'option-terminator')?.index ?? Infinity;
+  const bare = tokens.flatMap((token) => (token.kind === 'positional' && token.index < dashes ? token.value : []));
+  if (protect.length > 0) checkNoStrayPart(bare);
   if (names.length === 0) throw usageError('name a module to unload');
   const { force, holders, dependencies, 'ignore-missing': ignoreMissing, 'dry-run': dryRun, verbose = false } = values;
   const wait = milliseconds('--wait', values.wait, Infinity);

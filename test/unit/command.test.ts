@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
+import { parseCommand } from '../../lib/cli/arguments';
 import { launch, root } from '../support/common';
 
 const command = (...args) => launch([process.execPath, `${root}/dist/cli/main.js`, ...args]).done;
@@ -34,6 +35,30 @@ describe("the command's usage", () => {
       expect(stderr).to.match(/^delete-module: [ -~]+\n$/);
     });
   }
+
+  for (const args of [
+    ['--protect', 'disks', 'interfaces', NAME],
+    ['--protect', 'interfaces', 'disks', NAME],
+    ['--protect=disks', '-v', NAME, 'interfaces'],
+    ['--protect', 'disks', ',interfaces', NAME],
+    ['--protect', 'disks,', 'interfaces', NAME],
+    ['--protect', 'disks', 'Interface', NAME],
+    ['--protect', 'disks', 'links', '--', NAME],
+  ]) {
+    it(`is bad, and shows the comma, with ${args.join(' ')}`, async () => {
+      // Should the check fail, a dry run still makes no call.
+      const { status, stdout, stderr } = await command('-n', ...args);
+      expect({ status, stdout }).to.eql({ status: 2, stdout: '' });
+      expect(stderr).to.include('disks,interfaces');
+    });
+  }
+
+  it("takes such a word for a module's name without --protect, after --, or as a file", () => {
+    const namesIn = (line) => parseCommand(line.split(' ')).names;
+    expect(namesIn('interfaces')).to.eql(['interfaces']);
+    expect(namesIn('--protect disks -- interfaces')).to.eql(['interfaces']);
+    expect(namesIn('--protect disks interfaces.ko disk_test')).to.eql(['interfaces.ko', 'disk_test']);
+  });
 
   it('says in a line that an option of modprobe is unknown', async () => {
     expect((await command('-s', NAME)).stderr).to.equal("delete-module: unknown option '-s' (see --help)\n");
