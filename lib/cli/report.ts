@@ -38,14 +38,14 @@ function refusedInUse(outcome: Outcome): string[] {
 }
 
 export async function reportAsJson(outcome: Outcome, limit?: AbortSignal): Promise<void> {
-  const { unloaded, missing, mayUnload, inFlight } = outcome as UnloadFailure;
+  const { unloaded, missing, mayUnload, mayStop, inFlight } = outcome as UnloadFailure;
   const usersFor = await lookForUsers(refusedInUse(outcome), limit);
   const errors = errorsOf(outcome).map((error): ErrorJson => ({
     ...errorToJson(error),
     inFlight: error === outcome ? inFlight : undefined,
     ...(isForReferences(error) && !wasStopped(outcome) && usersFor(error.module)),
   }));
-  printJson({ unloaded, missing, mayUnload, errors } satisfies UnloadJson);
+  printJson({ unloaded, missing, mayUnload, mayStop, errors } satisfies UnloadJson);
 }
 
 export async function reportAsText(outcome: Outcome, command: UnloadCommand, limit?: AbortSignal): Promise<void> {

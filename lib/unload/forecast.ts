@@ -5,6 +5,7 @@ import { memoized, once } from '../base/memo';
 import { type ModuleInfo, spareReferences } from '../kernel/proc-modules';
 import { diagnose } from '../syscall/diagnose';
 import { O_TRUNC } from '../syscall/flags';
+import { doubtsAbout } from './doubts';
 import { Job } from './job';
 import type { UnloadOptions } from './options';
 import type { Outcome } from './ledger';
@@ -77,5 +78,10 @@ export async function forecast(names: string[], options: UnloadOptions, system: 
     { ...quiet, protect, ignoreMissing: true, signal: undefined },
     withoutUsers,
   ).run();
-  return { ...expected, mayUnload: possible.unloaded.filter((name) => !certain.has(name)) };
+  const doubts = doubtsAbout(names, list ?? []);
+  return {
+    ...expected,
+    mayUnload: possible.unloaded.filter((name) => !certain.has(name)),
+    mayStop: expected.unloaded.filter((name) => doubts.get(name) === 'may stop'),
+  };
 }

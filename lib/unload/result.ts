@@ -8,6 +8,8 @@ export interface UnloadResult {
   missing: string[];
   /** From a dry run, if there are any: the further modules that a real run could remove. */
   mayUnload?: string[];
+  /** From a dry run, if there are any: those of `unloaded` at which a real run may stop, or with `force` use that. */
+  mayStop?: string[];
 }
 
 /** What every rejection carries once the arguments have been accepted: an unload cannot be undone. */

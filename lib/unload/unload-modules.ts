@@ -22,8 +22,13 @@ async function run(names: string[], options: unknown, many: boolean): Promise<Un
   const checked = checkOptions(options, UNLOAD_OPTIONS);
   const running = checked.dryRun ? forecast(names, checked, linux()) : new Job(names, checked, linux()).run();
   const origin = new Error();
-  const { unloaded, missing, mayUnload = [], errors, stoppedBy, thrownByCaller } = await running;
-  const result = { unloaded, missing, ...(mayUnload.length > 0 && { mayUnload }) };
+  const { unloaded, missing, mayUnload = [], mayStop = [], errors, stoppedBy, thrownByCaller } = await running;
+  const result = {
+    unloaded,
+    missing,
+    ...(mayUnload.length > 0 && { mayUnload }),
+    ...(mayStop.length > 0 && { mayStop }),
+  };
   const [first] = errors.map((error) => withStackOf(origin, error));
   const messages = errors.map((error) => error.message).join('\n');
   const failure = stoppedBy ?? (first && many ? withStackOf(origin, new AggregateError(errors, messages)) : first);

@@ -135,6 +135,7 @@ suite('a dry run', () => {
     expect(await unloadModule('ppp_generic', { holders: true, dryRun: true })).to.eql({
       unloaded: ['ppp_async', 'ppp_generic'],
       missing: [],
+      mayStop: ['ppp_generic'],
     });
     expect(await unloadModule('ppp_async', { dependencies: true, dryRun: true })).to.eql({
       unloaded: ['ppp_async'],

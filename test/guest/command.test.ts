@@ -56,7 +56,7 @@ suite('the command', () => {
       '',
     ]);
     expect((await command('-n', '--json', '--holders', 'dummy_base')).stdout).to.equal(
-      '{"unloaded":["dummy_left","dummy_base"],"missing":[],"errors":[]}\n',
+      '{"unloaded":["dummy_left","dummy_base"],"missing":[],"mayStop":["dummy_base"],"errors":[]}\n',
     );
   });
 
@@ -69,6 +69,7 @@ suite('the command', () => {
       `  - likely user: process ${pid} (hold) has /dev/dummy_base open or mapped`,
       '',
     ]);
+    expect(JSON.parse((await command('-n', '-f', '--json', 'dummy_base')).stdout).mayStop).to.eql(['dummy_base']);
     expect(loaded()).to.eql(['dummy_base']);
   });
 

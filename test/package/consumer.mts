@@ -83,11 +83,12 @@ export async function use(wait?: number): Promise<unknown[]> {
   });
   const { users, unseen } = await findUsers('a');
   const { modules } = await explainModule('a', { isolate: true, signal: undefined });
-  const { mayUnload } = await unloadModule('a', { holders: true, bestEffort: true, dryRun: true });
+  const { mayUnload, mayStop } = await unloadModule('a', { holders: true, bestEffort: true, dryRun: true });
   return [
     unloaded satisfies string[],
     getModule('a')?.state,
     mayUnload satisfies string[] | undefined,
+    mayStop satisfies string[] | undefined,
     modules satisfies { hint?: string; devices: string[]; interfaces: { name: string; up: boolean }[] }[],
     await Promise.all(['a', 'b'].map(findUsers)),
     unseen satisfies string | undefined,

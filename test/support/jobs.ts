@@ -70,9 +70,9 @@ export async function runOn(machine, { names, ...options }, beforeCall) {
   const running = options.dryRun
     ? forecast(names, options, kernel.system)
     : new Job(names, options, kernel.system).run();
-  const { stoppedBy, mayUnload = [], ...outcome } = await running;
+  const { stoppedBy, mayUnload = [], mayStop = [], ...outcome } = await running;
   if (stoppedBy) throw stoppedBy;
-  return { ...outcome, mayUnload, kernel };
+  return { ...outcome, mayUnload, mayStop, kernel };
 }
 
 /** `start` and all that it leads to. */

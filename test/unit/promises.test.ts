@@ -166,6 +166,22 @@ describe('promise 5: a job keeps its accounts', () => {
     );
   });
 
+  it('fails after a dry run that succeeded only if that gave mayStop, which has only modules of unloaded', () => {
+    const [expectAfterFailure, expectOfSure] = [mustReach(), mustReach()];
+    const quiet = machines({ trouble: TROUBLE.lasting, hidden: [], hasConfig: true });
+    return forAllAsync(quiet, requests(), async (machine, request) => {
+      const dry = await runOn(machine, { ...request, dryRun: true });
+      expect(dry.unloaded).to.include.members(dry.mayStop);
+      if (dry.errors.length > 0) return;
+      const { errors } = await runOn(machine, request);
+      if (dry.mayStop.length === 0) expectOfSure(errors).to.eql([]);
+      else if (errors.length > 0)
+        expectAfterFailure(dry.mayStop).to.include.members(
+          errors.filter(({ reason }) => reason === 'references').map(({ module }) => module),
+        );
+    });
+  });
+
   it('leaves a dependency whose link vanishes with the holder that owns its spare reference', async () => {
     const machine = {
       modules: [module('dep', ['top']), module('top', [])],
