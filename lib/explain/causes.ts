@@ -1,5 +1,6 @@
 // What holds each family of modules where no user can be named, and what shows that.
 // docs/ownership.md says which of these the tests try. The others are from the kernel's source.
+import { WITH_OWN_SOCKET } from '../kernel/self-holds';
 
 /** The patterns are tried on a module's path in modules.dep, or on `/NAME` if it has none. */
 export interface Cause {
@@ -64,9 +65,14 @@ const NETWORK: Cause[] = [
     see: `\`ss -tani\` and \`sysctl net.ipv4.tcp_congestion_control\`, ${IN_EACH_NETWORK}`,
   },
   {
-    members: /\/(sctp|dccp_ipv[46])$/,
+    members: new RegExp(`/(${WITH_OWN_SOCKET.join('|')})$`),
     by: 'the module itself, through a socket of its own, so waiting does not help',
     see: '`lsof` for any other sockets',
+  },
+  {
+    members: /\/(openvswitch|vport_(geneve|gre|vxlan))$/,
+    by: 'a datapath of Open vSwitch, or one of its ports',
+    see: `\`ovs-dpctl show\`, ${IN_EACH_NETWORK}`,
   },
   { members: /\/tls$/, by: 'a TCP socket with kernel TLS', see: `\`ss -tani\`, ${IN_EACH_NETWORK}` },
   { members: /\/af_key$/, by: "an IPsec daemon's PF_KEY socket", see: `/proc/net/pfkey, ${IN_EACH_NETWORK}` },

@@ -1,5 +1,6 @@
 // One line on where to look for references that belong to no process, mount or device that we can see. Pure.
 import { printable, quote } from '../base/text';
+import { isLivePatch } from '../kernel/self-holds';
 import { type Cause, CAUSES } from './causes';
 
 const GENERAL =
@@ -8,6 +9,8 @@ const GENERAL =
 
 /** A sound controller holds its codec's driver, and a NIC its PHY's. On other buses the driver above need not. */
 const HELD_FROM_ABOVE = /\/snd_hda_codec_\w+$|\/drivers\/net\/phy\//;
+
+const UNLOAD_ABOVE = 'unload that first, with protect (--protect disks,interfaces), as all that it drives goes with it';
 
 export interface Clues {
   name: string;
@@ -23,13 +26,13 @@ const inWords = ({ by, see }: Cause): string => (see ? `${by}; see ${see}` : by)
 
 /** What likely holds a module that has spare references and no user. Only a known cause is given with confidence. */
 export function hintFor({ name, file, taints, dependencies, pinner }: Clues): string {
-  if (taints?.includes('K')) {
+  if (isLivePatch(taints)) {
     const control = `/sys/kernel/livepatch/${printable(name)}/enabled`;
     return `a live patch holds itself while it is enabled; write 0 to ${control}, then wait for the transition to end`;
   }
   const path = file ?? `/${name}`;
   const above = pinner && `${quote(pinner)}, which drives the device above its own`;
-  if (above && HELD_FROM_ABOVE.test(path)) return `likely held by ${above}; unload that first`;
+  if (above && HELD_FROM_ABOVE.test(path)) return `likely held by ${above}; ${UNLOAD_ABOVE}`;
   const known = CAUSES.find(({ members }) => members?.test(path));
   if (known) return `usually held by ${inWords(known)}`;
   if (above) return `no usual cause is known for this module; it may be held by ${above}`;

@@ -15,6 +15,7 @@ import { quietly } from '../base/files';
 import { isBuiltin } from '../kernel/sys-module';
 import { permissionObstacle } from '../kernel/privilege';
 import { type ModuleInfo, readModules } from '../kernel/proc-modules';
+import { selfHoldOf } from '../kernel/self-holds';
 import { quote, underscored } from '../base/text';
 
 const CLASS_BY_CODE: Partial<Record<string, typeof DeleteModuleError>> = {
@@ -42,8 +43,9 @@ function whyNotFound(name: string): Finding {
 function whyInUse(module: ModuleInfo | undefined): Finding {
   if (!module) return UNKNOWN;
   const { holders, refCount, state } = module;
-  if (holders.length > 0) return { reason: 'holders', holders, refCount };
-  return { reason: state === 'live' && refCount ? 'references' : 'unknown', refCount };
+  const heldByItself = selfHoldOf(module);
+  if (holders.length > 0) return { reason: 'holders', holders, refCount, heldByItself };
+  return { reason: state === 'live' && refCount ? 'references' : 'unknown', refCount, heldByItself };
 }
 
 function whyBusy(module: ModuleInfo | undefined): Finding {

@@ -1,12 +1,15 @@
 import type { Reason } from './errors';
 import { O_TRUNC } from './flags';
 import { printable, quote } from '../base/text';
+import type { SelfHold } from '../kernel/self-holds';
 
 /** What was found out about a refusal. */
 export interface Finding {
   reason: Reason;
   holders?: string[];
   refCount?: number | null;
+  /** Some of its references are its own. */
+  heldByItself?: SelfHold | undefined;
   /** A loaded module that the caller may have meant. */
   similar?: string;
 }
@@ -14,6 +17,15 @@ export interface Finding {
 const IGNORED_FORCE = 'force had no effect: a kernel built without CONFIG_MODULE_FORCE_UNLOAD ignores it';
 /** A function that has crashed looks like one that is slow. */
 const WAIT_OR_REBOOT = 'wait for it, but if dmesg shows that it has crashed, only a reboot helps';
+
+/** A holder can be the driver of a live link or a mounted disk, and its loss need not free the module. */
+const UNLOAD_HOLDERS =
+  'with the options holders and protect (--holders --protect disks,interfaces), unload its holders first';
+
+const SELF_HOLDS: Record<SelfHold, string> = {
+  socket: 'it holds itself through a socket of its own, which stays open until a reboot',
+  patch: 'it is a live patch, which holds itself until it is disabled',
+};
 
 /** What the errno says by itself. */
 const CAUSE_BY_CODE: Partial<Record<string, string>> = {
@@ -32,8 +44,9 @@ export function openingFor(name: string, requested: string): string {
 
 /** The cause of a refusal and, where there is one, the remedy. `it` is what to call the module. */
 export function describe(code: string, flags: number, finding: Finding, it = 'it'): string | undefined {
-  const { reason, holders = [], refCount, similar } = finding;
+  const { reason, holders = [], refCount, heldByItself, similar } = finding;
   const forced = (flags & O_TRUNC) !== 0;
+  const selfHold = heldByItself && SELF_HOLDS[heldByItself];
   switch (reason) {
     case 'not-loaded':
       return `${it} is not loaded${similar === undefined ? '' : `; did you mean ${quote(similar)}?`}`;
@@ -43,20 +56,20 @@ export function describe(code: string, flags: number, finding: Finding, it = 'it
       return (
         `${it} is in use by ${printable(holders.join(', '))}; ` +
         (forced ? 'force had no effect, as it never overrides a dependency; ' : '') +
-        'unload its holders first'
+        (selfHold ?? UNLOAD_HOLDERS)
       );
     case 'references':
       return (
         `${it} is in use (reference count ${refCount ?? 'unknown'}, no holders); ` +
         (forced ? `${IGNORED_FORCE}; ` : '') +
-        `release whatever is using ${it} first`
+        (selfHold ?? `release whatever is using ${it} first`)
       );
     case 'loading':
       return `${it} is being loaded, and its init function has not returned; ${WAIT_OR_REBOOT}`;
     case 'unloading':
       return `${it} is already being unloaded, and its exit function has not returned; ${WAIT_OR_REBOOT}`;
     case 'permanent':
-      return `${it} has no exit function; ${forced ? IGNORED_FORCE : 'only force or a reboot removes it'}`;
+      return `${it} has no exit function; ${forced ? IGNORED_FORCE : 'only force or a reboot removes it, and force can crash the kernel'}`;
     case 'no-capability':
       return 'this process lacks CAP_SYS_MODULE; run it as root or grant that capability';
     case 'user-namespace':

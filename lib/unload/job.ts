@@ -22,7 +22,7 @@ import type { System } from './system';
 type Step = { action: 'round' } | Decision;
 
 const ROUND: Step = { action: 'round' };
-const FORCE_WITHHELD = '. Force was not used: without /sys, name one module at a time';
+const FORCE_WITHHELD = '. Force was not used: without /sys, another of the names may be what uses it; mount /sys';
 
 function waitingFor(refusal: DeleteModuleError): UnloadProgress {
   const progress = { type: 'waiting', module: refusal.module } as const;

@@ -30,8 +30,6 @@ export interface Plan {
   partial?: boolean;
   /** The module in the way, as the kernel would find it at its turn. */
   obstacle?: ModuleInfo;
-  /** Some holder could go, but for the obstacle. */
-  heldBack?: boolean;
 }
 
 /** A module, with those that must go before it. */
@@ -62,7 +60,7 @@ export class Planner {
     const lasting = this.#lastingOf(obstacles);
     // One that is pinned may yet come free in this round, when another name goes.
     if (lasting && this.#view.pinsOf(lasting.name).length === 0) this.#blocked.set(name, lasting);
-    if (lasting && !this.#rules.bestEffort) return { steps: [], obstacle: lasting, heldBack: canGo.length > 0 };
+    if (lasting && !this.#rules.bestEffort) return { steps: [], obstacle: lasting };
 
     const steps = certainPart(canGo, turns, this.#view);
     // Pins that go round in a circle can leave the name neither removed nor refused.

@@ -2,8 +2,10 @@
 import { isLost } from '../cargo/disks';
 import type { Part } from '../cargo/reader';
 import type { Cargo } from '../cargo/types';
+import { openingFor } from '../syscall/messages';
 import type { Ledger } from './ledger';
 import { type ModuleProtectedError, protectedError } from './protected-error';
+import { describeProtected } from './protected-words';
 import type { System } from './system';
 import type { View } from './view';
 
@@ -43,13 +45,16 @@ export class Protection {
   refusalFor(name: string, modules: readonly string[], view: View): ModuleProtectedError | undefined {
     const together = new Set(modules);
     const goes = (module: string): boolean => together.has(module) || this.#ledger.unloaded.has(module);
-    for (const module of modules) {
-      const cargo = this.#found.get(module)?.filter((one) => isLost(one, goes)) ?? [];
-      if (cargo.length === 0) continue;
-      const [holders, refCount] = [[...view.holdersOf(module)], this.#system.readRefCount(module) ?? null];
-      return protectedError({ name: module, holders, refCount }, cargo, name);
-    }
-    return undefined;
+    const lostWith = (module: string): Cargo[] => this.#found.get(module)?.filter((one) => isLost(one, goes)) ?? [];
+    const kept = modules.find((module) => lostWith(module).length > 0);
+    if (kept === undefined) return undefined;
+
+    const own = lostWith(kept);
+    const told = new Set(own.map(({ path }) => path));
+    const further = modules.flatMap(lostWith).filter(({ path }) => !told.has(path));
+    const message = openingFor(kept, name) + describeProtected(own, further, this.#parts);
+    const [holders, refCount] = [[...view.holdersOf(kept)], this.#system.readRefCount(kept) ?? null];
+    return protectedError(message, { name: kept, holders, refCount }, own);
   }
 
   /** Why a module must stay, by a new look. */

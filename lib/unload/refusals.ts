@@ -1,9 +1,8 @@
 // What the kernel would answer for a module, and what an answer means for the next try.
 import { constants } from 'node:os';
-import { quote } from '../base/text';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { diagnose } from '../syscall/diagnose';
-import { type DeleteModuleError, ModuleInUseError, withRemark } from '../syscall/errors';
+import { type DeleteModuleError, ModuleInUseError } from '../syscall/errors';
 import { O_TRUNC } from '../syscall/flags';
 import { ModuleProtectedError } from './protected-error';
 import type { View } from './view';
@@ -28,14 +27,8 @@ export function errnoFor(module: ModuleInfo | undefined, force = false): number 
 }
 
 /** The error that the kernel would give for the obstacle in a name's plan. */
-export function refusalFor(name: string, obstacle: ModuleInfo, flags: number, heldBack = false): DeleteModuleError {
-  const [named, holder] = [quote(name), quote(obstacle.name)];
-  const refusal = diagnose(errnoFor(obstacle), obstacle.name, flags, obstacle, name);
-  const advice =
-    `. If another holder of ${named} is using ${holder}, bestEffort (--best-effort) unloads that holder first. ` +
-    `It takes every holder that can go, with its disks and links, even if ${named} then stays: try a dry run (-n) first`;
-  const mayHelp = heldBack && obstacle.name !== name && refusal.code === 'EAGAIN';
-  return mayHelp ? withRemark(refusal, advice) : refusal;
+export function refusalFor(name: string, obstacle: ModuleInfo, flags: number): DeleteModuleError {
+  return diagnose(errnoFor(obstacle), obstacle.name, flags, obstacle, name);
 }
 
 /** Whether a refusal is about the state of a module. Any other is final. */

@@ -128,7 +128,7 @@ export class Remover {
       const refusal = this.#standingRefusal(name, plan) ?? (await this.#removeSteps(name, plan));
       if (refusal) return refusal;
     } while (plan.partial);
-    return plan.obstacle && refusalFor(name, plan.obstacle, this.#flagsToReport(plan.obstacle), plan.heldBack);
+    return plan.obstacle && refusalFor(name, plan.obstacle, this.#flagsToReport(plan.obstacle));
   }
 
   /** The last refusal, if the same call would only get it again. */

@@ -2,6 +2,7 @@
 import { dirname, join } from 'node:path';
 import { installPackages } from './setup/host';
 import { prepareMuslLibraries } from './setup/musl';
+import { prepareSriovQemu } from './setup/qemu';
 import { prepareNode, prepareRuntime } from './setup/runtimes';
 import { MOCHA, type Step } from './steps';
 import { boot, nodeOf } from './vm/boot';
@@ -40,7 +41,7 @@ const ALL = ['out/test/guest/core', 'out/test/guest', RECIPES, ...ON_ANY_NODE, L
 /** With the package tests, they take about as long as the rest. */
 const SECOND_PART = [...files('stress users dependencies protect command driver-users hints'), CAUSES];
 const BY_KERNEL = files(
-  'core/module-state core/unload real-modules holders pins cargo links lodgers protect dependencies sweep stress',
+  'core/module-state core/unload real-modules holders pins cargo links lodgers lent-drivers protect remedies dependencies sweep stress',
 );
 const USERS = files('users driver-users families hints disks manual');
 const BY_NODE = [...ON_ANY_NODE, ...files('core/threads core/workers')];
@@ -63,9 +64,11 @@ interface Extras {
   /** A folder with musl's loader and libraries. */
   musl?: string;
   wide?: boolean;
+  sriovQemu?: string[];
 }
 
-function inGuest(title: string, guest: Guest, suites: Suite[], { pack, musl, wide = false }: Extras = {}): Step {
+function inGuest(title: string, guest: Guest, suites: Suite[], extras: Extras = {}): Step {
+  const { pack, musl, wide = false, sriovQemu } = extras;
   const lines = suites.flatMap(({ specs, node = nodeOf(guest), runtime = node }) => [
     shellLine(['echo', runtime]),
     `${shellLine(['env', `RUNTIME_UNDER_TEST=${runtime}`, node, ...MOCHA, ...specs])} || status=1`,
@@ -94,6 +97,7 @@ function inGuest(title: string, guest: Guest, suites: Suite[], { pack, musl, wid
         share,
         nodes: [nodeOf(guest), ...nodes],
         wide,
+        sriovQemu,
         seconds: STALLED_SECONDS,
         onOutput,
       });
@@ -117,11 +121,12 @@ export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[
   await installPackages({ 'qemu-system-modules-spice': '/usr/lib/x86_64-linux-gnu/qemu/hw-display-qxl.so' });
   // One at a time, as they share micromamba's downloads.
   const [node22, node24, node26] = [await prepareNode(22, '2.28'), await prepareNode(24), await prepareNode(26)];
-  const [bun, deno, bunMusl, musl] = await Promise.all([
+  const [bun, deno, bunMusl, musl, sriovQemu] = await Promise.all([
     prepareRuntime('bun'),
     prepareRuntime('deno'),
     prepareRuntime('bun-musl'),
     prepareMuslLibraries(),
+    prepareSriovQemu(),
   ]);
   const nodes = [
     { node: node22, specs: [...files('targets/old-glibc'), ...BY_NODE] },
@@ -140,6 +145,7 @@ export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[
     inGuest('musl', older, [underMusl], { pack, musl }),
     inGuest('Node 26, Bun and Deno', older, others, { pack }),
     inGuest('arm64', arm64, [{ specs: [...BASICS, ...files('targets/arm64')] }], { pack }),
+    ...[older, newer].map((guest) => inGuest('SR-IOV', guest, [{ specs: files('targets/sriov') }], { sriovQemu })),
     inGuest('A kernel without force', uml, [{ specs: files('targets/no-force') }]),
   ];
 }

@@ -19,7 +19,8 @@ suiteWith(SOUND, 'a sound card, whose controller pins its codec', () => {
   it('goes with holders, as the dry run says', async () => {
     await loadSoundCard();
     expect((await findUsers('snd_hda_codec_generic')).hint).to.include("'snd_hda_intel'");
-    const expected = await unloadModule('snd', { holders: true, dryRun: true });
+    const { mayStop, ...expected } = await unloadModule('snd', { holders: true, dryRun: true });
+    expect(mayStop).to.include('snd_hda_codec_generic');
     expect(await unloadModule('snd', { holders: true })).to.eql(expected);
     expect(expected.unloaded).to.include.members(['snd', 'snd_hda_codec_generic', 'snd_hda_intel']);
     expect(loaded()).not.to.include('snd');
@@ -103,14 +104,12 @@ suiteWith('mtd mtdram ubi', 'ubi, which pins mtdram with nothing to show it', ()
     ]);
   });
 
-  it('refuses with --holders and points to --best-effort, with which all go', async () => {
+  it('refuses with --holders, and all go with --best-effort', async () => {
     const { status, stderr } = await command('--holders', 'mtd');
     expect(status).to.equal(1);
     expect(stderr.split('\n')[0]).to.equal(
       "delete-module: EAGAIN: cannot unload 'mtdram', which keeps 'mtd' loaded: 'mtdram' is in use (reference count 1, " +
-        "no holders); release whatever is using 'mtdram' first. If another holder of 'mtd' is using 'mtdram', " +
-        'bestEffort (--best-effort) unloads that holder first. It takes every holder that can go, with its disks and ' +
-        "links, even if 'mtd' then stays: try a dry run (-n) first",
+        "no holders); release whatever is using 'mtdram' first",
     );
     expect(loaded()).to.eql(['mtd', 'mtdram', 'ubi']);
     expect((await command('-n', '--holders', '--best-effort', 'mtd')).stdout.match(/^\w.*|may stop|UBI/gm)).to.eql([

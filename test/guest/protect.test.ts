@@ -1,7 +1,7 @@
 // The option `protect`, on Debian's modules.
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { getModule, ModuleInUseError, ModuleProtectedError, unloadModule, unloadModules } from 'linux-delete-module';
+import { getModule, unloadModule, unloadModules } from 'linux-delete-module';
 import { failureOf, launch, until } from '../support/common';
 import { addNvmePort, connectNvme } from './support/configfs';
 import { mountUsbDisk } from './support/disks';
@@ -9,29 +9,7 @@ import { isModule } from './support/drivers';
 import { hold, loaded, modprobe, run, shell, suite, taintedByForce, untilOpenable } from './support/kernel';
 import { addNamespace, ip } from './support/network';
 import { AS_NOBODY, COMMAND, command, hiding, IN_CONTAINER, inNode, PIDS_ONLY, tracing } from './support/processes';
-
-const protect = ['disks', 'interfaces'];
-
-/** A dry run and a real one both refuse with these fields, and nothing goes. Gives the error. */
-async function expectRefused(name, fields, options = {}) {
-  const before = loaded();
-  const dry = await failureOf(unloadModule(name, { protect, ...options, dryRun: true }));
-  const error = await failureOf(unloadModule(name, { protect, ...options }));
-  expect(error).to.be.instanceOf(ModuleProtectedError).and.instanceOf(ModuleInUseError);
-  const usual = { code: 'EAGAIN', reason: 'unknown', module: name, disks: [], interfaces: [], unloaded: [] };
-  expect(error).to.deep.include({ ...usual, ...fields });
-  expect(error.toJSON()).to.eql(dry.toJSON());
-  for (const one of [...error.disks, ...error.interfaces]) expect(error.message).to.include(one);
-  expect(loaded()).to.eql(before);
-  return error;
-}
-
-async function expectGone(name, options = {}) {
-  for (const dryRun of [true, false]) {
-    expect((await unloadModule(name, { protect, ...options, dryRun })).unloaded).to.include(name);
-  }
-  expect(loaded()).not.to.include(name);
-}
+import { expectGone, expectRefused, protect } from './support/protect';
 
 /** The result or the error of an unload behind `prefix`. */
 const behind = (prefix, ...args) =>
@@ -52,8 +30,8 @@ suite('protect, for links', () => {
     liveCard();
     const { message } = await expectRefused('e1000', { interfaces: ['eth0'], holders: [], refCount: 0 });
     expect(message).to.equal(
-      "EAGAIN: cannot unload 'e1000': it would take live links with it (eth0); take the links down, " +
-        'or leave out the option protect (--protect)',
+      "EAGAIN: cannot unload 'e1000': it would take live links with it (eth0); if none of those is needed, " +
+        "use protect: ['disks'] (--protect disks) instead",
     );
     ip('link set eth0 down');
     await expectGone('e1000');
@@ -108,7 +86,7 @@ suite('protect, for disks', () => {
   it('keeps all the drivers under a mounted USB disk, against force too', async () => {
     const write = await mountUsbDisk();
     const { message } = await expectRefused('xhci_pci', { disks: ['sda'] }, { holders: true });
-    expect(message).to.include('(sda); unmount and detach the disks, or leave out');
+    expect(message).to.include("(sda); if none of those is needed or mounted, use protect: ['interfaces']");
     for (const name of ['usb_storage', 'sd_mod']) await expectRefused(name, { disks: ['sda'] }, { force: true });
     expect(taintedByForce()).to.equal(false);
     write();
@@ -228,6 +206,13 @@ suite('protect, in the course of an unload', () => {
     });
     expect(errors[0]).not.to.have.property('users');
     expect(calls().join()).to.include('vfat').and.not.include('e1000');
+  });
+
+  it('touches nothing if a space stands for the comma of --protect', async () => {
+    liveCard();
+    const { status, stderr } = await command('--protect', 'disks', 'interfaces', 'e1000');
+    expect({ status, loaded: loaded() }).to.eql({ status: 2, loaded: ['e1000'] });
+    expect(stderr).to.include('--protect disks,interfaces');
   });
 
   it('is refused in one line by the command, with -n too, and shows its wait on a terminal', async () => {

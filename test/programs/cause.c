@@ -8,6 +8,7 @@
  *   cause can            a raw CAN socket that listens on all interfaces
  *   cause nflog          a netlink socket that is bound to a log group
  *   cause ipvs           a virtual service with the scheduler rr
+ *   cause datapath       a datapath of Open vSwitch
  *   cause volume         nothing, but leaves a volume on ubi0
  *   cause iscsi HANDLE   an iSCSI session of that transport, without a connection
  *   cause smb-daemon     nothing, but leaves ksmbd listening on port 445, as its daemon would
@@ -23,6 +24,7 @@
 #include <linux/ip_vs.h>
 #include <linux/netfilter/nfnetlink_log.h>
 #include <linux/netlink.h>
+#include <linux/openvswitch.h>
 #include <linux/vm_sockets.h>
 #include <mtd/ubi-user.h>
 #include <netinet/tcp.h>
@@ -101,27 +103,55 @@ static void iscsi(uint64_t transport)
 	exit(0);
 }
 
-/* Nor that of ksmbd's settings. All may be 0 but the server's three names and its port. */
-static void smb_daemon(void)
+/* The number of a family of generic netlink. */
+static uint16_t family_of(int link, const char *name)
 {
-	enum { STARTING_UP = 2, NAME_AT = 40, GROUP_AT = 56, TITLE_AT = 120, PORT_AT = 184 };
+	int size = NLA_HDRLEN + strlen(name) + 1;
 	struct { struct nlmsghdr header; struct genlmsghdr generic; struct nlattr attribute; char data[1024]; } message = {
-		{ 36, GENL_ID_CTRL, NLM_F_REQUEST }, { CTRL_CMD_GETFAMILY, 1 }, { 14, CTRL_ATTR_FAMILY_NAME }, "SMBD_GENL",
+		{ NLMSG_HDRLEN + GENL_HDRLEN + NLA_ALIGN(size), GENL_ID_CTRL, NLM_F_REQUEST },
+		{ CTRL_CMD_GETFAMILY, 1 }, { size, CTRL_ATTR_FAMILY_NAME },
 	};
-	int link = MUST(socket(AF_NETLINK, SOCK_RAW, NETLINK_GENERIC));
+	strcpy(message.data, name);
 	MUST(send(link, &message, message.header.nlmsg_len, 0));
 	MUST(recv(link, &message, sizeof message, 0));
 	if (message.header.nlmsg_type != GENL_ID_CTRL)
-		errx(1, "ksmbd is not loaded");
-	/* The answer repeats the name, and then has an attribute with the family's number. */
-	uint16_t family, port = 445;
-	memcpy(&family, message.data + 16, sizeof family);
-	message = (typeof(message)){
-		{ sizeof message, family, NLM_F_REQUEST }, { STARTING_UP, 1 }, { 4 + sizeof message.data, STARTING_UP },
+		errx(1, "%s is not loaded", name);
+	/* The answer repeats the name, and then has an attribute with the number. */
+	uint16_t family;
+	memcpy(&family, message.data + NLA_ALIGN(size), sizeof family);
+	return family;
+}
+
+/* The layout of ksmbd's settings is not exported either. All may be 0 but the server's three names and its port. */
+static void smb_daemon(void)
+{
+	enum { STARTING_UP = 2, NAME_AT = 40, GROUP_AT = 56, TITLE_AT = 120, PORT_AT = 184 };
+	int link = MUST(socket(AF_NETLINK, SOCK_RAW, NETLINK_GENERIC));
+	struct { struct nlmsghdr header; struct genlmsghdr generic; struct nlattr attribute; char data[1024]; } message = {
+		{ sizeof message, family_of(link, "SMBD_GENL"), NLM_F_REQUEST },
+		{ STARTING_UP, 1 }, { 4 + sizeof message.data, STARTING_UP },
 	};
+	uint16_t port = 445;
 	message.data[NAME_AT] = message.data[GROUP_AT] = message.data[TITLE_AT] = 'x';
 	memcpy(message.data + PORT_AT, &port, sizeof port);
 	MUST(send(link, &message, sizeof message, 0));
+}
+
+static void datapath(void)
+{
+	int link = MUST(socket(AF_NETLINK, SOCK_RAW, NETLINK_GENERIC));
+	struct {
+		struct nlmsghdr header; struct genlmsghdr generic; struct ovs_header ovs;
+		struct nlattr named; char name[4]; struct nlattr upcalls; uint32_t nowhere;
+	} message = {
+		{ sizeof message, family_of(link, OVS_DATAPATH_FAMILY), NLM_F_REQUEST }, { OVS_DP_CMD_NEW, OVS_DATAPATH_VERSION },
+		{ 0 }, { 8, OVS_DP_ATTR_NAME }, "dp0", { 8, OVS_DP_ATTR_UPCALL_PID },
+	};
+	MUST(send(link, &message, sizeof message, 0));
+	keep();
+	message.generic.cmd = OVS_DP_CMD_DEL;
+	MUST(send(link, &message, sizeof message, 0));
+	exit(0);
 }
 
 int main(int argc, char **argv)
@@ -149,6 +179,8 @@ int main(int argc, char **argv)
 		nflog();
 	} else if (!strcmp(mode, "ipvs")) {
 		ipvs();
+	} else if (!strcmp(mode, "datapath")) {
+		datapath();
 	} else if (!strcmp(mode, "volume")) {
 		struct ubi_mkvol_req volume = { 0, 1, 3 << 20, UBI_DYNAMIC_VOLUME, .name_len = 1, .name = "v" };
 		MUST(ioctl(MUST(open("/dev/ubi0", O_RDONLY)), UBI_IOCMKVOL, &volume));

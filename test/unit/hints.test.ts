@@ -12,6 +12,8 @@ describe('hints', () => {
     ['net/ipv4/esp4', 'ip xfrm'],
     ['drivers/md/dm_crypt', 'dmsetup table'],
     ['drivers/md/raid456', '/proc/mdstat'],
+    ['net/openvswitch/openvswitch', 'ovs-dpctl show'],
+    ['net/openvswitch/vport_vxlan', 'ovs-dpctl show'],
     ['net/sctp/sctp', 'waiting does not help'],
     ['net/dccp/dccp_ipv4', 'waiting does not help'],
     ['drivers/nvme/host/nvme_tcp', 'a disk that the kernel keeps open'],
@@ -64,7 +66,7 @@ describe('hints', () => {
     for (const [path, ...dependencies] of [
       ['net/ceph/libceph', 'libcrc32c'],
       ['net/9p/9pnet', 'netfs'],
-      ['net/openvswitch/openvswitch', 'nf_conntrack', 'nf_nat'],
+      ['net/rds/rds'],
       ['fs/cachefiles/cachefiles', 'netfs'],
       ['drivers/scsi/st', 'scsi_mod'],
       ['drivers/net/ethernet/sfc/sfc', 'mtd'],
@@ -113,7 +115,9 @@ describe('hints', () => {
 
   it('advise to unload the driver above only where that is known to hold the one below', () => {
     const advice = (file) => hintFor({ name: file.split('/').pop(), file, dependencies: [], pinner: 'above' });
-    expect(advice('kernel/drivers/net/phy/realtek')).to.include("'above'").and.include('unload that first');
+    expect(advice('kernel/drivers/net/phy/realtek'))
+      .to.include("'above'")
+      .and.include('unload that first, with protect');
     expect(advice('kernel/sound/soc/codecs/snd_soc_rt5682')).to.include("'above'").and.not.include('unload');
   });
 

@@ -2,7 +2,6 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { O_TRUNC } from '../../lib/syscall/flags';
 import { Job } from '../../lib/unload/job';
-import { refusalFor } from '../../lib/unload/refusals';
 import { inOrder, viewOf } from '../../lib/unload/view';
 import { graphs, module, rarely } from '../support/graphs';
 import { closure, runOn, TROUBLE } from '../support/jobs';
@@ -177,11 +176,4 @@ describe('a job at scale', () => {
       });
     }
   }
-});
-
-describe('the advice of bestEffort', () => {
-  it('is given for a holder that is in the way, and not for the name itself', () => {
-    const adviceFor = (obstacle) => refusalFor('base', obstacle, 0, true).message.includes('bestEffort');
-    expect([module('top', [], { spare: 1 }), module('base', ['top'])].map(adviceFor)).to.eql([true, false]);
-  });
 });

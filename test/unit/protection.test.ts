@@ -104,3 +104,27 @@ describe('the looks that protect takes', () => {
     expect(kernel).to.include({ looks: 1, clock: 0 });
   });
 });
+
+describe("protect's remedy", () => {
+  it('names all that it gives up, gives up no more than is in the way, and is enough', () => {
+    const expectOfNarrowed = mustReach();
+    const one = requests({ names: someNames.map((all) => all.slice(0, 1)), protect, wait: 0 });
+    return forAllAsync(laden({ hidden: [] }), one, async (machine, request) => {
+      const [refusal] = protectedOf((await runOn(machine, request)).errors);
+      if (!refusal) return;
+      const start = modelKernel(machine);
+      const atStake = goingFor(start, request.names[0], request.holders)
+        .flatMap((name) => start.cargoOf(name))
+        .filter(({ kind, idle }) => !idle && request.protect.includes(PART_OF[kind]));
+      const named = refusal.message.match(/(?<=\(|, )\d+/g) ?? [];
+      expect(named).to.include.members(
+        atStake.filter(({ goesWith }) => goesWith.length > 0).map(({ path }) => path.slice(1)),
+      );
+
+      const advised = refusal.message.match(/(?<=\(--protect )\w+/g) ?? [];
+      const notInTheWay = request.protect.filter((part) => !atStake.some(({ kind }) => PART_OF[kind] === part));
+      (advised.length > 0 ? expectOfNarrowed : expect)(advised).to.eql(notInTheWay);
+      expect(protectedOf((await runOn(machine, { ...request, protect: advised })).errors)).to.eql([]);
+    });
+  });
+});

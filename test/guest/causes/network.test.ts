@@ -52,6 +52,13 @@ suite('what holds a module of the network', () => {
     'sysctl net.ipv4.tcp_congestion_control': /vegas/,
   });
   itHolds('tls inet_diag tcp_diag', 'kernel TLS', helper('tls'), { 'ss -tani': /ulp-tls/ });
+  // Debian's package of ovs-dpctl would start the switch on the host.
+  itHolds(
+    'openvswitch',
+    'a datapath of Open vSwitch, or one of its ports; see `ovs-dpctl show`',
+    helper('datapath'),
+    {},
+  );
   itHolds('af_key', 'PF_KEY', socket('15 3 2'), { '/proc/net/pfkey': A_ROW });
   itHolds('xfrm_user', 'netlink socket', helper('netlink', '6'), { [NETLINK]: /xfrm:cause/ });
   const state = `ip xfrm state add src 127.0.0.1 dst 127.0.0.2 proto ah spi 1 auth 'hmac(sha256)' 0x${'1'.repeat(64)}`;

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { expect } from 'chai';
-import { hold, load, modprobe, refCount, run, suite, undo, untilOpenable } from '../support/kernel';
+import { hold, load, modprobe, mountForTest, refCount, run, suite, undo, untilOpenable } from '../support/kernel';
 import { command } from '../support/processes';
 import { asUser, expectNobody, expectUsers, opening } from '../support/users';
 
@@ -44,19 +44,31 @@ suite('on other hardware', () => {
     await expectNobody('nfit');
   });
 
-  it('the advice of --best-effort says that it can cost that disk, which its dry run shows and protect keeps', async () => {
+  it('--best-effort is not advised, since it costs that disk, which its dry run shows and protect keeps', async () => {
     modprobe('nfit', 'nd_pmem');
     undo(() => writeFileSync('/sys/bus/nd/drivers/nd_region/unbind', 'region0'));
     await untilOpenable('/dev/pmem0');
-    expect((await command('--holders', 'libnvdimm')).stderr).to.match(
-      /--best-effort.* with its disks .*then stays.*\(-n\)/,
-    );
+    expect((await command('--holders', 'libnvdimm')).stderr)
+      .to.include("which keeps 'libnvdimm' loaded")
+      .and.not.match(/best.?effort/i);
     const follow = (...more) => command(...more, '--holders', '--best-effort', 'libnvdimm');
     expect((await follow('-n')).stdout).to.match(/would unload nd_pmem\n.*\n.*disks with it: pmem0\n/);
     expect((await follow('--protect', 'disks')).stderr).to.include('(pmem0)');
     expect(existsSync('/dev/pmem0')).to.equal(true);
     expect(await follow()).to.include({ status: 1 });
     expect(existsSync('/dev/pmem0')).to.equal(false);
+  });
+
+  it('the refusal for a mounted SD card names the mount and no --best-effort, and to unmount it helps', async () => {
+    modprobe('sdhci_pci', 'mmc_block', 'vfat', 'nls_cp437', 'nls_ascii');
+    await untilOpenable('/dev/mmcblk0');
+    run('/busybox/mkdosfs', '/dev/mmcblk0');
+    const unmount = mountForTest('-t', 'vfat', '/dev/mmcblk0', '/mnt');
+    expect((await command('--holders', 'mmc_core')).stderr)
+      .to.include('likely user: vfat is mounted on /mnt')
+      .and.not.match(/best.?effort/i);
+    await unmount();
+    expect(await command('--holders', '--wait', 'Infinity', 'mmc_core')).to.include({ status: 0 });
   });
 
   it("a VFIO group is its driver's only once a device is taken from it", async () => {

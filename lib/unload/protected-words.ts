@@ -1,0 +1,56 @@
+// What a refusal of `protect` says. Its one remedy is to protect less, which costs nothing unless a module then goes.
+// To take a link down or a disk away would cost it at once, and something else can still keep the module.
+import { briefly, printable } from '../base/text';
+import { namesOf } from '../cargo/names';
+import type { Part } from '../cargo/reader';
+import type { Cargo } from '../cargo/types';
+
+const MOST_NAMED = 20;
+
+const CAUSES: { kind: Cargo['kind']; cause: (it: string, names: string) => string }[] = [
+  { kind: 'disk', cause: (it, names) => `${it} would take disks with it (${names})` },
+  { kind: 'interface', cause: (it, names) => `${it} would take live links with it (${names})` },
+  { kind: 'possible interface', cause: (it, names) => `${it} may take live links of unknown kind with it (${names})` },
+  { kind: 'hidden interface', cause: (it) => `${it} may take live links with it that cannot be seen from here` },
+  { kind: 'unread', cause: (it, paths) => `${paths} cannot be read, so there is no telling what would go with ${it}` },
+];
+
+const STACKED = 'links that are stacked on its links in another network namespace would go too';
+
+function causesOf(it: string, cargo: Cargo[]): string[] {
+  return CAUSES.flatMap(({ kind, cause }) => {
+    const names = namesOf(cargo, kind);
+    return names.length > 0 ? cause(it, printable(briefly(names, MOST_NAMED))) : [];
+  });
+}
+
+function remedyFor(cargo: Cargo[], parts: readonly Part[]): string {
+  const has = (wanted: Cargo['kind']): boolean => cargo.some(({ kind }) => kind === wanted);
+  if (has('unread')) return 'make that readable';
+
+  const isInDoubt = has('possible interface') || has('hidden interface');
+  const needed = has('disk') ? 'needed or mounted' : 'needed';
+  const when = isInDoubt
+    ? `we cannot tell from here which links would go; once you know that nothing ${needed} would`
+    : `if none of those is ${needed}`;
+
+  const isInTheWay = { disks: has('disk'), interfaces: has('interface') || isInDoubt };
+  const rest = parts.find((part) => !isInTheWay[part]);
+  if (rest === undefined) return `${when}, leave out the option protect (--protect)`;
+  return `${when}, use protect: ['${rest}'] (--protect ${rest}) instead`;
+}
+
+/**
+ * @param own What keeps the module that the refusal is about.
+ * @param further What keeps the other modules that would go for the same name. The remedy gives that up too.
+ * @param parts What the caller protects.
+ */
+export function describeProtected(own: Cargo[], further: Cargo[], parts: readonly Part[]): string {
+  const all = [...own, ...further];
+  return [
+    ...causesOf('it', own),
+    ...causesOf('the rest of the unload', further),
+    ...(all.some(({ mayHaveHiddenUppers }) => mayHaveHiddenUppers) ? [STACKED] : []),
+    remedyFor(all, parts),
+  ].join('; ');
+}
