@@ -1,5 +1,6 @@
 // Packs a copy of the checkout, and uses the result as a dependent would.
 import {
+  appendFileSync,
   copyFileSync,
   existsSync,
   lstatSync,
@@ -74,13 +75,10 @@ describe('the package', function () {
     return { ...env, PATH: folder };
   }
 
-  /** Runs a page's block that has the clone's path in it, in a new project. */
-  function follow(page, project, clone, env) {
+  /** Runs a page's block that has the clone's path in it, in a project's folder. */
+  function follow(page, cwd, clone, env) {
     const lines = blocksOf(page, 'sh').find((block) => block.includes('/path/to/clone'));
-    return launch(['sh', '-ec', lines.replace('/path/to/clone', '"$1"'), 'sh', clone], {
-      cwd: newProject(project),
-      env,
-    }).done;
+    return launch(['sh', '-ec', lines.replace('/path/to/clone', '"$1"'), 'sh', clone], { cwd, env }).done;
   }
 
   before(async () => {
@@ -107,13 +105,13 @@ describe('the package', function () {
     rmSync(join(work, 'package/prebuilds'), { recursive: true });
     await outputOf(['tar', '-czf', 'bare.tgz', 'package'], { cwd: work });
     await install('compiled', join(work, 'bare.tgz'));
-    expect(await follow('docs/install.md', 'cloned', source, env)).to.include({ status: 0 });
+    expect(await follow('docs/install.md', newProject('cloned'), source, env)).to.include({ status: 0 });
     expect(existsSync(installed('cloned', 'prebuilds'))).to.equal(false);
     expect(existsSync(aptLog)).to.equal(false);
 
     const clone = join(work, 'clone');
     await git('clone', source, clone);
-    const { status: packing, stderr } = await follow('README.md', 'vendored', clone, withoutDebian());
+    const { status: packing, stderr } = await follow('README.md', newProject('vendored'), clone, withoutDebian());
     expect(packing, stderr).to.equal(0);
     expect(stderr).to.include('Left out: the addon for linux-arm64');
     for (const path of [clone, join(work, 'vendored/node_modules')]) rmSync(path, { recursive: true });
@@ -136,6 +134,23 @@ describe('the package', function () {
       },
     });
     expect({ status, output }).to.eql({ status: 0, output: 'unloaded dummy_plain\n'.repeat(4) });
+  });
+
+  it("works by the README's route where .npmrc turns scripts off, and has the new build after a second time", async () => {
+    const [cwd, clone] = [newProject('careful'), join(work, 'careful-clone')];
+    writeFileSync(join(cwd, '.npmrc'), 'ignore-scripts=true\n');
+    await git('clone', source, clone);
+    const plain = Object.fromEntries(Object.entries(withoutDebian()).filter(([name]) => !/ignore.scripts/i.test(name)));
+    expect(await outputOf(['npm', 'config', 'get', 'ignore-scripts'], { cwd, env: plain })).to.equal('true\n');
+
+    async function installAndPrint(expression) {
+      const { status, stderr } = await follow('README.md', cwd, clone, plain);
+      expect(status, stderr).to.equal(0);
+      return outputOf([process.execPath, '-p', `require('linux-delete-module').${expression}`], { cwd });
+    }
+    expect(await installAndPrint('checkSupport().reason')).not.to.include('addon');
+    appendFileSync(join(clone, 'lib/index.ts'), "export const edition = 'second';\n");
+    expect(await installAndPrint('edition')).to.equal('second\n');
   });
 
   it('is checked out with the line ends that the guest needs, also where git would give CRLF', async () => {
