@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs'
 import { basename } from 'node:path';
 import { expect } from 'chai';
 import { scratch } from '../../scripts/on-host/paths';
+import { checkHostForUml } from '../../scripts/on-host/setup/preconditions';
 import { gatherLibraries } from '../../scripts/on-host/vm/libraries';
 import { launch, nodeCommand, outputOf, root } from '../support/common';
 
@@ -38,6 +39,12 @@ describe('the set-up', () => {
     const { status, stderr } = await launch(command, { env: { PATH: scratch('empty'), XDG_CACHE_HOME: '/a b' } }).done;
     expect(status).to.equal(1);
     if (process.arch === 'x64') expect(stderr).to.match(/^[^\n]*set XDG_CACHE_HOME\n$/);
+  });
+
+  it('says in one line that User-mode Linux does not boot on a processor with AMX', () => {
+    const cpuinfo = (flags) => `processor\t: 0\nflags\t\t: fpu avx512f ${flags} flush_l1d\nbugs\t\t: spectre_v1\n`;
+    expect(() => checkHostForUml(cpuinfo('amx_bf16 avx512_fp16 amx_tile amx_int8'))).to.throw(/^.*with AMX.*$/);
+    expect(() => checkHostForUml(cpuinfo('avx512_fp16'))).not.to.throw();
   });
 
   it("brings a program's own libraries to where its loader looks, and none of the system's", async () => {

@@ -28,3 +28,16 @@ export function checkHostForPacking(): void {
   writeFileSync(program, '#!/bin/sh\n', { mode: 0o755 });
   if (spawnSync(program).error) throw new Failure(`Programs cannot run from ${tmpdir()}: set TMPDIR`);
 }
+
+/**
+ * Throws if this processor cannot run Debian's User-mode Linux. That kernel saves a process's registers in a buffer of
+ * a fixed size, which is too small for the registers of Intel's AMX extension.
+ *
+ * @param cpuinfo The text of /proc/cpuinfo.
+ */
+export function checkHostForUml(cpuinfo: string): void {
+  if (!/^flags\s*:.*\bamx_tile\b/m.test(cpuinfo)) return;
+  throw new Failure(
+    "Debian's User-mode Linux does not boot on a processor with AMX (amx_tile in /proc/cpuinfo): use another machine",
+  );
+}

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
-import { realpathSync } from 'node:fs';
+import { readFileSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { root } from '../paths';
 import { Failure, start } from '../run';
+import { checkHostForUml } from '../setup/preconditions';
 import { faultReport } from './faults';
 import { packInitramfs } from './initramfs';
 import { gatherLibraries, LIBRARIES } from './libraries';
@@ -62,6 +63,7 @@ export async function boot(
     onFault,
   }: BootOptions,
 ) {
+  if (guest.machine === 'uml') checkHostForUml(readFileSync('/proc/cpuinfo', 'utf8'));
   const interactive = command.length === 0;
   const folders = sharedFolders(guest, [cwd, ...share, ...nodes.map((node) => dirname(node))]);
   const libraries = await gatherLibraries(guest.nodeFrom ? [] : nodes);
