@@ -28,14 +28,21 @@ export async function loading() {
   );
 }
 
-/** A seccomp filter answers with success, which leaves only our own share of an unload. */
+/**
+ * Measures the time that each of our functions adds to an unload, and the time that spawning rmmod adds. A seccomp
+ * filter makes delete_module return success without running it, so none of the kernel's work is counted. rmmod gets
+ * `--force`, because otherwise it would look for the module in /sys and give up before the system call.
+ */
 export async function overhead(fixtures: string) {
   const file = program(`
     (async () => {
       const { interleave, time } = require(library + '/out/scripts/on-both/figures.js');
-      const contenders = ['deleteModuleSync', 'deleteModule', 'unloadModule'].map((name) => [name, async () => {
+      const { deleteModuleSync, deleteModule, unloadModule } = require(library);
+      const { execFileSync } = require('node:child_process');
+      const rmmod = (name) => execFileSync('/usr/sbin/rmmod', ['--force', name]);
+      const ways = { deleteModuleSync, deleteModule, unloadModule, "spawning kmod's rmmod": rmmod };
+      const contenders = Object.entries(ways).map(([name, unload]) => [name, async () => {
         await require('node:timers/promises').setTimeout(5);
-        const unload = require(library)[name];
         return time(() => unload('not a module'));
       }]);
       const medians = await interleave(101, Object.fromEntries(contenders));
