@@ -103,6 +103,42 @@ function checkNoStrayPart(names: string[]): void {
   );
 }
 
+/**
+ * The characters that web pages and word processors put in place of the ASCII hyphen: everything that Unicode calls a
+ * dash, plus the soft hyphen, the modifier minus, the hyphen bullet and the heavy minus.
+ */
+const DASH = /[\p{Dash}\u00ad\u02d7\u2043\u2796]/u;
+
+/** Matches the dashes at the start of an argument, after any white space or invisible characters that were pasted too. */
+const LEADING_DASHES = new RegExp(`^[\\s\\p{Cf}]*${DASH.source}+`, 'u');
+
+/** Says what is wrong with the dashes at the start of an argument, or returns `undefined` if nothing is. */
+function describeBadDash(argument: string): string | undefined {
+  const [start = ''] = LEADING_DASHES.exec(argument) ?? [];
+  const codePoint = /[^-]/u.exec(start)?.[0].codePointAt(0);
+  if (codePoint !== undefined) {
+    const character = `U+${codePoint.toString(16).toUpperCase().padStart(4, '0')}`;
+    return `has the character ${character} where an option has a plain dash; type the option again with - or --`;
+  }
+  return argument.trim() === '-' ? 'is a dash by itself; remove any space between the dash and its option' : undefined;
+}
+
+/**
+ * Rejects an option whose dash was changed or split off. Otherwise `-n` or `--protect` would be taken for the name of a
+ * module, and the other modules would be unloaded without that safeguard.
+ */
+function checkDashes(args: string[]): void {
+  for (const argument of beforeTerminator(args)) {
+    const problem = describeBadDash(argument);
+    if (problem) throw usageError(`${quote(argument)} ${problem}`);
+  }
+}
+
+/** Returns the arguments before `--`, which are the only ones that can be options. */
+export function beforeTerminator(args: string[]): string[] {
+  return args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
+}
+
 /** Node's own message is about positional arguments. */
 function checkKnown(args: string[]): void {
   for (const token of parseArgs({ args, options: OPTIONS, strict: false, tokens: true }).tokens) {
@@ -113,6 +149,7 @@ function checkKnown(args: string[]): void {
 }
 
 export function parseCommand(args: string[]): Command {
+  checkDashes(args);
   checkKnown(args);
   const {
     values,

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import type { UnloadJson } from '../index';
 import { inPackage } from '../base/paths';
 import { codeOf } from '../base/files';
-import { type Command, HELP, parseCommand } from './arguments';
+import { beforeTerminator, type Command, HELP, parseCommand } from './arguments';
 import { check, list } from './inspect';
 import { errorToJson } from './json';
 import { complain, print, printJson } from './output';
@@ -31,7 +31,7 @@ async function execute(command: Command, json: boolean): Promise<number> {
 
 async function main(args: string[]): Promise<number> {
   // Found by hand, since it also applies when the rest cannot be parsed.
-  const json = args.slice(0, args.includes('--') ? args.indexOf('--') : undefined).includes('--json');
+  const json = beforeTerminator(args).includes('--json');
   try {
     return await execute(parseCommand(args), json);
   } catch (thrown) {

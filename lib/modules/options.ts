@@ -30,6 +30,9 @@ export function checkOptions<Options>(options: unknown, types: OptionTypes<Optio
   if (options === undefined) return {};
   const isObject = typeof options === 'object' && options !== null;
   if (!isObject || Symbol.iterator in options) throw invalidType('options', 'be an object', options);
+  // A promise has no keys, so after a forgotten `await` it would pass for empty options, and `dryRun` would be lost.
+  const isPromise = typeof Reflect.get(options, 'then') === 'function';
+  if (isPromise) throw invalidType('options', 'not be a promise (is an await missing?)', options);
   for (const key in options) {
     if (!Object.hasOwn(types, key))
       throw invalidValue('options', `have no keys but ${Object.keys(types).join(', ')}`, key);

@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
+import fc from 'fast-check';
 import { parseCommand } from '../../lib/cli/arguments';
 import { launch, root } from '../support/common';
+import { forAll } from '../support/property';
 
 const command = (...args) => launch([process.execPath, `${root}/dist/cli/main.js`, ...args]).done;
 const NAME = 'not a module';
@@ -58,6 +60,37 @@ describe("the command's usage", () => {
     expect(namesIn('interfaces')).to.eql(['interfaces']);
     expect(namesIn('--protect disks -- interfaces')).to.eql(['interfaces']);
     expect(namesIn('--protect disks interfaces.ko disk_test')).to.eql(['interfaces.ko', 'disk_test']);
+  });
+
+  for (const [args, problem] of [
+    [['\u2013n', NAME], 'U+2013'],
+    [['\u2014protect=interfaces', '--ignore-missing', NAME], 'U+2014'],
+    [['-\u2013dry-run', NAME], 'U+2013'],
+    [[NAME, '\u2212n'], 'U+2212'],
+    [['\u00a0-n', NAME], 'U+00A0'],
+    [['\u2013', 'n', NAME], 'U+2013'],
+    [['-', 'n', NAME], 'a dash by itself'],
+  ]) {
+    it(`is bad, and says what is wrong with the dash, with ${JSON.stringify(args)}`, async () => {
+      const { status, stdout, stderr } = await command(...args);
+      expect({ status, stdout }).to.eql({ status: 2, stdout: '' });
+      expect(stderr)
+        .to.match(/^delete-module: .*dash.*\n$/)
+        .and.include(problem);
+    });
+  }
+
+  it('is bad with any kind of dash in front of an option, but only before --', () => {
+    const dash = fc.constantFrom(...'\u00ad\u2010\u2011\u2012\u2013\u2014\u2015\u2043\u2212\ufe58\ufe63\uff0d');
+    const before = fc.constantFrom('', ' ', '\u00a0', '\u200b', '\ufeff', '-');
+    forAll(before, dash, fc.constantFrom('', 'n', '-n', 'dry-run', 'protect=disks'), (...parts) => {
+      const word = parts.join('');
+      expect(() => parseCommand([NAME, word]))
+        .to.throw('plain dash')
+        .that.includes({ code: 'ERR_USAGE' });
+      expect(parseCommand([NAME, '--', word]).names).to.eql([NAME, word]);
+    });
+    expect(parseCommand(['snd-dummy', './-a.ko']).names).to.eql(['snd-dummy', './-a.ko']);
   });
 
   it('says in a line that an option of modprobe is unknown', async () => {

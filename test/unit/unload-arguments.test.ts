@@ -63,6 +63,8 @@ describe('arguments of unloadModule and unloadModules', () => {
         true,
         [],
         new Map([['dryRun', true]]),
+        Promise.resolve({ dryRun: true }),
+        { then: (resolve) => resolve({ dryRun: true }) },
         { dryRun: 'true' },
         { force: 0 },
         { bestEffort: 'yes' },
@@ -107,6 +109,7 @@ describe('arguments of explainModule', () => {
       [['not a module', { isolate: 1 }], 'ERR_INVALID_ARG_TYPE'],
       [['not a module', { signal: {} }], 'ERR_INVALID_ARG_TYPE'],
       [['not a module', 0], 'ERR_INVALID_ARG_TYPE'],
+      [['not a module', Promise.resolve({ isolate: true })], 'ERR_INVALID_ARG_TYPE'],
       [['not a module', { signal: AbortSignal.abort() }], 'ABORT_ERR'],
     ]) {
       expect(await failureOf(explainModule(...args))).to.include({ code });
