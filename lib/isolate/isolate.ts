@@ -17,6 +17,8 @@ export class Isolate {
   readonly ready: Promise<unknown>;
   /** How the child ended, once it has. */
   #ending: string | undefined;
+  /** Whether the child has reported that it is ready for requests. */
+  #hasStarted = false;
   #onReply: (reply?: Reply) => void = () => undefined;
 
   constructor() {
@@ -27,6 +29,7 @@ export class Isolate {
       this.#child.on('error', reject);
     });
     this.#child.on('message', (reply: Reply) => {
+      this.#hasStarted = true;
       this.#onReply(reply);
     });
     this.#child.on('close', (status, signal) => {
@@ -65,8 +68,14 @@ export class Isolate {
     return typeof errno === 'number' ? errno : constants.errno.EPERM;
   }
 
-  /** Lets the child go. It exits when its call returns; a signal could cut an exit function short. */
+  /**
+   * Ends the child without waiting for it. A child that has started is only disconnected, and exits by itself once its
+   * system call returns, because a signal could interrupt a module's exit function. A child that has not started has
+   * made no system call and is killed, because Node can hang at startup when it cannot create its threads.
+   */
   close(): void {
+    // A child that could not be spawned has no pid, and `kill` would then signal our whole process group.
+    if (!this.#hasStarted && this.#child.pid !== undefined) this.#child.kill('SIGKILL');
     if (this.#child.connected) this.#child.disconnect();
     this.#child.unref();
   }

@@ -68,6 +68,17 @@ suite('isolate', () => {
     expect(loaded()).to.eql(['dummy_plain']);
   });
 
+  it('kills a child that hangs while it starts, once the unload is aborted', async () => {
+    load('dummy_plain');
+    const controller = new AbortController();
+    const job = unloadModule('dummy_plain', { isolate: true, signal: controller.signal });
+    process.kill(childrenOf(process.pid)[0], 'SIGSTOP');
+    controller.abort();
+    expect(await failureOf(job)).to.include({ name: 'AbortError' });
+    await noChildLeft();
+    expect(loaded()).to.eql(['dummy_plain']);
+  });
+
   it('says that the child died, and goes on with a new one', async () => {
     load('dummy_plain', 'dummy_device');
     const onProgress = ({ module }) => {
