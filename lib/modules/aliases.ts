@@ -5,13 +5,20 @@ import { parseAliases, readInstalled } from '../kernel/installed';
 import { readModules } from '../kernel/proc-modules';
 import { type DeleteModuleError, withRemark } from '../syscall/errors';
 
-/** Whether a name fits an alias, in which `*`, `?` and `[...]` mean what they do in a shell. */
-export function fitsAlias(name: string, alias: string): boolean {
+/** Returns a regular expression for an alias, in which `*`, `?` and `[...]` mean what they do in a shell. */
+export function aliasPattern(alias: string): RegExp | undefined {
   const source = alias.replace(/\[[\w-]+\]|\W/g, (part) => {
     if (part.length > 1) return part;
     return { '*': '.*', '?': '.', '-': '_' }[part] ?? `\\${part}`;
   });
-  return quietly(() => new RegExp(`^${source}$`).test(underscored(name))) ?? false;
+  return quietly(() => new RegExp(`^${source}$`));
+}
+
+function aliasesOfLoadedModules(): { pattern: RegExp | undefined; module: string }[] {
+  const loaded = new Set(quietly(readModules)?.map((module) => module.name));
+  return parseAliases(readInstalled('modules.alias') ?? '', '')
+    .filter(([, module]) => loaded.has(module))
+    .map(([alias, module]) => ({ pattern: aliasPattern(alias), module }));
 }
 
 /**
@@ -19,10 +26,10 @@ export function fitsAlias(name: string, alias: string): boolean {
  * megabyte, so it is not for every call.
  */
 export function aliasTeller(): (name: string) => string | undefined {
-  const aliases = once(() => parseAliases(readInstalled('modules.alias') ?? '', ''));
+  const aliases = once(aliasesOfLoadedModules);
   return (name) => {
-    const loaded = new Set(quietly(readModules)?.map((module) => module.name));
-    const [, module] = aliases().find(([alias, owner]) => loaded.has(owner) && fitsAlias(name, alias)) ?? [];
+    const spelling = underscored(name);
+    const module = aliases().find(({ pattern }) => pattern?.test(spelling))?.module;
     return module && `this is an alias of ${quote(module)}, which is loaded`;
   };
 }

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { parseAliases } from '../../lib/kernel/installed';
-import { fitsAlias } from '../../lib/modules/aliases';
+import { aliasPattern } from '../../lib/modules/aliases';
 
 describe('aliases', () => {
   it('are read by their prefix', () => {
@@ -13,7 +13,7 @@ describe('aliases', () => {
 
   it('match as in a shell, with dashes or underscores, and never as a regular expression', () => {
     const fitting = (alias) =>
-      ['fs_vfat', 'major_8_1', 'major_8_12', 'a.b', 'axb'].filter((name) => fitsAlias(name, alias));
+      ['fs_vfat', 'major_8_1', 'major_8_12', 'a.b', 'axb'].filter((name) => aliasPattern(alias)?.test(name));
     expect(['fs-vfat', 'major-8-*', 'major-[0-8]-?', 'a.b', '(', '[9-0]'].map(fitting)).to.eql([
       ['fs_vfat'],
       ['major_8_1', 'major_8_12'],
