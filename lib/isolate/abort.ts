@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { withJson } from '../base/json';
 
 /** Shaped like Node's own, which is not exported. */
@@ -17,6 +18,18 @@ export class AbortError extends Error {
 
 export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw new AbortError(signal);
+}
+
+/**
+ * Lets the event loop run once in full, and then throws if the signal has been aborted. After synchronous work, this is
+ * what gives an expired timer or a pending Ctrl-C the chance to abort the signal.
+ */
+export async function yieldToEventLoop(signal: AbortSignal | undefined): Promise<void> {
+  // The first immediate may run in the current iteration of the loop, before any timer or signal handler. The second
+  // always runs in the next iteration, after both.
+  await setImmediate();
+  await setImmediate();
+  throwIfAborted(signal);
 }
 
 /**

@@ -1,5 +1,5 @@
 // The calls of one job: made here or in a child process, and reported as progress.
-import { abortable, throwIfAborted } from '../isolate/abort';
+import { abortable, throwIfAborted, yieldToEventLoop } from '../isolate/abort';
 import { Isolate } from '../isolate/isolate';
 import type { DeleteModuleError } from '../syscall/errors';
 import type { Ledger } from './ledger';
@@ -25,12 +25,18 @@ export class Calls {
   async remove(
     name: string,
     flags: number,
-    veto: () => DeleteModuleError | undefined,
+    veto?: () => DeleteModuleError | undefined,
   ): Promise<DeleteModuleError | undefined> {
     const { isolate, signal } = this.#options;
     const caller = isolate ? await abortable(signal, () => this.#readyIsolate()) : this.#system;
+    // The veto reads /sys, and our caller may have just read it too. Do not block the event loop for both at once.
+    if (veto) await yieldToEventLoop(signal);
     this.report({ type: 'unloading', module: name });
-    const refusal = veto() ?? (await abortable(signal, () => caller.tryDeleteModule(name, flags), name));
+    const vetoed = veto?.();
+    if (vetoed) return vetoed;
+    // An abort that became due during the synchronous work above must prevent the system call.
+    if (signal) await yieldToEventLoop(signal);
+    const refusal = await abortable(signal, () => caller.tryDeleteModule(name, flags), name);
     if (refusal && showsForceIgnored(refusal)) this.#forceWorks = false;
     if (refusal) return refusal;
     // Before `onProgress`, which can throw.

@@ -45,10 +45,14 @@ export class Dependencies {
     return freed;
   }
 
-  /** The burden of proof is ours: a count or cargo that cannot be read keeps a module. */
+  /** Whether this job has yet to unload the module, and its reference count is known to be 0. */
+  isUnreferenced(name: string): boolean {
+    return !this.#ledger.unloaded.has(name) && this.#system.readRefCount(name) === 0;
+  }
+
+  /** The burden of proof is ours: cargo that cannot be read keeps a module. */
   isIdle(name: string): boolean {
     const { unloaded } = this.#ledger;
-    if (unloaded.has(name) || this.#system.readRefCount(name) !== 0) return false;
     const wentWithAnother = ({ goesWith }: Cargo): boolean => goesWith.some((module) => unloaded.has(module));
     const cargo = [...(this.#cargoAtStart.get(name) ?? []), ...this.#system.cargoReader()(name)];
     return cargo.every((one) => one.idle || wentWithAnother(one));

@@ -2,6 +2,7 @@
 // dependencies that it frees follow at once. When to take which step is the business of job.ts.
 import { quietly } from '../base/files';
 import { postOrder } from '../base/graph';
+import { yieldToEventLoop } from '../isolate/abort';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { diagnose } from '../syscall/diagnose';
 import { DeleteModuleError } from '../syscall/errors';
@@ -44,8 +45,10 @@ export class Remover {
     const before = unloaded.size;
     this.#look();
     const planner = this.#options.holders ? this.#planner(this.allowed(mayWait)) : undefined;
-    for (const name of this.#ledger.pending()) {
+    for (const [index, name] of this.#ledger.pending().entries()) {
       if (unloaded.has(name)) continue;
+      // A dry run makes no system call, and nor does a refusal of our own, so a long list would block the event loop.
+      if (index > 0) await yieldToEventLoop(this.#options.signal);
       const refusal = await this.#removeName(name, planner);
       if (refusal) this.#ledger.noteRefusal(name, refusal);
     }
@@ -167,7 +170,10 @@ export class Remover {
   async #removeIdle(freed: string[]): Promise<void> {
     const stack = freed.toReversed();
     for (let name = stack.pop(); name !== undefined; name = stack.pop()) {
-      if (this.#ledger.refusals.has(name) || !this.#dependencies?.isIdle(name)) continue;
+      if (this.#ledger.refusals.has(name) || !this.#dependencies?.isUnreferenced(name)) continue;
+      // `isIdle` reads /sys anew for each dependency, which can be slow.
+      await yieldToEventLoop(this.#options.signal);
+      if (!this.#dependencies.isIdle(name)) continue;
       const refusal = await this.#remove(name, O_NONBLOCK);
       if (!refusal) stack.push(...this.#dependencies.freedBy(name).toReversed());
       else if (!canChange(refusal)) this.#ledger.noteRefusal(name, refusal);
@@ -175,7 +181,9 @@ export class Remover {
   }
 
   async #remove(name: string, flags: number): Promise<DeleteModuleError | undefined> {
-    const refusal = await this.calls.remove(name, flags, () => this.protection?.refusalNow(name, this.#view));
+    const { protection } = this;
+    const veto = protection && (() => protection.refusalNow(name, this.#view));
+    const refusal = await this.calls.remove(name, flags, veto);
     if (!refusal || refusal.code === 'ENOENT') this.#view.modules.delete(name);
     return refusal;
   }

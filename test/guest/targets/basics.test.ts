@@ -22,6 +22,24 @@ suite('the basics', () => {
     expect(loaded()).to.eql([]);
   });
 
+  itWith('vfat fat', 'include an abort that is due before the system call, which prevents that call', async () => {
+    modprobe('vfat');
+    const error = await inNode([], ({ unloadModule }) => {
+      const controller = new AbortController();
+      const onProgress = ({ type, module }) => {
+        if (type !== 'unloading' || module !== 'fat') return;
+        setTimeout(() => controller.abort(), 1);
+        // Block this thread until the timer has expired.
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+      };
+      return unloadModule('fat', { holders: true, signal: controller.signal, onProgress }).catch((error) => error);
+    });
+    expect(error)
+      .to.deep.include({ name: 'AbortError', unloaded: ['vfat'] })
+      .and.not.have.property('inFlight');
+    expect(loaded()).to.eql(['fat']);
+  });
+
   itWith('tun', 'are a refusal for references, and the process behind it', async () => {
     modprobe('tun');
     const found = { users: [asUser(await hold('open', '/dev/net/tun'), '/dev/net/tun')], complete: true };
