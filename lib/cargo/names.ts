@@ -10,7 +10,7 @@ function nameOf({ kind, path }: Cargo): string {
   return kind === 'disk' ? diskName(path) : basename(path);
 }
 
-/** The names of one kind, each once. */
-export function namesOf(cargo: Cargo[], wanted: Cargo['kind']): string[] {
-  return [...new Set(cargo.filter(({ kind }) => kind === wanted).map(nameOf))];
+/** The names of the given kinds, each once. */
+export function namesOf(cargo: Cargo[], ...kinds: Cargo['kind'][]): string[] {
+  return [...new Set(kinds.flatMap((wanted) => cargo.filter(({ kind }) => kind === wanted)).map(nameOf))];
 }

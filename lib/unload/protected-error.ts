@@ -15,9 +15,9 @@ export class ModuleProtectedError extends ModuleInUseError {
     this.prototype.name = 'ModuleProtectedError';
   }
 
-  /** The disks that would go with it, such as `sda`. */
+  /** The disks that would be removed with it or with the rest of the unload, such as `sda`. */
   readonly disks: string[];
-  /** The network interfaces that are up, and would or may go with it. */
+  /** The network interfaces that are up, and would or may be deleted with it or with the rest of the unload. */
   readonly interfaces: string[];
   /** Interfaces that cannot be seen from here may go with it. */
   declare readonly hiddenInterfaces?: true;
@@ -47,7 +47,7 @@ export function protectedError(
     holders,
     refCount,
     disks: namesOf(cargo, 'disk'),
-    interfaces: [...namesOf(cargo, 'interface'), ...namesOf(cargo, 'possible interface')],
+    interfaces: namesOf(cargo, 'interface', 'possible interface'),
     ...(namesOf(cargo, 'hidden interface').length > 0 && { hiddenInterfaces: true }),
   });
 }

@@ -54,7 +54,7 @@ export class Protection {
     const further = modules.flatMap(lostWith).filter(({ path }) => !told.has(path));
     const message = openingFor(kept, name) + describeProtected(own, further, this.#parts);
     const [holders, refCount] = [[...view.holdersOf(kept)], this.#system.readRefCount(kept) ?? null];
-    return protectedError(message, { name: kept, holders, refCount }, own);
+    return protectedError(message, { name: kept, holders, refCount }, [...own, ...further]);
   }
 
   /** Why a module must stay, by a new look. */

@@ -52,6 +52,18 @@ suite('protect, for links', () => {
     expect(message).to.include("cannot unload 'bridge', which keeps 'llc' loaded: ");
   });
 
+  it('lists in its fields the interfaces of every holder, as its message does', async () => {
+    liveCard();
+    liveBridge();
+    modprobe('8021q');
+    ip('link add eth0.100 link eth0 up type vlan id 100');
+    for (const dryRun of [true, false]) {
+      const { interfaces, message } = await failureOf(unloadModule('llc', { protect, holders: true, dryRun }));
+      expect(interfaces).to.have.members(['br0', 'eth0.100']);
+      expect(message.match(/br0|eth0\.100/g)).to.have.members(interfaces);
+    }
+  });
+
   it('keeps a provider for a live link of unknown kind, and for any out of sight, but no other module', async () => {
     modprobe('dummy', 'vfat');
     ip('link add d0 up type dummy');

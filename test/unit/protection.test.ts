@@ -120,6 +120,7 @@ describe("protect's remedy", () => {
       expect(named).to.include.members(
         atStake.filter(({ goesWith }) => goesWith.length > 0).map(({ path }) => path.slice(1)),
       );
+      expect([...refusal.disks, ...refusal.interfaces]).to.have.members([...new Set(named)]);
 
       const advised = refusal.message.match(/(?<=\(--protect )\w+/g) ?? [];
       const notInTheWay = request.protect.filter((part) => !atStake.some(({ kind }) => PART_OF[kind] === part));
