@@ -18,10 +18,6 @@ const IGNORED_FORCE = 'force had no effect: a kernel built without CONFIG_MODULE
 /** A function that has crashed looks like one that is slow. */
 const WAIT_OR_REBOOT = 'wait for it, but if dmesg shows that it has crashed, only a reboot helps';
 
-/** A holder can be the driver of a live link or a mounted disk, and its loss need not free the module. */
-const UNLOAD_HOLDERS =
-  'with the options holders and protect (--holders --protect disks,interfaces), unload its holders first';
-
 const SELF_HOLDS: Record<SelfHold, string> = {
   socket: 'it holds itself through a socket of its own, which stays open until a reboot',
   patch: 'it is a live patch, which holds itself until it is disabled',
@@ -54,13 +50,13 @@ export function describe(code: string, flags: number, finding: Finding, it = 'it
       return `${it} is built into the kernel`;
     case 'holders':
       return (
-        `${it} is in use by ${printable(holders.join(', '))}; ` +
-        (forced ? 'force had no effect, as it never overrides a dependency; ' : '') +
-        (selfHold ?? UNLOAD_HOLDERS)
+        `${it} is in use by ${printable(holders.join(', '))}` +
+        (forced ? '; force had no effect, as it never overrides a dependency' : '') +
+        (selfHold ? `; ${selfHold}` : '')
       );
     case 'references':
       return (
-        `${it} is in use (reference count ${refCount ?? 'unknown'}, no holders); ` +
+        (selfHold ? `${it} is in use; ` : `${it} is in use (reference count ${refCount ?? 'unknown'}, no holders); `) +
         (forced ? `${IGNORED_FORCE}; ` : '') +
         (selfHold ?? `release whatever is using ${it} first`)
       );

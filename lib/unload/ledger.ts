@@ -1,6 +1,6 @@
 // A job's accounts: what has gone, why the rest has not, and the outcome that these add up to.
-import { aliasHinter } from '../modules/aliases';
 import { type DeleteModuleError, withRemark } from '../syscall/errors';
+import { adviser } from './advice';
 import type { UnloadOptions } from './options';
 import { canChange, type Refused } from './refusals';
 import type { UnloadResult } from './result';
@@ -83,17 +83,17 @@ export class Ledger {
   }
 
   /** Accounts for each name once. A dependency that someone else has removed is no failure. */
-  outcome({ ignoreMissing }: UnloadOptions): Outcome {
+  outcome(options: UnloadOptions): Outcome {
     const outcome: Outcome = { unloaded: [...this.unloaded], missing: [], errors: [], ...this.#stop };
-    const withAliasHint = aliasHinter();
+    const withAdvice = adviser(options);
     for (const name of new Set([...this.#order, ...this.refusals.keys()])) {
       const refusal = this.refusals.get(name);
       if (!refusal || this.unloaded.has(name)) continue;
       const isMissing = refusal.code === 'ENOENT' && refusal.reason !== 'builtin';
       const isNamed = this.named.has(name);
       if (isMissing && !isNamed) continue;
-      if (isMissing && ignoreMissing) outcome.missing.push(name);
-      else outcome.errors.push(isNamed ? askedFor(name, withAliasHint(refusal)) : refusal);
+      if (isMissing && options.ignoreMissing) outcome.missing.push(name);
+      else outcome.errors.push(isNamed ? askedFor(name, withAdvice(refusal)) : refusal);
     }
     return outcome;
   }

@@ -1,7 +1,8 @@
 // Does as a refusal advises. That must help, or else cost nothing, and never cost what the refusal did not name.
 import { existsSync } from 'node:fs';
 import { expect } from 'chai';
-import { until } from '../support/common';
+import { deleteModule, unloadModule } from 'linux-delete-module';
+import { failureOf, until } from '../support/common';
 import { mountUsbDisk } from './support/disks';
 import { loaded, modprobe, run, suite } from './support/kernel';
 import { addNamespace, ip } from './support/network';
@@ -99,5 +100,21 @@ suite('the remedy for holders', () => {
     modprobe('vfat');
     expect(await command(...flagsIn(await refusalOf('fat')), 'fat')).to.include({ status: 0 });
     expect(loaded()).to.eql([]);
+  });
+
+  it('is not given by deleteModule, which has no options', async () => {
+    modprobe('vfat');
+    const { message } = await failureOf(deleteModule('fat'));
+    expect(message).to.equal("EAGAIN: cannot unload 'fat': it is in use by vfat");
+    expect((await failureOf(unloadModule('fat'))).message)
+      .to.include(`${message}; `)
+      .and.include('--holders');
+  });
+
+  it('is not given to a caller who has used it already', async () => {
+    modprobe('vfat');
+    const onProgress = ({ type }) => type === 'unloaded' && modprobe('vfat');
+    const { message } = await failureOf(unloadModule('fat', { holders: true, onProgress }));
+    expect(message).to.equal("EAGAIN: cannot unload 'fat': it is in use by vfat");
   });
 });
