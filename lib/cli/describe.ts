@@ -1,7 +1,8 @@
 // The lines that stand under a module's name.
 import { briefly } from '../base/text';
 import type { CargoReport } from '../explain/cargo-report';
-import type { ModuleUser, ModuleUsers } from '../index';
+import type { UserScan } from '../explain/find-users';
+import type { ExplainedModule, ModuleUser } from '../index';
 import { describeCgroup } from './cgroup';
 
 function describeUser(user: ModuleUser): string {
@@ -30,9 +31,27 @@ function describeEach(users: ModuleUser[]): string[] {
   ];
 }
 
-export function describeUsers({ users, unseen, hint }: ModuleUsers): string[] {
+/**
+ * Returns a warning for each user of these modules that has a watchdog open. The warning offers no command, because any
+ * command that opens a watchdog's device would start a watchdog that is stopped.
+ */
+export function watchdogWarnings(modules: string[], { usersFor, watchdogPids }: UserScan): string[] {
+  const users = modules.flatMap((module) => usersFor(module).users);
+  const pids = new Set(users.flatMap((user) => (user.type === 'process' ? user.pid : [])));
+  return [...pids]
+    .filter((pid) => watchdogPids.includes(pid))
+    .map(
+      (pid) =>
+        `warning: process ${pid} has a watchdog open, and killing it can reset the machine; ` +
+        'stop it only in the way that its documentation gives for disarming the watchdog',
+    );
+}
+
+export function describeUsers(module: string, scan: UserScan): string[] {
+  const { users, unseen, hint } = scan.usersFor(module);
   return [
     ...(users.length > 0 ? describeEach(users) : ['no likely user found']),
+    ...watchdogWarnings([module], scan),
     ...(hint === undefined ? [] : [`hint: ${hint}`]),
     ...(unseen === undefined ? [] : [`some evidence could not be read, so there may be more: ${unseen}`]),
   ];
@@ -40,17 +59,20 @@ export function describeUsers({ users, unseen, hint }: ModuleUsers): string[] {
 
 const MOST_SHOWN = 6;
 
+const STACKED_ELSEWHERE =
+  "any interface in another network namespace that is stacked on these, such as a container's macvlan, would be deleted too";
+
 function listed(label: string, items: string[]): string[] {
   return items.length > 0 ? [`${label}: ${briefly(items, MOST_SHOWN)}`] : [];
 }
 
-function withStates(interfaces: CargoReport['interfaces']): string[] {
+function withStates(interfaces: ExplainedModule['interfaces']): string[] {
   const upFirst = interfaces.toSorted((a, b) => Number(b.up) - Number(a.up));
   return upFirst.map(({ name, up }) => `${name} (${up ? 'up' : 'down'})`);
 }
 
-export function describeCargo(cargo: CargoReport): string[] {
-  const { devices, interfaces, hiddenInterfaces, possibleInterfaces, disks = [], inputDevices = [] } = cargo;
+export function describeCargo({ fields, mayHaveHiddenUppers }: CargoReport): string[] {
+  const { devices, interfaces, hiddenInterfaces, possibleInterfaces, disks = [], inputDevices = [] } = fields;
   const inputs = inputDevices.map(({ name, label }) => `${name} (${label})`);
   return [
     ...listed('drives devices', devices),
@@ -59,5 +81,6 @@ export function describeCargo(cargo: CargoReport): string[] {
     ...listed('takes interfaces with it', withStates(interfaces)),
     ...listed('may take interfaces of unknown kind with it', withStates(possibleInterfaces ?? [])),
     ...(hiddenInterfaces && !possibleInterfaces ? ['may take interfaces with it that cannot be seen from here'] : []),
+    ...(mayHaveHiddenUppers ? [STACKED_ELSEWHERE] : []),
   ];
 }

@@ -1,16 +1,15 @@
 // What the command prints when a job has ended.
-import { usersOf } from '../explain/find-users';
+import { type UserScan, usersOf } from '../explain/find-users';
 import { completeness, GAPS } from '../explain/gaps';
 import { listModules, ModuleInUseError } from '../index';
-import type { ModuleUsers, UnloadFailure, UnloadJson, UnloadResult } from '../index';
+import type { UnloadFailure, UnloadJson, UnloadResult } from '../index';
 import type { UnloadCommand } from './arguments';
-import { describeUsers } from './describe';
+import { describeUsers, watchdogWarnings } from './describe';
 import { printForecast } from './forecast';
 import { type ErrorJson, errorToJson } from './json';
 import { complain, print, printJson, warn } from './output';
 
 type Outcome = UnloadResult | UnloadFailure;
-type UsersFor = (module: string) => ModuleUsers;
 
 function errorsOf(outcome: Outcome): Error[] {
   if (!(outcome instanceof Error)) return [];
@@ -22,10 +21,10 @@ const isForReferences = (error: Error): error is ModuleInUseError =>
   error instanceof ModuleInUseError && error.reason === 'references';
 
 /** One scan for all the modules. One that fails, or meets the time limit, is incomplete. */
-async function lookForUsers(names: string[], signal: AbortSignal | undefined): Promise<UsersFor> {
+async function lookForUsers(names: string[], signal: AbortSignal | undefined): Promise<UserScan> {
   const scan = async () => usersOf(names, listModules(), { isolate: true, signal });
-  const usersFor = names.length > 0 ? await scan().catch(() => undefined) : undefined;
-  return usersFor ?? (() => ({ users: [], ...completeness([GAPS.unfinished]) }));
+  const found = names.length > 0 ? await scan().catch(() => undefined) : undefined;
+  return found ?? { usersFor: () => ({ users: [], ...completeness([GAPS.unfinished]) }), watchdogPids: [] };
 }
 
 /** Whoever interrupted us or set a time limit wants no further delay. */
@@ -39,13 +38,15 @@ function refusedInUse(outcome: Outcome): string[] {
 
 export async function reportAsJson(outcome: Outcome, limit?: AbortSignal): Promise<void> {
   const { unloaded, missing, mayUnload, mayStop, inFlight } = outcome as UnloadFailure;
-  const usersFor = await lookForUsers(refusedInUse(outcome), limit);
+  const inUse = refusedInUse(outcome);
+  const scan = await lookForUsers(inUse, limit);
   const errors = errorsOf(outcome).map((error): ErrorJson => ({
     ...errorToJson(error),
     inFlight: error === outcome ? inFlight : undefined,
-    ...(isForReferences(error) && !wasStopped(outcome) && usersFor(error.module)),
+    ...(isForReferences(error) && !wasStopped(outcome) && scan.usersFor(error.module)),
   }));
   printJson({ unloaded, missing, mayUnload, mayStop, errors } satisfies UnloadJson);
+  watchdogWarnings(inUse, scan).forEach(complain);
 }
 
 export async function reportAsText(outcome: Outcome, command: UnloadCommand, limit?: AbortSignal): Promise<void> {
@@ -60,7 +61,7 @@ export async function reportAsText(outcome: Outcome, command: UnloadCommand, lim
   for (const error of errors) {
     complain(error.message);
     if (!isForReferences(error) || wasStopped(outcome)) continue;
-    for (const line of describeUsers((await scanning)(error.module))) warn(`  ${line}`);
+    for (const line of describeUsers(error.module, await scanning)) warn(`  ${line}`);
   }
   const stoppedHalfway = wasStopped(outcome) || (errors.length > 0 && unloaded.length > 0);
   if (stoppedHalfway && !dryRun) complain(`already unloaded: ${unloaded.join(', ') || 'nothing'}`);

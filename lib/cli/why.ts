@@ -1,11 +1,12 @@
-import { type ExplainedModule, explainModule } from '../index';
+import { type Inspection, inspectModule, toExplanation } from '../explain/explain-module';
+import type { ModuleInfo } from '../index';
 import { AbortError } from '../isolate/abort';
 import { mayHaveUsers } from '../kernel/proc-modules';
 import type { WhyCommand } from './arguments';
-import { describeCargo, describeUsers } from './describe';
-import { print, printJson } from './output';
+import { describeCargo, describeUsers, watchdogWarnings } from './describe';
+import { complain, print, printJson } from './output';
 
-function describeModule({ name, state, permanent, holders, refCount }: ExplainedModule): string {
+function describeModule({ name, state, permanent, holders, refCount }: ModuleInfo): string {
   const facts = [
     state !== 'live' && state,
     permanent && 'permanent (no exit function)',
@@ -15,8 +16,8 @@ function describeModule({ name, state, permanent, holders, refCount }: Explained
   return `${name}: ${facts.join('; ') || 'no holders and no references'}`;
 }
 
-function printTree(root: string, modules: ExplainedModule[]): void {
-  const byName = new Map(modules.map((module) => [module.name, module]));
+function printTree({ module: root, tree, scan }: Inspection): void {
+  const byName = new Map(tree.map((module) => [module.info.name, module]));
   const printed = new Set<string>();
   const stack = [{ name: root, indent: '' }];
   for (let entry = stack.pop(); entry; entry = stack.pop()) {
@@ -25,20 +26,25 @@ function printTree(root: string, modules: ExplainedModule[]): void {
     if (printed.has(name)) print(`${indent}${name}: see above`);
     else if (module) {
       printed.add(name);
-      print(indent + describeModule(module));
-      const details = [...(mayHaveUsers(module) ? describeUsers(module) : []), ...describeCargo(module)];
+      print(indent + describeModule(module.info));
+      const details = [...(mayHaveUsers(module.info) ? describeUsers(name, scan) : []), ...describeCargo(module.cargo)];
       for (const line of details) print(`${indent}  - ${line}`);
-      stack.push(...module.holders.toReversed().map((holder) => ({ name: holder, indent: `${indent}  ` })));
+      stack.push(...module.info.holders.toReversed().map((holder) => ({ name: holder, indent: `${indent}  ` })));
     }
   }
 }
 
 export async function why({ name, timeout }: WhyCommand, json: boolean): Promise<number> {
   const signal = timeout === undefined ? undefined : AbortSignal.timeout(timeout);
-  const explanation = await explainModule(name, { isolate: true, signal }).catch((error: unknown) => {
+  const inspection = await inspectModule(name, { isolate: true, signal }).catch((error: unknown) => {
     throw signal?.aborted ? new AbortError(signal, undefined, `timed out after ${String(timeout)} ms`) : error;
   });
-  if (json) printJson(explanation);
-  else printTree(explanation.module, explanation.modules);
+  if (json) {
+    printJson(toExplanation(inspection));
+    const names = inspection.tree.map(({ info }) => info.name);
+    watchdogWarnings(names, inspection.scan).forEach(complain);
+  } else {
+    printTree(inspection);
+  }
   return 0;
 }

@@ -10,7 +10,12 @@ import { devicesOf } from '../kernel/sys-devices';
 import type { ExplainedModule, ModuleUsers } from './types';
 
 /** What goes with a module, by the names that people know. */
-export type CargoReport = Omit<ExplainedModule, keyof ModuleInfo | keyof ModuleUsers>;
+export interface CargoReport {
+  /** The fields that `explainModule` returns. */
+  fields: Omit<ExplainedModule, keyof ModuleInfo | keyof ModuleUsers>;
+  /** Interfaces in another network namespace may be stacked on the module's interfaces. Only the command prints this. */
+  mayHaveHiddenUppers: boolean;
+}
 
 const asInterface = ({ path, idle }: Cargo) => ({ name: basename(path), up: !idle });
 
@@ -28,7 +33,7 @@ export function cargoReporter(loaded: ModuleInfo[]): (module: string) => CargoRe
     const possibleInterfaces = all('possible interface').map(asInterface);
     const someOutOfSight = all('hidden interface').length > 0;
     const devices = driversGoingWith(module, loaded).flatMap(devicesOf);
-    return {
+    const fields: CargoReport['fields'] = {
       devices: devices.map((path) => basename(path)),
       interfaces: all('interface').map(asInterface),
       ...((someOutOfSight || possibleInterfaces.length > 0) && { hiddenInterfaces: true }),
@@ -36,5 +41,6 @@ export function cargoReporter(loaded: ModuleInfo[]): (module: string) => CargoRe
       ...(disks.length > 0 && { disks }),
       ...(inputDevices.length > 0 && { inputDevices }),
     };
+    return { fields, mayHaveHiddenUppers: cargo.some((one) => one.mayHaveHiddenUppers) };
   };
 }

@@ -245,17 +245,18 @@ const DISPLAYS: Cause[] = [
   { members: /\/drm$/, by: 'any graphics card, for as long as its driver is bound', see: '/sys/class/drm' },
 ];
 
+const RUNNING_WATCHDOG =
+  'a watchdog that was closed without being stopped; it will reset the machine when its timeout ends, unless the ' +
+  'program that fed it is started again';
+const WATCHDOG_STATE = '/sys/class/watchdog/*/state, which is "active" for such a watchdog, and `dmesg`';
+
 const OTHERS: Cause[] = [
   {
     members: /^kernel\/(arch\/\w+\/)?crypto\/(?!crypto_user$)\w+$|^\/(aes|sha\d|crc32|crct10dif|ghash)\w*$/,
     by: 'a user of its algorithm, such as dm-crypt, IPsec or a file system',
     see: 'each refcnt above 1 in /proc/crypto',
   },
-  {
-    members: /\/drivers\/watchdog\/|\/(softdog|\w+_wdt)$/,
-    by: 'a watchdog that is running, as after it was closed without being stopped',
-    see: '/sys/class/watchdog/*/state and `dmesg`',
-  },
+  { members: /\/drivers\/watchdog\/|\/(softdog|\w+_wdt)$/, by: RUNNING_WATCHDOG, see: WATCHDOG_STATE },
 ];
 
 const LEADS: Cause[] = [
@@ -272,6 +273,7 @@ const LEADS: Cause[] = [
     by: 'a folder that was made in configfs',
     see: '`find /sys/kernel/config -type d`',
   },
+  { bases: ['watchdog'], kin: /\/\w+(wdt|_watchdog)$/, by: RUNNING_WATCHDOG, see: WATCHDOG_STATE },
   { bases: ['dm_mod'], by: 'a device-mapper table', see: '`dmsetup table`' },
   { bases: ['md_mod'], by: 'a RAID array', see: '/proc/mdstat' },
   { bases: ['libiscsi'], by: 'an iSCSI session', see: '/sys/class/iscsi_session' },

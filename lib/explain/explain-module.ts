@@ -1,15 +1,45 @@
 import { throwIfAborted } from '../isolate/abort';
+import type { ModuleInfo } from '../kernel/proc-modules';
 import { aliasHinter } from '../modules/aliases';
 import { listModules } from '../modules/list';
 import { kernelName } from '../modules/names';
 import { checkOptions, type OptionTypes } from '../modules/options';
 import { withHolders } from '../modules/tree';
 import { notLoaded } from '../syscall/diagnose';
-import { cargoReporter } from './cargo-report';
-import { usersOf } from './find-users';
+import { type CargoReport, cargoReporter } from './cargo-report';
+import { type UserScan, usersOf } from './find-users';
 import type { ExplainOptions, ModuleExplanation } from './types';
 
 const EXPLAIN_OPTIONS: OptionTypes<ExplainOptions> = { signal: 'AbortSignal', isolate: 'boolean' };
+
+/** Everything that is known about a module and its holders. `--why` prints more of it than `explainModule` returns. */
+export interface Inspection {
+  /** The kernel's name for the module. */
+  module: string;
+  /** The module, followed by its direct and indirect holders. */
+  tree: { info: ModuleInfo; cargo: CargoReport }[];
+  scan: UserScan;
+}
+
+export async function inspectModule(name: string, options?: ExplainOptions): Promise<Inspection> {
+  const module = kernelName(name);
+  const checked = checkOptions(options, EXPLAIN_OPTIONS);
+  throwIfAborted(checked.signal);
+  const loaded = listModules();
+  const tree = withHolders([module], loaded);
+  if (tree.length === 0) throw aliasHinter()(notLoaded(module));
+  const names = tree.map((one) => one.name);
+  const scan = await usersOf(names, loaded, checked);
+  const cargoFor = cargoReporter(loaded);
+  return { module, tree: tree.map((info) => ({ info, cargo: cargoFor(info.name) })), scan };
+}
+
+export function toExplanation({ module, tree, scan }: Inspection): ModuleExplanation {
+  return {
+    module,
+    modules: tree.map(({ info, cargo }) => ({ ...info, ...scan.usersFor(info.name), ...cargo.fields })),
+  };
+}
 
 /**
  * What keeps a module loaded, and what would go with it: the module and all its holders, each with
@@ -20,14 +50,5 @@ const EXPLAIN_OPTIONS: OptionTypes<ExplainOptions> = { signal: 'AbortSignal', is
  * @example const { modules } = await explainModule('snd', { isolate: true, signal: AbortSignal.timeout(10000) });
  */
 export async function explainModule(name: string, options?: ExplainOptions): Promise<ModuleExplanation> {
-  const module = kernelName(name);
-  const checked = checkOptions(options, EXPLAIN_OPTIONS);
-  throwIfAborted(checked.signal);
-  const loaded = listModules();
-  const tree = withHolders([module], loaded);
-  if (tree.length === 0) throw aliasHinter()(notLoaded(module));
-  const names = tree.map((one) => one.name);
-  const usersFor = await usersOf(names, loaded, checked);
-  const cargoFor = cargoReporter(loaded);
-  return { module, modules: tree.map((one) => ({ ...one, ...usersFor(one.name), ...cargoFor(one.name) })) };
+  return toExplanation(await inspectModule(name, options));
 }

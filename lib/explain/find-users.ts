@@ -12,6 +12,14 @@ import { hintFor } from './hints';
 import type { Answer, Question } from './scan';
 import type { ExplainOptions, ModuleUsers } from './types';
 
+/** The result of one scan for the users of some modules. */
+export interface UserScan {
+  /** Returns the users of one of those modules, as `findUsers` does. */
+  usersFor: (module: string) => ModuleUsers;
+  /** The ids of the processes that have a watchdog device open. The command warns against killing them. */
+  watchdogPids: number[];
+}
+
 async function ask(question: Question, { signal, isolate }: ExplainOptions): Promise<Answer> {
   if (!isolate) return (await scanOnThread(question, signal)) as Answer;
   throwIfAborted(signal);
@@ -20,22 +28,18 @@ async function ask(question: Question, { signal, isolate }: ExplainOptions): Pro
   try {
     const asking = async () => child?.ready.then(() => child.ask({ question })).catch(() => undefined);
     const answer = await abortable(signal, asking);
-    return (answer as Answer | undefined) ?? { users: [], gaps: [GAPS.unfinished] };
+    return (answer as Answer | undefined) ?? { users: [], watchdogPids: [], gaps: [GAPS.unfinished] };
   } finally {
     child?.close();
   }
 }
 
-/** Scans once for all the names, or not at all if none can have a user. Gives a function that tells each one's users. */
-export async function usersOf(
-  names: string[],
-  loaded: ModuleInfo[],
-  options: ExplainOptions,
-): Promise<(name: string) => ModuleUsers> {
+/** Scans once for all the names, or not at all if none can have a user. */
+export async function usersOf(names: string[], loaded: ModuleInfo[], options: ExplainOptions): Promise<UserScan> {
   const wanted = loaded.filter((module) => names.includes(module.name) && mayHaveUsers(module));
   const answer = wanted.length > 0 ? await ask({ wanted: wanted.map(({ name }) => name), loaded }, options) : undefined;
   const fileOf = moduleFiles();
-  return (name) => {
+  const usersFor = (name: string): ModuleUsers => {
     const module = wanted.find((one) => one.name === name);
     if (!module || !answer) return { users: [], complete: true };
     const users = answer.users.filter(([owner]) => owner === name).map(([, user]) => user);
@@ -46,6 +50,7 @@ export async function usersOf(
     const hint = hintFor({ name, file: fileOf(name), taints: module.taints, dependencies, pinner });
     return { ...found, hint: found.complete ? hint : `unless a user is out of sight: ${hint}` };
   };
+  return { usersFor, watchdogPids: answer?.watchdogPids ?? [] };
 }
 
 /**
@@ -59,5 +64,5 @@ export async function usersOf(
  */
 export async function findUsers(name: string): Promise<ModuleUsers> {
   const wanted = kernelName(name);
-  return (await usersOf([wanted], listModules(), {}))(wanted);
+  return (await usersOf([wanted], listModules(), {})).usersFor(wanted);
 }

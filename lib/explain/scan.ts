@@ -20,6 +20,8 @@ export interface Question {
 
 export interface Answer {
   users: [module: string, user: ModuleUser][];
+  /** The ids of the processes that have a watchdog device open. */
+  watchdogPids: number[];
   /** What could not be seen. */
   gaps: string[];
 }
@@ -27,12 +29,12 @@ export interface Answer {
 /** Runs `visit` for a process, unless that process is to be left alone. */
 type Visitor = (pid: number, visit: () => void) => void;
 
-export function scan({ wanted, loaded }: Question, survey: Survey, withProcess: Visitor): Answer['users'] {
+export function scan({ wanted, loaded }: Question, survey: Survey, withProcess: Visitor): Omit<Answer, 'gaps'> {
   const { processes, mounts, sockets } = readNamespaces(survey, withProcess);
   const machine = { survey, mounts, sockets, ...readTables(survey, loaded) };
-  const users = findUsersAmong(processes, wanted, machine, withProcess);
-  addCgroups(users, processes, withProcess);
-  return users;
+  const found = findUsersAmong(processes, wanted, machine, withProcess);
+  addCgroups(found.users, processes, withProcess);
+  return found;
 }
 
 /** All mounts come before any descriptor, which may stem from another namespace than its process's. */
@@ -74,8 +76,9 @@ function findUsersAmong(processes: Process[], wanted: string[], machine: Machine
     for (const one of processes) withProcess(one.pid, () => ofProcesses.add(one, part));
     return attribute([...ofProcesses.all(), ...ofKernel], wanted, machine.context.modules);
   }
-  const { users, explainsAll } = examine('likely');
-  return explainsAll ? users : examine('others').users;
+  const inDev = examine('likely');
+  const { users } = inDev.explainsAll ? inDev : examine('others');
+  return { users, watchdogPids: ofProcesses.watchdogPids() };
 }
 
 function addCgroups(users: Answer['users'], processes: Process[], withProcess: Visitor): void {

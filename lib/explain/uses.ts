@@ -1,7 +1,7 @@
 // Turns what the readers find into uses: each a user, with the modules that it may pin.
 import type { Context } from '../devices/back-ends';
 import { claimsOn } from '../devices/claims';
-import type { DeviceTable, OpenDevice } from '../devices/device-table';
+import type { DeviceEvidence, DeviceTable, OpenDevice } from '../devices/device-table';
 import { parseAliases } from '../kernel/installed';
 import type { Use } from './attribution';
 import { ownersOfMount } from './mount-owners';
@@ -63,6 +63,11 @@ export function usesByKernel({ survey, mounts, sockets, devices, aliases, contex
 /** A guest's descriptors pin what /dev/kvm does, also when that is closed. */
 const KVM_GUEST: OpenDevice = { kind: 'char', number: '10:232', path: 'anon_inode:kvm-vm' };
 
+/** /dev/watchdog always has the number 10:130. The class and the major of /dev/watchdogN are both called `watchdog`. */
+function isWatchdog({ number, subsystem, majorName }: DeviceEvidence): boolean {
+  return number === '10:130' || [subsystem, majorName].includes('watchdog');
+}
+
 /** The devices that processes have open or mapped. */
 export class ProcessUses {
   readonly #machine: Machine;
@@ -95,5 +100,12 @@ export class ProcessUses {
 
   all(): Use[] {
     return [...this.#byPid.values()].flatMap(({ uses }) => uses);
+  }
+
+  /** Returns the ids of the processes that have a watchdog device open. */
+  watchdogPids(): number[] {
+    return this.all().flatMap(({ user, device }) =>
+      user.type === 'process' && device && isWatchdog(device) ? user.pid : [],
+    );
   }
 }

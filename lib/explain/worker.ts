@@ -11,11 +11,11 @@ const { question, skip, steps, currentPid } = threads.workerData as ThreadData<Q
 Error.stackTraceLimit = 0;
 let count = 0;
 const survey = new Survey(() => (steps[0] = ++count));
-const users = scan(question, survey, (pid, visit) => {
+const found = scan(question, survey, (pid, visit) => {
   if (skip.includes(pid)) return;
   Atomics.store(currentPid, 0, pid);
   survey.ofProcess(pid, visit);
   Atomics.store(currentPid, 0, 0);
 });
 const gaps = [...survey.gaps, ...skip.map(GAPS.passedOver)];
-threads.parentPort?.postMessage({ users, gaps } satisfies Answer);
+threads.parentPort?.postMessage({ ...found, gaps } satisfies Answer);

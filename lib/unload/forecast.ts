@@ -2,10 +2,10 @@
 import { quietly } from '../base/files';
 import { postOrder } from '../base/graph';
 import { memoized, once } from '../base/memo';
-import { type ModuleInfo, spareReferences } from '../kernel/proc-modules';
+import { hasSpareReferences, type ModuleInfo, spareReferences } from '../kernel/proc-modules';
+import { selfHoldOf } from '../kernel/self-holds';
 import { diagnose } from '../syscall/diagnose';
 import { O_TRUNC } from '../syscall/flags';
-import { doubtsAbout } from './doubts';
 import { Job } from './job';
 import type { UnloadOptions } from './options';
 import type { Outcome } from './ledger';
@@ -25,7 +25,8 @@ function onPaper(list: ModuleInfo[] | undefined, real: System, isReleased: Relea
     const module = left.modules.get(name);
     if (!module?.refCount) return module;
     const holders = [...left.holdersOf(name)];
-    const lost = module.holders.length - holders.length + (isReleased(module, left) ? spareReferences(module) : 0);
+    const losesSpare = !selfHoldOf(module) && isReleased(module, left);
+    const lost = module.holders.length - holders.length + (losesSpare ? spareReferences(module) : 0);
     return { ...module, holders, refCount: module.refCount - lost };
   }
 
@@ -49,6 +50,12 @@ function onPaper(list: ModuleInfo[] | undefined, real: System, isReleased: Relea
   };
 }
 
+/** Whether the kernel may refuse to unload this module without force, even after all its holders are unloaded. */
+export const mayBeRefused = (module: ModuleInfo): boolean => module.permanent || hasSpareReferences(module);
+
+/** The outcome of a dry run that was stopped early. It lists no modules, because a partial preview would mislead. */
+const stopped = (stoppedBy: Error): Outcome => ({ unloaded: [], missing: [], errors: [], stoppedBy });
+
 export async function forecast(names: string[], options: UnloadOptions, system: System): Promise<Outcome> {
   // Both runs below go by one reading of each piece of evidence.
   const canForce = options.force ? system.honoursForce() : null;
@@ -66,6 +73,7 @@ export async function forecast(names: string[], options: UnloadOptions, system: 
     return ended.length >= spareReferences(module);
   };
   const expected = await new Job(names, quiet, onPaper(list, real, withTheirOwners)).run();
+  if (expected.stoppedBy) return stopped(expected.stoppedBy);
   // On a quiet system, no reference goes away unless a module does.
   if (expected.unloaded.length === 0) return expected;
 
@@ -73,15 +81,12 @@ export async function forecast(names: string[], options: UnloadOptions, system: 
   const withoutUsers = onPaper(list, real, () => true);
   // A wait also sees a link that the job itself has taken down.
   const protect = options.wait ? options.protect?.filter((part) => part !== 'interfaces') : options.protect;
-  const possible = await new Job(
-    names,
-    { ...quiet, protect, ignoreMissing: true, signal: undefined },
-    withoutUsers,
-  ).run();
-  const doubts = doubtsAbout(names, list ?? []);
+  const possible = await new Job(names, { ...quiet, protect, ignoreMissing: true }, withoutUsers).run();
+  if (possible.stoppedBy) return stopped(possible.stoppedBy);
+  const doubtful = new Set(list?.filter(mayBeRefused).map(({ name }) => name));
   return {
     ...expected,
     mayUnload: possible.unloaded.filter((name) => !certain.has(name)),
-    mayStop: expected.unloaded.filter((name) => doubts.get(name) === 'may stop'),
+    mayStop: expected.unloaded.filter((name) => doubtful.has(name)),
   };
 }

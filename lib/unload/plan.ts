@@ -10,6 +10,7 @@
 // the reference was really its own, so the rest is planned anew.
 import { type Edges, postOrder } from '../base/graph';
 import { hasSpareReferences, type ModuleInfo, spareReferences } from '../kernel/proc-modules';
+import { selfHoldOf } from '../kernel/self-holds';
 import { errnoFor } from './refusals';
 import type { View } from './view';
 
@@ -98,6 +99,8 @@ export class Planner {
     const holders = this.#view.holdersOf(name);
     const cameBack = holders.filter((holder) => this.#rules.unloaded.has(holder));
     if (cameBack.length > 0 || refCount === null) return { ...module, holders: cameBack };
+    // No other module's unload releases the references that a module holds on itself.
+    if (selfHoldOf(module)) return { ...module, holders: [], refCount: spareReferences(module) };
     const pinsExplainAll = pinners.length > 0 && pinners.length >= spareReferences(module);
     const mayComeFree = holders.length > 0 || pinsExplainAll;
     return { ...module, holders: [], refCount: mayComeFree ? 0 : (this.#rules.countOf(name) ?? refCount) };
@@ -106,7 +109,7 @@ export class Planner {
   /** An obstacle that force will not remove. One that no wait can cure comes first. */
   #lastingOf(obstacles: ModuleInfo[]): ModuleInfo | undefined {
     const lasting = obstacles.filter((module) => errnoFor(module, this.#rules.willForce(module)) !== 0);
-    return lasting.find(({ permanent }) => permanent) ?? lasting[0];
+    return lasting.find(({ permanent }) => permanent) ?? lasting.find(selfHoldOf) ?? lasting[0];
   }
 }
 

@@ -43,7 +43,7 @@ const SECOND_PART = [...files('stress users dependencies protect command driver-
 const BY_KERNEL = files(
   'core/module-state core/unload real-modules holders pins cargo links lodgers lent-drivers protect remedies dependencies sweep stress',
 );
-const USERS = files('users driver-users families hints disks manual');
+const USERS = files('users driver-users families hints disks manual watchdog');
 const BY_NODE = [...ON_ANY_NODE, ...files('core/threads core/workers')];
 const WITHOUT_DUMMIES = files('targets/basics holders pins links dependencies sweep last/0-census');
 

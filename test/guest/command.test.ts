@@ -73,6 +73,27 @@ suite('the command', () => {
     expect(loaded()).to.eql(['dummy_base']);
   });
 
+  it('says with -n and -f that force may be used on a module that has no exit function', async () => {
+    load('dummy_no_exit', 'dummy_plain');
+    const flags = ['-n', '-f', 'dummy_no_exit', 'dummy_plain'];
+    expect((await command(...flags)).stdout.split('\n')).to.eql([
+      'would unload dummy_plain',
+      'would unload dummy_no_exit',
+      '  - the unload may stop here, or use force: it has no exit function',
+      '',
+    ]);
+    expect(JSON.parse((await command('--json', ...flags)).stdout).mayStop).to.eql(['dummy_no_exit']);
+    expect(loaded()).to.eql(['dummy_no_exit', 'dummy_plain']);
+  });
+
+  it('unloads nothing if the dash of an option was changed or split off', async () => {
+    modprobe('e1000');
+    for (const flags of [['\u2013n'], ['\u2014protect=interfaces', '--ignore-missing'], ['-', 'n']]) {
+      expect(await command(...flags, 'e1000')).to.include({ status: 2, stdout: '' });
+    }
+    expect(loaded()).to.eql(['e1000']);
+  });
+
   it('says with -n that a dependency may stay, unless a named module needs it gone', async () => {
     modprobe('ppp_async');
     await hold('open', '/dev/ppp');

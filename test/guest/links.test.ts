@@ -75,7 +75,25 @@ suiteWith('e1000', 'a link above a card', () => {
     addNamespace();
     ip('link add u0 link eth0 netns other type macvlan');
     expect(await linksOf('e1000')).to.eql(['eth0']);
+    expect(await entryOf('e1000')).not.to.have.property('hiddenInterfaces');
   });
+
+  itWith(
+    'macvlan',
+    'gets a warning from -n and --why if it may be in another namespace, even if eth0 is down',
+    async () => {
+      const WARNING = /^ {2}- any interface in another network namespace .* would be deleted too$/m;
+      const outputs = async () => [(await command('-n', 'e1000')).stdout, (await command('--why', 'e1000')).stdout];
+      modprobe('macvlan');
+      for (const output of await outputs()) expect(output).to.include('eth0').and.not.match(WARNING);
+      addNamespace();
+      ip('link add u0 link eth0 netns other type macvlan', '-n other link set u0 up');
+      for (const state of ['up', 'down']) {
+        ip(`link set eth0 ${state}`);
+        for (const output of await outputs()) expect(output).to.match(WARNING);
+      }
+    },
+  );
 });
 
 suite('a link above a virtual one', () => {

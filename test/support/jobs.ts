@@ -15,7 +15,8 @@ export const TROUBLE = {
   none: fc.constant({}),
   lasting: rarely(
     {},
-    ...[{ spare: 1 }, { spare: 1 }, { spare: 1 }, { permanent: true }, { permanent: true, spare: 1 }],
+    // The taint K marks a live patch, which holds its reference on itself.
+    ...[{ spare: 1 }, { spare: 1 }, { spare: 1, taints: 'K' }, { permanent: true }, { permanent: true, spare: 1 }],
     ...[{ state: 'loading' }, { state: 'unloading' }],
   ),
 };

@@ -31,6 +31,8 @@ describe('hints', () => {
     ['drivers/usb/gadget/function/usb_f_acm', 'configfs'],
     ['fs/smb/server/ksmbd', 'connected client'],
     ['drivers/block/null_blk/null_blk', 'configfs'],
+    ['drivers/watchdog/iTCO_wdt', 'will reset the machine'],
+    ['drivers/watchdog/ib700wdt', 'will reset the machine'],
     ['net/rxrpc/rxrpc', '`lsof`'],
     ['drivers/video/fbdev/vfb', 'framebuffer console'],
   ]) {

@@ -53,9 +53,9 @@ describe('promise 2: a holder goes only for a name that can visibly finish', () 
       await runOn(machine, request, ({ name: going, went, at }, kernel) => {
         if (!went || names.includes(going)) return;
         const canFinish = (set) =>
-          set.map(kernel.find).every(({ name, state, permanent, holders, refCount }) => {
+          set.map(kernel.find).every(({ name, state, permanent, holders, refCount, taints }) => {
             const explained = kernel.pinsOn(name).filter(({ owner, shown }) => shown && set.includes(owner));
-            const isInUse = holders.length === 0 && refCount > explained.length;
+            const isInUse = taints === 'K' || (holders.length === 0 && refCount > explained.length);
             const mayForce = expectsForce && names.includes(name) && (at >= wait || !isInUse);
             return state === 'live' && (mayForce || !(permanent || isInUse));
           });
@@ -179,6 +179,16 @@ describe('promise 5: a job keeps its accounts', () => {
         expectAfterFailure(dry.mayStop).to.include.members(
           errors.filter(({ reason }) => reason === 'references').map(({ module }) => module),
         );
+    });
+  });
+
+  it('forces only modules that its dry run listed in mayStop or mayUnload', () => {
+    const expectOfForced = mustReach();
+    const quiet = machines({ trouble: TROUBLE.lasting, hidden: [] });
+    return forAllAsync(quiet, requests({ force: true }), async (machine, request) => {
+      const { mayStop, mayUnload } = await runOn(machine, { ...request, dryRun: true });
+      const { kernel } = await runOn(machine, request);
+      for (const name of forcedOut(kernel)) expectOfForced([...mayStop, ...mayUnload]).to.include(name);
     });
   });
 

@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { findUsers, unloadModule, unloadModules } from 'linux-delete-module';
 import { failureOf } from '../../support/common';
 import { expectAdvice, follow } from '../support/causes';
-import { hold, modprobe, startHelper, undoAll } from '../support/kernel';
+import { hold, loaded, modprobe, startHelper, undoAll } from '../support/kernel';
 import { command } from '../support/processes';
 
 // sctp pins itself, so it stays until reboot.
@@ -36,17 +36,39 @@ describe('findUsers', () => {
 });
 
 describe('a module that holds itself', () => {
-  it('is where a dry run says that the unload may stop, to programs too, and there it does', async () => {
+  it('is refused before any of its holders is unloaded, in a dry run too', async () => {
+    modprobe('sctp_diag');
+    for (const name of ['sctp', 'udp_tunnel']) {
+      for (const dryRun of [true, false]) {
+        const error = await failureOf(unloadModule(name, { holders: true, dryRun }));
+        expect(error).to.deep.include({ module: 'sctp', requested: name, reason: 'references', unloaded: [] });
+        expect(error).not.to.have.any.keys('mayStop', 'mayUnload');
+      }
+    }
+    expect(await command('-n', '--holders', 'sctp')).to.include({ status: 1, stdout: '' });
+    expect(loaded()).to.include('sctp_diag');
+  });
+
+  it('is listed in mayStop by a dry run with force', async () => {
     modprobe('sctp_diag');
     const expected = { unloaded: ['sctp_diag', 'sctp'], missing: [], mayStop: ['sctp'] };
-    const options = { holders: true, dryRun: true };
+    const options = { holders: true, force: true, dryRun: true };
     expect(await unloadModule('sctp', options)).to.eql(expected);
     expect(await failureOf(unloadModules(['sctp', 'absent'], options))).to.deep.include(expected);
-    expect(JSON.parse((await command('-n', '--json', '--holders', 'sctp')).stdout)).to.eql({ ...expected, errors: [] });
-    expect((await command('-n', '--holders', 'sctp')).stdout).to.include('unload sctp\n  - the unload may stop here');
-    const error = await failureOf(unloadModule('sctp', { holders: true }));
-    expect(error).to.deep.include({ module: 'sctp', unloaded: ['sctp_diag'] });
-    expect(error).not.to.have.property('mayStop');
+    const flags = ['-n', '-f', '--holders', 'sctp'];
+    expect(JSON.parse((await command('--json', ...flags)).stdout)).to.eql({ ...expected, errors: [] });
+    expect((await command(...flags)).stdout).to.include('unload sctp\n  - the unload may stop here, or use force');
+  });
+
+  it('loses its holders with bestEffort, as the dry run says, and is never a dependency that may be unloaded', async () => {
+    modprobe('sctp_diag');
+    const asDependency = await unloadModule('sctp_diag', { dependencies: true, dryRun: true });
+    expect([...asDependency.unloaded, ...(asDependency.mayUnload ?? [])]).not.to.include('sctp');
+    for (const dryRun of [true, false]) {
+      const error = await failureOf(unloadModule('sctp', { holders: true, bestEffort: true, dryRun }));
+      expect(error).to.deep.include({ module: 'sctp', unloaded: ['sctp_diag'] });
+      expect(error).not.to.have.any.keys('mayStop', 'mayUnload');
+    }
   });
 
   it('is said to, with no advice to release or unload anything', async () => {

@@ -1,0 +1,88 @@
+// Killing the process that feeds a watchdog resets the machine, so the command must warn wherever it names one.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { expect } from 'chai';
+import { findUsers } from 'linux-delete-module';
+import { until } from '../support/common';
+import { hold, loaded, modprobe, refCount, run, startHelper, suite, undo } from './support/kernel';
+import { command } from './support/processes';
+
+const warningFor = (pid) => `warning: process ${pid} has a watchdog open, and killing it can reset the machine; `;
+const stateOfWatchdog = () => readFileSync('/sys/class/watchdog/watchdog0/state', 'utf8').trim();
+
+/** Loads a watchdog driver that cannot reset the guest, and disarms the watchdog when the test ends. */
+function loadWatchdog(driver = 'softdog') {
+  run('modprobe', driver, ...(driver === 'softdog' ? ['soft_noboot=1'] : []));
+  return undo(() => writeFileSync('/dev/watchdog', 'V'));
+}
+
+/** The command names the process and warns about it exactly once, and offers nothing that would open the device. */
+async function expectWarning(pid, ...args) {
+  const { stdout, stderr } = await command(...args);
+  const warnings = (stdout + stderr).match(/warning: .*/g) ?? [];
+  expect(warnings, args.join(' ')).to.have.length(1);
+  expect(warnings[0])
+    .to.include(warningFor(pid))
+    .and.include('disarm')
+    .and.not.match(/\/dev\/|`/);
+  if (args.includes('--json')) expect(JSON.stringify(JSON.parse(stdout))).to.include(`"pid":${pid},`);
+  else expect(stdout + stderr).to.include(`likely user: process ${pid} `);
+}
+
+suite('a process that has a watchdog open', () => {
+  it('comes with a warning in a refusal, a dry run and --why, and on stderr with --json', async () => {
+    loadWatchdog();
+    const { pid } = await hold('any', '/dev/watchdog');
+    for (const flags of ['', '-n', '-n -f', '--why', '--json', '--json --why']) {
+      await expectWarning(pid, ...flags.split(' ').filter(Boolean), 'softdog');
+    }
+  });
+
+  it("comes with the warning for a hardware watchdog's driver", async () => {
+    loadWatchdog('i6300esb');
+    const { pid } = await hold('any', '/dev/watchdog0');
+    const { stdout } = await command('--why', 'watchdog');
+    expect(stdout).to.include(warningFor(pid));
+  });
+
+  it('comes with the warning whatever its device node is called', async () => {
+    loadWatchdog();
+    const number = readFileSync('/sys/class/watchdog/watchdog0/dev', 'utf8').trim().split(':');
+    run('mknod', '/dev/heartbeat', 'c', ...number);
+    undo(() => run('rm', '/dev/heartbeat'));
+    await expectWarning((await hold('any', '/dev/heartbeat')).pid, 'softdog');
+  });
+
+  it('comes with the warning when it is named as the user of another module, and other users do not', async () => {
+    loadWatchdog();
+    modprobe('tun');
+    await hold('open', '/dev/net/tun');
+    expect((await command('tun')).stderr)
+      .to.include('likely user')
+      .and.not.include('warning');
+    const { pid } = await startHelper('sh', '-c', 'exec /fixtures/hold open /dev/net/tun 7>/dev/watchdog');
+    await expectWarning(pid, 'tun');
+  });
+});
+
+suite('a watchdog whose process was killed', () => {
+  it('keeps running, and the hint announces the reset and a remedy that helps', async () => {
+    const disarm = loadWatchdog();
+    const { child, stop } = await hold('any', '/dev/watchdog');
+    child.kill('SIGKILL');
+    await stop();
+    expect(stateOfWatchdog()).to.equal('active');
+    const { users, hint } = await findUsers('softdog');
+    expect(users).to.eql([]);
+    expect(hint)
+      .to.match(/will reset the machine.*started again/)
+      .and.not.include('/dev/watchdog');
+    expect((await command('softdog')).stderr).to.include(`hint: ${hint}\n`);
+
+    // This is what a watchdog daemon does when it is started again and then stopped in an orderly way.
+    await disarm();
+    await until(() => refCount('softdog') === 0);
+    expect(stateOfWatchdog()).to.equal('inactive');
+    expect(await command('softdog')).to.include({ status: 0 });
+    expect(loaded()).not.to.include('softdog');
+  });
+});
