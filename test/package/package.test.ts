@@ -295,9 +295,9 @@ describe('the package', function () {
     expect(await outputOf([tool('tsc'), ...flags, 'consumer.mts', 'consumer.cts', 'manual.mts'], { cwd })).to.equal('');
   });
 
-  it('has types that fit the recipes', async () => {
+  it('has types that fit the recipes and the example of a fake error', async () => {
     const cwd = join(work, 'prebuilt');
-    const files = blocksOf('docs/recipes.md', 'js').map((text, index) => {
+    const files = [...blocksOf('docs/recipes.md', 'js'), ...blocksOf('docs/errors.md', 'js')].map((text, index) => {
       writeFileSync(join(cwd, `recipe${index}.mjs`), text);
       return `recipe${index}.mjs`;
     });

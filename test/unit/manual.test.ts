@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
-import { root } from '../support/common';
+import { outputOf, root } from '../support/common';
+import { blocksOf } from '../support/manual';
 
 const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)];
 const read = (page) => readFileSync(join(root, page), 'utf8');
@@ -31,6 +32,13 @@ describe('the manual', () => {
     const uses = pages.flatMap((page) => read(page).match(/`npx \S+|^npx .*linux-delete-module/gm) ?? []);
     expect(uses).to.have.length.above(2);
     for (const use of uses) expect(use).to.include('npx --no-install');
+  });
+
+  it('shows how to construct an error that passes for a real one', async () => {
+    const [example] = blocksOf('docs/errors.md', 'js');
+    const output = await outputOf([process.execPath, '--input-type=module', '-e', example], { cwd: root });
+    expect(output).to.equal('true true\n');
+    expect(example).to.include('// true true\n');
   });
 
   it('has every exported function and flag in its first table', () => {
