@@ -61,7 +61,7 @@ struct Call {
   ~Call() { pthread_mutex_destroy(&in_kernel); }
 
   // With `mutex` held, which this gives up along with one owner's share.
-  void Leave() {
+  void CloseAndUnref() {
     open = false;
     mutex.unlock();
     if (--owners == 0) delete this;
@@ -72,14 +72,14 @@ struct Call {
     mutex.lock();
     result = outcome;
     if (open && callback.NonBlockingCall() != napi_closing) callback.Release();
-    Leave();
+    CloseAndUnref();
   }
 
   // In place of a thread that could not start.
   void Abandon() {
     mutex.lock();
     callback.Release();
-    Leave();
+    CloseAndUnref();
   }
 };
 
@@ -89,7 +89,7 @@ void RunCallback(Napi::Env env, Napi::Function callback, Call* call, void*) {
 
 void Finalize(Napi::Env, void*, Call* call) {
   call->mutex.lock();
-  call->Leave();
+  call->CloseAndUnref();
 }
 
 void* MakeCall(void* argument) {
