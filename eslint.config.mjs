@@ -33,16 +33,16 @@ function importsOf(file, text = readFileSync(file, 'utf8')) {
 }
 
 /** The usual plugin's rule passes over imports of types, which tie two files together as well. */
-const noCircle = {
+const noImportCycle = {
   create: (context) => ({
     Program(node) {
       const { filename, sourceCode } = context;
-      const ways = new Map(importsOf(filename, sourceCode.text).map((file) => [file, [filename, file]]));
-      for (const [file, way] of ways) {
-        for (const next of importsOf(file)) if (!ways.has(next)) ways.set(next, [...way, next]);
+      const chains = new Map(importsOf(filename, sourceCode.text).map((file) => [file, [filename, file]]));
+      for (const [file, chain] of chains) {
+        for (const next of importsOf(file)) if (!chains.has(next)) chains.set(next, [...chain, next]);
       }
-      const circle = ways.get(filename)?.map((file) => relative(context.cwd, file));
-      if (circle) context.report({ node, message: `Imports go round in a circle: ${circle.join(' > ')}.` });
+      const cycle = chains.get(filename)?.map((file) => relative(context.cwd, file));
+      if (cycle) context.report({ node, message: `Imports go round in a circle: ${cycle.join(' > ')}.` });
     },
   }),
 };
@@ -63,9 +63,9 @@ export default defineConfig(
     files: ['{lib,scripts}/**/*.ts'],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-    plugins: { local: { rules: { 'no-circle': noCircle } } },
+    plugins: { local: { rules: { 'no-cycle': noImportCycle } } },
     rules: {
-      'local/no-circle': 'error',
+      'local/no-cycle': 'error',
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
     },
