@@ -53,18 +53,18 @@ function compile() {
 }
 
 /** Settings that would steer a compiler, kbuild, kmod, mocha or git, as conda's activation or a git hook leaves them. */
-const HOST_SETTINGS = new RegExp(
+const UNWANTED_VARIABLES = new RegExp(
   '^(CC|CXX|CPP|LD|LINK|AR|K?(C|CXX|CPP|LD|A)FLAGS|MAKEFLAGS|ARCH|CROSS_COMPILE|LLVM|KBUILD_.*|' +
     'MODPROBE_OPTIONS|MOCHA_OPTIONS|GIT_(DIR|WORK_TREE|INDEX_FILE))$',
 );
 
-function leaveHostOut() {
-  for (const name of Object.keys(process.env)) if (HOST_SETTINGS.test(name)) delete process.env[name];
+function resetEnvironment() {
+  for (const name of Object.keys(process.env)) if (UNWANTED_VARIABLES.test(name)) delete process.env[name];
   // An ordinary user in the guest reads what we make.
   process.umask(0o022);
 }
 
-leaveHostOut();
+resetEnvironment();
 install();
 compile();
 process.setSourceMapsEnabled(true);

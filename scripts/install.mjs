@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 const root = fileURLToPath(new URL('..', import.meta.url));
 
 /** A prebuild serves if it loads, as in lib/syscall/addon.ts. It binds all its symbols at that moment. */
-function prebuildServes() {
+function prebuildLoads() {
   try {
     process.dlopen({ exports: {} }, join(root, `prebuilds/linux-${process.arch}/delete_module.node`));
     return true;
@@ -17,7 +17,7 @@ function prebuildServes() {
 
 const fromSource = ['true', 'linux-delete-module'].includes(process.env.npm_config_build_from_source ?? '');
 
-if (process.platform === 'linux' && (fromSource || !prebuildServes())) {
+if (process.platform === 'linux' && (fromSource || !prebuildLoads())) {
   // Package managers put their own node-gyp on the PATH.
   const { status, error } = spawnSync('node-gyp', ['rebuild'], { cwd: root, stdio: 'inherit' });
   if (status !== 0) {

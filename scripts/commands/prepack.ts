@@ -8,7 +8,7 @@ import { Failure, main, progress } from '../on-host/run';
 import { DOWNLOADER } from '../on-host/setup/debian';
 import { COMPILER, installPackages, isInstalled } from '../on-host/setup/host';
 
-async function forPublishing(): Promise<void> {
+async function prebuildForPublish(): Promise<void> {
   const compilers = TARGETS.map(({ triplet }) => [`g++-${triplet.replace('_', '-')}`, `${triplet}-g++`] as const);
   // g++ itself brings the compiler for this machine.
   await installPackages({ ...COMPILER, ...DOWNLOADER });
@@ -27,7 +27,7 @@ async function tryCrossBuild({ arch, triplet }: (typeof TARGETS)[number]): Promi
   if (!isBuilt) progress(`Left out: the addon for linux-${arch}, which takes a working ${compiler}`);
 }
 
-async function forOwnUse(): Promise<void> {
+async function prebuildForPack(): Promise<void> {
   const missing = Object.values(COMPILER).filter((program) => !isInstalled(program));
   if (missing.length > 0) throw new Failure(`To make a tarball, install ${missing.join(', ')}`);
   const ownArch = process.platform === 'linux' ? process.arch : undefined;
@@ -41,5 +41,5 @@ const command = process.env.npm_command;
 if (command === 'pack' || command === 'publish') {
   // The prepare script comes next, and fills dist/ again.
   for (const stale of ['dist', 'prebuilds']) rmSync(join(root, stale), { recursive: true, force: true });
-  main(command === 'publish' ? forPublishing : forOwnUse);
+  main(command === 'publish' ? prebuildForPublish : prebuildForPack);
 }

@@ -6,7 +6,7 @@ import { ARM64_COMPILER } from '../on-host/setup/host';
 import { checkHostForGuest, checkHostForPacking } from '../on-host/setup/preconditions';
 import { requireMicromamba } from '../on-host/setup/runtimes';
 import { MOCHA, onHost, runSteps, type Step, total } from '../on-host/steps';
-import { stepsOnTargets, stepsOnUsualKernel } from '../on-host/targets';
+import { stepsOnTargets, stepsOnDefaultKernel } from '../on-host/targets';
 
 const folder = scratch('packed');
 let packing: Promise<string> | undefined;
@@ -15,13 +15,15 @@ const pack = () => (packing ??= packCopy(folder).then(() => folder));
 
 const lint = onHost('Lint and types', 'npm', ['run', '--silent', 'lint']);
 const unit = onHost('Unit tests', process.execPath, [...MOCHA, 'out/test/unit']);
-const ofPackage = onHost('Package tests', process.execPath, [...MOCHA, 'out/test/package'], { PACKED_FOLDER: folder });
+const packageTests = onHost('Package tests', process.execPath, [...MOCHA, 'out/test/package'], {
+  PACKED_FOLDER: folder,
+});
 const afterPacking = (step: Step): Step => ({ ...step, run: (onOutput) => pack().then(() => step.run(onOutput)) });
 
-async function usual(): Promise<Step[]> {
+async function defaultSteps(): Promise<Step[]> {
   // The tarball has an addon for arm64.
-  const [longer, shorter] = await stepsOnUsualKernel(ARM64_COMPILER);
-  return [longer, afterPacking(ofPackage), shorter];
+  const [longer, shorter] = await stepsOnDefaultKernel(ARM64_COMPILER);
+  return [longer, afterPacking(packageTests), shorter];
 }
 
 interface Tier {
@@ -33,9 +35,9 @@ interface Tier {
 
 const TIERS = new Map<string, Tier>([
   ['unit', { quick: [unit], prepare: () => Promise.resolve([]) }],
-  ['', { quick: [lint, unit], prepare: usual }],
+  ['', { quick: [lint, unit], prepare: defaultSteps }],
   ['targets', { quick: [], prepare: () => stepsOnTargets(pack) }],
-  ['all', { quick: [lint, unit], prepare: async () => [...(await usual()), ...(await stepsOnTargets(pack))] }],
+  ['all', { quick: [lint, unit], prepare: async () => [...(await defaultSteps()), ...(await stepsOnTargets(pack))] }],
 ]);
 
 main(async () => {

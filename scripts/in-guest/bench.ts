@@ -32,7 +32,7 @@ async function serve(request: string) {
   return Number(nanoseconds) / 1e6;
 }
 
-const assertGone = (name: string) => assert(!existsSync(`/sys/module/${name}`), `${name} is still loaded`);
+const assertUnloaded = (name: string) => assert(!existsSync(`/sys/module/${name}`), `${name} is still loaded`);
 
 async function idle() {
   const name = 'dummy_plain';
@@ -42,7 +42,7 @@ async function idle() {
     await sleep(10);
     for (const end = performance.now() + Math.random() * 4; performance.now() < end;);
     const took = await unload();
-    assertGone(name);
+    assertUnloaded(name);
     return took;
   };
   report(
@@ -84,7 +84,7 @@ async function graph() {
   const sample = (unload: () => unknown) => async () => {
     execFileSync('modprobe', ['vivid']);
     const took = await time(unload);
-    assertGone('mc');
+    assertUnloaded('mc');
     return took;
   };
   report(
@@ -106,7 +106,7 @@ async function waiting() {
       closeSync(device);
       return unloading;
     });
-    assertGone('tun');
+    assertUnloaded('tun');
     return took;
   };
   for (const held of [2300, 4400]) {
@@ -169,11 +169,11 @@ async function users() {
   const user = await hold('open', '/dev/dummy_device');
   const pair = [await hold('open', '/dev/net/tun'), await hold('open', '/dev/net/tun')];
   mkdirSync('/tmp/files');
-  const crowds = [
+  const workloads = [
     ...['0', '1000', '10000', '30000', '100000'].map((count) => ['files', '/tmp/files', count] as const),
     ['open', '/etc/passwd', '10000'] as const,
   ];
-  for (const [mode, path, count] of crowds) {
+  for (const [mode, path, count] of workloads) {
     const bystander = await hold(mode, path, count);
     const countUsers = async (name: string) => (await findUsers(name)).users.length;
     report(
@@ -207,9 +207,9 @@ async function lists() {
 }
 
 /** Adds links and RAM disks up to these numbers, none of them the measured module's. */
-function crowd(links: number, disks: number) {
+function createInterfacesAndDisks(interfaces: number, disks: number) {
   spawnSync('rmmod', ['brd', 'dummy']);
-  execFileSync('modprobe', ['dummy', `numdummies=${links}`]);
+  execFileSync('modprobe', ['dummy', `numdummies=${interfaces}`]);
   execFileSync('modprobe', ['brd', `rd_nr=${disks}`]);
 }
 
@@ -220,15 +220,15 @@ async function protecting() {
     execFileSync('modprobe', [name]);
     return time(() => unloadModule(name, options));
   };
-  for (const [links, disks] of [
+  for (const [interfaces, disks] of [
     [0, 0],
     [500, 50],
     [1000, 100],
     [2000, 200],
   ] as const) {
-    crowd(links, disks);
+    createInterfacesAndDisks(interfaces, disks);
     report(
-      `Idle modules among ${links} links and ${disks} disks, 11 rounds`,
+      `Idle modules among ${interfaces} links and ${disks} disks, 11 rounds`,
       await interleave(11, {
         nls_utf8: sample('nls_utf8', {}),
         'nls_utf8, with protect': sample('nls_utf8', { protect }),
@@ -239,7 +239,7 @@ async function protecting() {
   }
 
   const names = Array.from({ length: 100 }, (_, index) => `guarded_${index}`);
-  const untilFirstGone = (count: number) => async () => {
+  const untilFirstUnloaded = (count: number) => async () => {
     for (const name of names) if (!existsSync(`/sys/module/${name}`)) await serve(`load ${renamedCopy(name)}`);
     const controller = new AbortController();
     const onProgress = ({ type }: UnloadProgress) => type === 'unloaded' && controller.abort();
@@ -248,7 +248,7 @@ async function protecting() {
   };
   report(
     'Among the same, with protect, until the first of a list has gone, 5 rounds',
-    await interleave(5, { '1 name': untilFirstGone(1), '100 names': untilFirstGone(100) }),
+    await interleave(5, { '1 name': untilFirstUnloaded(1), '100 names': untilFirstUnloaded(100) }),
   );
 
   const cpu = process.cpuUsage();

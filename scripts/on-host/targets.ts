@@ -40,11 +40,11 @@ const ON_ANY_NODE = [...BASICS, ...files('targets/permissions targets/debugger t
 const ALL = ['out/test/guest/core', 'out/test/guest', RECIPES, ...ON_ANY_NODE, LAST];
 /** With the package tests, they take about as long as the rest. */
 const SECOND_PART = [...files('stress users dependencies protect command driver-users hints'), CAUSES];
-const BY_KERNEL = files(
+const KERNEL_DEPENDENT = files(
   'core/module-state core/unload real-modules holders pins cargo links lodgers lent-drivers protect remedies dependencies sweep stress',
 );
 const USERS = files('users driver-users families hints disks manual watchdog');
-const BY_NODE = [...ON_ANY_NODE, ...files('core/threads core/workers')];
+const NODE_DEPENDENT = [...ON_ANY_NODE, ...files('core/threads core/workers')];
 const WITHOUT_DUMMIES = files('targets/basics holders pins links dependencies sweep last/0-census');
 
 /** How long a guest may go without finishing a test. Mocha's limit is shorter, since it can say which test hangs. */
@@ -106,7 +106,7 @@ function inGuest(title: string, guest: Guest, suites: Suite[], extras: Extras = 
 }
 
 /** All guest tests on 6.1, in two boots, since a guest keeps only one core busy. */
-export async function stepsOnUsualKernel(morePackages: Record<string, string>): Promise<[Step, Step]> {
+export async function stepsOnDefaultKernel(morePackages: Record<string, string>): Promise<[Step, Step]> {
   const [guest] = await prepareGuests(['6.1'], { ...PACKAGES, ...morePackages });
   return [
     inGuest('Guest tests, part 1', guest, [{ specs: [...ALL, ...SECOND_PART.map((file) => `--ignore=${file}`)] }]),
@@ -129,8 +129,8 @@ export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[
     prepareSriovQemu(),
   ]);
   const nodes = [
-    { node: node22, specs: [...files('targets/old-glibc'), ...BY_NODE] },
-    { node: node24, specs: BY_NODE },
+    { node: node22, specs: [...files('targets/old-glibc'), ...NODE_DEPENDENT] },
+    { node: node24, specs: NODE_DEPENDENT },
   ];
   const others = [{ node: node26, specs: ON_ANY_NODE }, ...[bun, deno].map((runtime) => ({ runtime, specs: BASICS }))];
   const underMusl = {
@@ -138,7 +138,7 @@ export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[
     specs: files('targets/musl targets/basics core/threads core/workers last/1-oops'),
   };
   return [
-    inGuest('What depends on the kernel', newer, [{ specs: [...BY_KERNEL, ...USERS, CAUSES, RECIPES, LAST] }]),
+    inGuest('What depends on the kernel', newer, [{ specs: [...KERNEL_DEPENDENT, ...USERS, CAUSES, RECIPES, LAST] }]),
     inGuest("Debian's own modules", newest, [{ specs: WITHOUT_DUMMIES }]),
     ...[older, newer].map((guest) => inGuest('More hardware', guest, [{ specs: [WIDE] }], { wide: true })),
     inGuest('Node 22 on glibc 2.28, and Node 24', newer, nodes, { pack }),

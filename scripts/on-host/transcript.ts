@@ -41,15 +41,15 @@ export class Transcript {
     const lines = (this.#unfinishedLine + this.#decoder.write(data)).split('\n');
     this.#unfinishedLine = lines.pop() ?? '';
     for (const line of lines) {
-      const [text = '', noted] = line.split(MARK);
-      this.#text += noted === undefined ? `${text}\n` : text;
-      if (noted !== undefined) this.#take(noted);
+      const [text = '', noteText] = line.split(MARK);
+      this.#text += noteText === undefined ? `${text}\n` : text;
+      if (noteText !== undefined) this.#handleNote(noteText);
     }
     return lines.some((line) => line.includes(MARK));
   }
 
-  #take(noted: string): void {
-    const [, kind, detail = ''] = /^(\w+) (.*)/.exec(noted) ?? [];
+  #handleNote(noteText: string): void {
+    const [, kind, detail = ''] = /^(\w+) (.*)/.exec(noteText) ?? [];
     if (kind === 'begun') this.#sizes.push(parseInt(detail));
     if (kind === 'done') this.#done++;
     if (kind === 'failed') this.#onFailure(detail);

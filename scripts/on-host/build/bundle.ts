@@ -32,7 +32,7 @@ async function bundle(outfile: string, source: string): Promise<void> {
 }
 
 /** Type-checks lib/, and writes dist/index.d.ts and the report of the interface in out/types. */
-async function declare(): Promise<void> {
+async function emitDeclarations(): Promise<void> {
   rmSync(join(root, 'out/types'), { recursive: true, force: true });
   await run('tsc', []);
   await run('api-extractor', ['run', '--local']);
@@ -41,5 +41,8 @@ async function declare(): Promise<void> {
 /** Makes dist/ anew. */
 export async function buildDist(): Promise<void> {
   rmSync(join(root, 'dist'), { recursive: true, force: true });
-  await Promise.all([declare(), ...Object.entries(ENTRY_POINTS).map(([outfile, source]) => bundle(outfile, source))]);
+  await Promise.all([
+    emitDeclarations(),
+    ...Object.entries(ENTRY_POINTS).map(([outfile, source]) => bundle(outfile, source)),
+  ]);
 }

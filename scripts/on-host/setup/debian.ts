@@ -16,7 +16,7 @@ export type Architecture = 'amd64' | 'arm64';
 export type Archive = `${'bookworm' | 'trixie'}${'' | '-backports'}/${Architecture}`;
 
 /** Gives the arguments that make apt keep its state in a new folder, and run none of the host's hooks. */
-function ownState(settings: Record<string, string> = {}): string[] {
+function privateStateOptions(settings: Record<string, string> = {}): string[] {
   const folder = scratch('apt');
   mkdirSync(join(folder, 'partial'));
   const state = { 'Dir::State::lists': folder, 'Dir::Cache': folder, 'Dir::State::status': '/dev/null' };
@@ -33,7 +33,7 @@ async function hostSources(): Promise<string> {
   const known = await ask([]);
   if (known !== '') return known;
   // The labels are in the lists, and images come without those.
-  const options = ownState();
+  const options = privateStateOptions();
   await run('apt-get', [...options, 'update']).catch(() => undefined);
   return ask(options);
 }
@@ -45,8 +45,8 @@ async function mirror(label: 'Debian' | 'Debian-Security', setting: string): Pro
   const chosen = process.env[setting];
   if (chosen && !/^[\w+]+:[^\s#"]+$/.test(chosen)) throw new Failure(`${setting} must be one URL`);
   if (chosen) return chosen;
-  const hosts = new RegExp(`^${label} (?!cdrom:)(\\S+)$`, 'm').exec(await (sourcesOfHost ??= hostSources()));
-  return hosts?.[1] ?? `http://deb.debian.org/${label.toLowerCase()}`;
+  const hostMirror = new RegExp(`^${label} (?!cdrom:)(\\S+)$`, 'm').exec(await (sourcesOfHost ??= hostSources()));
+  return hostMirror?.[1] ?? `http://deb.debian.org/${label.toLowerCase()}`;
 }
 
 /** Fetches an archive's lists, and gives the arguments that make apt use them. */
@@ -58,7 +58,7 @@ const optionsFor = memoized(async (archive) => {
   const folder = scratch('sources');
   const lines = suites.map((suite) => `deb [signed-by=${KEYRING} target=Packages] ${suite} main\n`);
   writeFileSync(join(folder, 'debian.list'), lines.join(''));
-  const options = ownState({
+  const options = privateStateOptions({
     'Dir::Etc::sourcelist': '/dev/null',
     'Dir::Etc::sourceparts': folder,
     'Dir::Etc::preferences': '/dev/null',

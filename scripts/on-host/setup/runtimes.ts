@@ -43,13 +43,13 @@ export async function prepareNode(major: number, glibc?: '2.28') {
     const places = ['--root-prefix', (mambaRoot ??= scratch('mamba')), '--prefix', prefix];
     const channel = ['--override-channels', '--channel', 'conda-forge'];
     await run('micromamba', ['create', '--yes', '--always-copy', ...places, ...channel, ...specs]);
-    if (glibc) await moveToOwnGlibc(prefix, glibc);
+    if (glibc) await switchToCondaGlibc(prefix, glibc);
   });
   return join(folder, 'prefix/bin/node');
 }
 
 /** An RPATH also serves the program's libraries and its children, as a variable in the environment would not. */
-async function moveToOwnGlibc(prefix: string, version: string) {
+async function switchToCondaGlibc(prefix: string, version: string) {
   const glibc = join(prefix, 'x86_64-conda-linux-gnu/sysroot/lib64');
   const patch = (...args: string[]) => run(join(prefix, 'bin/patchelf'), [...args, join(prefix, 'bin/node')]);
   await patch('--set-interpreter', join(glibc, `ld-${version}.so`));

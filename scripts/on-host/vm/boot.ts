@@ -38,8 +38,8 @@ export const nodeOf = (guest: Guest) => (guest.nodeFrom ? join(guest.folder, 'us
 function sharedFolders(guest: Guest, more: string[]): [string, string][] {
   const system = guest.machine === 'arm64' ? [] : ['/usr', '/etc/alternatives'];
   const wanted = [...new Set([...system, root, guest.folder, ...more])].sort();
-  const own = wanted.find((path) => /^\/((proc|sys|dev|run|lib|etc|tmp|bin|sbin|boot)$|$)/.test(path));
-  if (own !== undefined) throw new Failure(`The guest needs its own ${own}; share a folder inside it`);
+  const reserved = wanted.find((path) => /^\/((proc|sys|dev|run|lib|etc|tmp|bin|sbin|boot)$|$)/.test(path));
+  if (reserved !== undefined) throw new Failure(`The guest needs its own ${reserved}; share a folder inside it`);
   const outermost = wanted.filter((path) => !wanted.some((other) => path.startsWith(`${other}/`)));
   return [...outermost.map((path): [string, string] => [realpathSync(path), path]), [guest.fixtures, '/fixtures']];
 }
@@ -87,8 +87,8 @@ export async function boot(
     new Map([...libraries.links, ['/node/node', nodes[0]]]),
   );
 
-  const wiring = { initramfs, folders: folders.map(([path]) => path), interactive, wide, sriovQemu };
-  const [program = '', ...args] = machineCommand(guest, wiring);
+  const config = { initramfs, folders: folders.map(([path]) => path), interactive, wide, sriovQemu };
+  const [program = '', ...args] = machineCommand(guest, config);
   const machine = start(program, args, {
     // User-mode Linux ends by signalling its whole process group.
     detached: guest.machine === 'uml',
@@ -113,16 +113,16 @@ export async function boot(
 
   const startLimit = () => setTimeout(() => machine.kill(), seconds * 1000);
   let limit = startLimit();
-  let remark = '';
-  const take = (ours: NodeJS.WriteStream) => (data: Buffer) => {
-    if (!onOutput) ours.write(data);
+  let timeoutDetail = '';
+  const forwardTo = (destination: NodeJS.WriteStream) => (data: Buffer) => {
+    if (!onOutput) destination.write(data);
     if (onOutput?.(data) !== true) return;
     clearTimeout(limit);
     limit = startLimit();
-    remark = ' without progress';
+    timeoutDetail = ' without progress';
   };
-  stdoutPort?.on('data', take(process.stdout));
-  stderrPort?.on('data', take(process.stderr));
+  stdoutPort?.on('data', forwardTo(process.stdout));
+  stderrPort?.on('data', forwardTo(process.stderr));
 
   await once(machine, 'close').finally(() => clearTimeout(limit));
   if (/^\d+\n/.test(status)) {
@@ -130,7 +130,9 @@ export async function boot(
     if (report) onFault?.(report);
     return parseInt(status);
   }
-  const what = machine.killed ? `ran out of time after ${seconds} s${remark}` : 'stopped before its command ended';
+  const what = machine.killed
+    ? `ran out of time after ${seconds} s${timeoutDetail}`
+    : 'stopped before its command ended';
   const tail = log.split('\n').slice(-60).join('\n');
   throw new Failure(`${tail}\nThe Linux ${guest.series} guest ${what}. The end of its kernel log is above.`);
 }

@@ -15,7 +15,7 @@ import { Failure, progress, run } from '../run';
 import { cached } from '../stamp';
 import { newestWithHeaders, type Packages } from './releases';
 
-interface Recipe {
+interface KernelSpec {
   machine: 'x64' | 'arm64' | 'uml';
   archive: Archive;
   /** A meta-package, since exact versions leave the archive. Without one, it is the series' newest, with its headers. */
@@ -24,7 +24,7 @@ interface Recipe {
   nodeFrom?: Archive;
 }
 
-export interface Kernel extends Recipe {
+export interface Kernel extends KernelSpec {
   /** Such as `6.1` or `arm64`. */
   series: string;
   /** As `uname -r` prints it. */
@@ -34,7 +34,7 @@ export interface Kernel extends Recipe {
   folder: string;
 }
 
-const KERNELS = new Map<string, Recipe>([
+const KERNELS = new Map<string, KernelSpec>([
   ['6.1', { machine: 'x64', archive: 'bookworm/amd64' }],
   ['6.12', { machine: 'x64', archive: 'bookworm/amd64' }],
   // Its headers need Debian 13's compiler.
@@ -50,7 +50,7 @@ function releaseIn(folder: string) {
 }
 
 /** Unpacks a kernel and the programs that boot it. Debian's packages differ in where they put its parts. */
-async function unpackImage({ machine, archive, nodeFrom }: Recipe, image: string, folder: string) {
+async function unpackImage({ machine, archive, nodeFrom }: KernelSpec, image: string, folder: string) {
   await unpackPackages(
     archive,
     await withDependencies(archive, image, /^linux-(image|base|binary|modules)-\d/),
@@ -82,23 +82,23 @@ async function unpackHeaders(archive: Archive, headers: string, folder: string) 
   symlinkSync(build, link);
 }
 
-async function packagesOf(series: string, { archive, image }: Recipe): Promise<Packages> {
+async function packagesOf(series: string, { archive, image }: KernelSpec): Promise<Packages> {
   return image ? { image } : newestWithHeaders(series, await packagesFrom(archive, 'linux-'));
 }
 
 /** Unpacks one of Debian's kernels into the cache. */
 export async function prepareKernel(series: string): Promise<Kernel> {
-  const recipe = KERNELS.get(series);
-  if (!recipe) throw new Failure(`No kernel ${series}: choose from ${[...KERNELS.keys()].join(', ')}`);
-  const hasHeaders = recipe.image === undefined;
+  const spec = KERNELS.get(series);
+  if (!spec) throw new Failure(`No kernel ${series}: choose from ${[...KERNELS.keys()].join(', ')}`);
+  const hasHeaders = spec.image === undefined;
   // The headers know their own path, and another host may have the cache elsewhere.
-  const folder = await cached(`linux-${series}`, [recipe, hasHeaders && cache], async (into) => {
+  const folder = await cached(`linux-${series}`, [spec, hasHeaders && cache], async (into) => {
     progress(`Downloading and unpacking Debian's Linux ${series}`);
-    const { image, headers } = await packagesOf(series, recipe);
-    await unpackImage(recipe, image, into);
-    if (headers) await unpackHeaders(recipe.archive, headers, into);
+    const { image, headers } = await packagesOf(series, spec);
+    await unpackImage(spec, image, into);
+    if (headers) await unpackHeaders(spec.archive, headers, into);
   });
-  return { ...recipe, series, release: releaseIn(folder), hasHeaders, folder };
+  return { ...spec, series, release: releaseIn(folder), hasHeaders, folder };
 }
 
 /** Builds, in place, the modules that a folder's Kbuild file or Makefile names, or one of them. */

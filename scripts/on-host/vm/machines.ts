@@ -2,7 +2,7 @@
 import { dirname, join } from 'node:path';
 import type { Kernel } from './kernel';
 
-export interface Wiring {
+export interface MachineConfig {
   initramfs: string;
   /** The host's folders. The guest mounts the first as `share0`, and so on. */
   folders: string[];
@@ -79,7 +79,10 @@ const WIDE_HARDWARE = words(`
 /** A card has functions only on a PCI Express port. */
 const SRIOV_HARDWARE = words('-M q35 -device pcie-root-port,id=slot1,slot=1 -device igb,bus=slot1,romfile=');
 
-function qemuArguments({ folder, release }: Kernel, { initramfs, folders, interactive, wide }: Wiring): string[] {
+function qemuArguments(
+  { folder, release }: Kernel,
+  { initramfs, folders, interactive, wide }: MachineConfig,
+): string[] {
   const shares = folders.flatMap((path, index) => [
     '-virtfs',
     // In QEMU's options a comma is written twice.
@@ -104,22 +107,22 @@ function qemuArguments({ folder, release }: Kernel, { initramfs, folders, intera
   ];
 }
 
-function x64(kernel: Kernel, wiring: Wiring): string[] {
+function x64(kernel: Kernel, config: MachineConfig): string[] {
   const cpu = process.env.VM_KVM === '1' ? words('-accel kvm -cpu host') : EMULATED_X64;
   const serial = PORTS.flatMap((port) => ['-serial', `chardev:port${port}`]);
-  const machine = [...cpu, '-smp', '2', ...qemuArguments(kernel, wiring), ...serial];
-  if (wiring.sriovQemu) return [...wiring.sriovQemu, ...machine, ...SRIOV_HARDWARE];
-  const hardware = wiring.wide ? [...WIDE_MACHINE, ...HARDWARE, ...WIDE_HARDWARE] : HARDWARE;
+  const machine = [...cpu, '-smp', '2', ...qemuArguments(kernel, config), ...serial];
+  if (config.sriovQemu) return [...config.sriovQemu, ...machine, ...SRIOV_HARDWARE];
+  const hardware = config.wide ? [...WIDE_MACHINE, ...HARDWARE, ...WIDE_HARDWARE] : HARDWARE;
   return ['qemu-system-x86_64', ...machine, ...hardware];
 }
 
-function arm64(kernel: Kernel, wiring: Wiring): string[] {
+function arm64(kernel: Kernel, config: MachineConfig): string[] {
   const serial = PORTS.flatMap((port) => ['-device', `pci-serial,chardev=port${port}`]);
-  return ['qemu-system-aarch64', ...words('-M virt -cpu cortex-a57'), ...qemuArguments(kernel, wiring), ...serial];
+  return ['qemu-system-aarch64', ...words('-M virt -cpu cortex-a57'), ...qemuArguments(kernel, config), ...serial];
 }
 
 /** User-mode Linux is an ordinary process. It mounts the host's folders by their paths. */
-function uml({ folder }: Kernel, { initramfs, interactive }: Wiring): string[] {
+function uml({ folder }: Kernel, { initramfs, interactive }: MachineConfig): string[] {
   const serial = PORTS.map((port) => `ssl${port}=${interactive && port === 1 ? 'fd:0,fd:1' : `null,fd:${port + 3}`}`);
   const options = [
     'mem=1G',
@@ -132,6 +135,6 @@ function uml({ folder }: Kernel, { initramfs, interactive }: Wiring): string[] {
   return [join(folder, 'usr/bin/linux.uml'), ...options];
 }
 
-export function machineCommand(kernel: Kernel, wiring: Wiring): string[] {
-  return { x64, arm64, uml }[kernel.machine](kernel, wiring);
+export function machineCommand(kernel: Kernel, config: MachineConfig): string[] {
+  return { x64, arm64, uml }[kernel.machine](kernel, config);
 }
