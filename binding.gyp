@@ -9,11 +9,13 @@
           "defines": [
             "NAPI_VERSION=8",
             "NAPI_DISABLE_CPP_EXCEPTIONS",
-            # A terminating worker cannot take an exception; without this the process aborts.
+            # JavaScript exceptions cannot be thrown in a worker thread that is terminating. This define makes
+            # node-addon-api ignore that failure instead of aborting the process.
             "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"
           ],
           "cflags": ["-Wall", "-Wextra", "-fvisibility=hidden"],
-          # Our threads can outlive the worker that loaded the addon, so its code must stay mapped.
+          # Node unloads an addon when the worker thread that loaded it exits, but a thread that the addon started may
+          # still be running then. `nodelete` keeps the addon's code mapped in memory.
           "ldflags": ["-Wl,-z,nodelete"]
         }, {
           "type": "none"

@@ -1,12 +1,14 @@
-// delete_module(2) for Node: makes the call and hands back errno, or 0.
+// The Node-API addon. It calls delete_module(2) and returns the errno, or 0 on success.
 //
-// A module's exit function runs inside the call. It may block for ever, so an
-// asynchronous call gets a thread of its own and not one from libuv's pool. It
-// may also crash, and then the kernel ends that one thread without a word. So
-// the thread holds a robust mutex, which the kernel marks when its owner dies.
+// The kernel runs the module's exit function inside the system call, and that function may block
+// forever. Each asynchronous call therefore gets its own thread, so that it cannot tie up libuv's
+// thread pool. The exit function may also crash. The kernel then kills only the calling thread, and
+// sends no signal to the process. To detect this, the thread holds a robust mutex during the call:
+// the kernel marks such a mutex when its owner dies.
 //
-// One build serves glibc and musl. What we hand to libc has the same value in
-// both, and no type is larger in musl, on x64 and on arm64.
+// The same binary runs with glibc and with musl. This works on x64 and arm64 because the constants
+// that this file passes to libc have the same values in both libraries, and none of the libc types
+// that it uses is larger in musl.
 
 #include <napi.h>
 #include <pthread.h>
@@ -21,6 +23,7 @@
 
 namespace {
 
+// Reported in place of an errno when the kernel killed the thread during the system call.
 constexpr int kThreadDied = -1;
 constexpr size_t kStackSize = 256 * 1024;
 
@@ -35,16 +38,22 @@ struct Call;
 void RunCallback(Napi::Env env, Napi::Function callback, Call* call, void*);
 using Callback = Napi::TypedThreadSafeFunction<Call, void, RunCallback>;
 
+// The state of one asynchronous delete_module call, shared by the JavaScript thread and the thread
+// that makes the system call.
 struct Call {
   std::string name;
   unsigned flags;
   int result = 0;
+  // A robust mutex that the thread holds during the system call. If the kernel kills the thread,
+  // the next attempt to lock the mutex returns EOWNERDEAD.
   pthread_mutex_t in_kernel;
-  // The thread and the callback's finalizer, which can end in either order.
+  // The reference count of this object. One reference belongs to the thread that makes the system
+  // call, and the other to the finalizer of `callback`. Either of them may finish first.
   std::atomic<int> owners{2};
 
-  // Node frees the callback when its worker ends, whoever still uses it. The
-  // finalizer runs just before, so `open` tells the thread whether it is there.
+  // `open` is true while `callback` may still be used. `mutex` guards both. The flag is needed
+  // because Node frees a worker's callbacks when the worker exits, even if our thread is still
+  // running. Just before that, Node runs Finalize(), which sets `open` to false.
   std::mutex mutex;
   bool open = true;
   Callback callback;
@@ -53,21 +62,23 @@ struct Call {
     pthread_mutexattr_t attributes;
     pthread_mutexattr_init(&attributes);
     pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST);
-    // musl tells the kernel only of mutexes that are shared between processes.
+    // musl registers a robust mutex with the kernel only if the mutex is also process-shared.
     pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
     pthread_mutex_init(&in_kernel, &attributes);
     pthread_mutexattr_destroy(&attributes);
   }
   ~Call() { pthread_mutex_destroy(&in_kernel); }
 
-  // With `mutex` held, which this gives up along with one owner's share.
+  // Marks the callback as unusable, unlocks `mutex` and drops one reference to this object. The
+  // caller must hold `mutex`.
   void CloseAndUnref() {
     open = false;
     mutex.unlock();
     if (--owners == 0) delete this;
   }
 
-  // The thread's last act, or Poll's on its behalf.
+  // Stores the result of the system call and queues the JavaScript callback. The thread calls this
+  // just before it exits. If the kernel has killed the thread, Poll() calls this instead.
   void Finish(int outcome) {
     mutex.lock();
     result = outcome;
@@ -75,7 +86,8 @@ struct Call {
     CloseAndUnref();
   }
 
-  // In place of a thread that could not start.
+  // Releases the callback without calling it, and drops the thread's reference to this object. Used
+  // when the thread could not be created.
   void Abandon() {
     mutex.lock();
     callback.Release();
@@ -94,7 +106,8 @@ void Finalize(Napi::Env, void*, Call* call) {
 
 void* MakeCall(void* argument) {
   Call* call = static_cast<Call*>(argument);
-  // A signal could cut an exit function's sleep short.
+  // Block all signals in this thread. The module's exit function runs on this thread, and a signal
+  // could wake it early from a sleep.
   sigset_t all;
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, nullptr);
@@ -116,14 +129,16 @@ int StartThread(Call* call) {
   return error;
 }
 
-// (name, flags, callback) => a handle, or the errno of a thread that could not start.
+// Implements start(name, flags, callback), which calls delete_module on a new thread and passes the
+// errno to `callback`. Returns a handle for poll(), or an errno if the thread could not be created.
 Napi::Value Start(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   const std::string name = info[0].As<Napi::String>();
   const unsigned flags = info[1].As<Napi::Number>();
   if (env.IsExceptionPending()) return {};
 
-  // An unload cannot be undone, so all that can fail comes before the thread.
+  // Do everything that can fail before starting the thread. Once the thread runs, it may unload the
+  // module, and that cannot be undone.
   Call* call = new Call(name, flags);
   const Napi::Value handle = Napi::External<Call>::New(env, call);
   if (!handle.IsEmpty()) {
@@ -140,8 +155,9 @@ Napi::Value Start(const Napi::CallbackInfo& info) {
   return Napi::Number::New(env, error);
 }
 
-// (handle) => the call's outcome, if it has one yet. Only this notices a dead thread.
-// The handle is good until the callback has run.
+// Implements poll(handle). Returns the result of an asynchronous call, or undefined if the call is
+// still running. Polling is the only way to detect that the kernel has killed the call's thread.
+// The handle must not be used after the call's callback has run.
 Napi::Value Poll(const Napi::CallbackInfo& info) {
   Call* call = info[0].As<Napi::External<Call>>().Data();
   if (call == nullptr) return {};
@@ -152,7 +168,8 @@ Napi::Value Poll(const Napi::CallbackInfo& info) {
   return call->open ? info.Env().Undefined() : Napi::Number::New(info.Env(), call->result);
 }
 
-// (name, flags) => errno
+// Implements callSync(name, flags), which calls delete_module on the current thread. Returns the
+// errno, or 0 on success.
 Napi::Value CallSync(const Napi::CallbackInfo& info) {
   const std::string name = info[0].As<Napi::String>();
   const unsigned flags = info[1].As<Napi::Number>();
