@@ -6,7 +6,7 @@ import globals from 'globals';
 import ts from 'typescript';
 import typescript from 'typescript-eslint';
 
-/** The folders of lib/ from the top down. Each may import only from those after it. */
+/** The folders of lib/, from the highest layer to the lowest. A folder must not import from a higher layer. */
 const LAYERS = ['cli', 'explain', 'unload', 'isolate', 'modules', 'syscall', 'cargo', 'devices', 'kernel', 'base'];
 
 const SLOW_TO_LOAD = ['node:child_process', 'node:worker_threads', 'node:zlib'].map((name) => ({
@@ -32,7 +32,10 @@ function importsOf(file, text = readFileSync(file, 'utf8')) {
   return names.map((name) => `${resolve(dirname(file), name)}.ts`).filter((path) => existsSync(path));
 }
 
-/** The usual plugin's rule passes over imports of types, which tie two files together as well. */
+/**
+ * An ESLint rule that reports import cycles. The `no-cycle` rule of eslint-plugin-import is not used because it ignores
+ * type-only imports, and those make one file depend on another too.
+ */
 const noImportCycle = {
   create: (context) => ({
     Program(node) {
@@ -55,8 +58,8 @@ export default defineConfig(
     files: ['test/**/*.{ts,mts}'],
     extends: [typescript.configs.strict],
     languageOptions: { globals: globals.mocha },
-    // Tests send functions to other processes as text, where only `require` can load a module.
-    // They are not type-checked, so ESLint has to find undefined names.
+    // Allow `require`, because tests send functions as source text to other processes, where an `import` statement
+    // would not work. Turn on `no-undef`, because tests are not type-checked and `tsc` will not find undefined names.
     rules: { '@typescript-eslint/no-require-imports': 'off', 'no-undef': 'error' },
   },
   {

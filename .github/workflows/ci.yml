@@ -29,7 +29,8 @@ jobs:
       - uses: mamba-org/setup-micromamba@v3
         with:
           init-shell: none
-      # A cache never takes a newer kernel, so each week starts a new one.
+      # The test scripts never update a kernel that is already in their cache. Put the week number in the cache key, so
+      # that CI downloads the current kernels once a week.
       - id: date
         run: date +week=%G-%V >>"$GITHUB_OUTPUT"
       - uses: actions/cache@v6
