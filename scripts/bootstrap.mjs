@@ -1,5 +1,6 @@
-// Every npm script starts here: installs the npm packages, compiles lib/, scripts/ and test/ file by file
-// into out/, and runs scripts/commands/NAME.ts. It is JavaScript because it runs before any tool is there.
+// The entry point of every npm script except `install`: `node scripts/bootstrap.mjs NAME`. It installs the npm
+// dependencies, compiles each file of lib/, scripts/ and test/ into out/, and then runs scripts/commands/NAME.ts. This
+// file is plain JavaScript because it runs before a TypeScript compiler is installed.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -18,19 +19,25 @@ function filesIn(folder, ending) {
 }
 
 function install() {
-  // A package manager that runs these two to install from git has brought the packages itself.
+  // When a package manager installs this package from git, it installs the dependencies itself and then runs `prepare`
+  // or `prepack`. Do not install them a second time.
   if (['prepare', 'prepack'].includes(command) && existsSync(join(root, 'node_modules/esbuild'))) return;
-  // esbuild's program is for one platform, and a container may share the checkout with its host.
+  // Reinstall when the platform changes, not only when the lockfile does. esbuild installs a binary for one platform,
+  // and a container may share this checkout with a host of another platform.
   const wanted = `${process.platform} ${process.arch} ${read(join(root, 'package-lock.json'))}`;
   const stamp = join(root, 'node_modules/.stamp');
   if (read(stamp) === wanted) return;
   console.error('==> Installing npm packages');
-  // `npm pack --dry-run` hands its setting down to us, and `npm pack --json` needs stdout for itself.
+  // Pass --no-dry-run, because `npm ci` would otherwise inherit the setting from an outer `npm pack --dry-run`. Send
+  // the output to stderr, because an outer `npm pack --json` prints its JSON on stdout.
   execFileSync('npm', ['ci', '--ignore-scripts', '--include=dev', '--no-dry-run'], { cwd: root, stdio: [0, 2, 2] });
   writeFileSync(stamp, wanted);
 }
 
-/** Touches only what has changed, since a running guest may be reading out/. */
+/**
+ * Compiles the TypeScript files into out/, and deletes outputs whose source no longer exists. Unchanged files are not
+ * rewritten, because a running test VM may be reading them.
+ */
 function compile() {
   const { outputFiles } = require('esbuild').buildSync({
     entryPoints: ['lib', 'scripts', 'test'].flatMap((folder) => filesIn(folder, '.ts')),
@@ -52,7 +59,10 @@ function compile() {
   for (const path of stale) rmSync(path);
 }
 
-/** Settings that would steer a compiler, kbuild, kmod, mocha or git, as conda's activation or a git hook leaves them. */
+/**
+ * Matches the environment variables that change how a compiler, kbuild, kmod, mocha or git behaves. They are often set
+ * without the user knowing, for example by `conda activate` or inside a git hook.
+ */
 const UNWANTED_VARIABLES = new RegExp(
   '^(CC|CXX|CPP|LD|LINK|AR|K?(C|CXX|CPP|LD|A)FLAGS|MAKEFLAGS|ARCH|CROSS_COMPILE|LLVM|KBUILD_.*|' +
     'MODPROBE_OPTIONS|MOCHA_OPTIONS|GIT_(DIR|WORK_TREE|INDEX_FILE))$',
@@ -60,7 +70,7 @@ const UNWANTED_VARIABLES = new RegExp(
 
 function resetEnvironment() {
   for (const name of Object.keys(process.env)) if (UNWANTED_VARIABLES.test(name)) delete process.env[name];
-  // An ordinary user in the guest reads what we make.
+  // Make new files world-readable, because some tests read them as an unprivileged user in the guest VM.
   process.umask(0o022);
 }
 

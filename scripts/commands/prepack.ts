@@ -1,4 +1,6 @@
-// `npm publish` needs every addon, and installs what that takes. `npm pack` installs nothing, and builds what it can.
+// Builds the prebuilt addons for the tarball. For `npm publish`, it installs any missing compilers and must build the
+// addon for every architecture. For `npm pack`, it installs no system packages and builds only the addons that the
+// installed compilers allow.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { prebuild, TARGETS } from '../on-host/build/prebuild';
@@ -10,7 +12,8 @@ import { COMPILER, installPackages, isInstalled } from '../on-host/setup/host';
 
 async function prebuildForPublish(): Promise<void> {
   const compilers = TARGETS.map(({ triplet }) => [`g++-${triplet.replace('_', '-')}`, `${triplet}-g++`] as const);
-  // g++ itself brings the compiler for this machine.
+  // Install g++ first, because it provides the compiler for this machine's own architecture. The second
+  // `installPackages` call then only has to install the cross compilers.
   await installPackages({ ...COMPILER, ...DOWNLOADER });
   await installPackages(Object.fromEntries(compilers));
   await Promise.all(
@@ -20,7 +23,10 @@ async function prebuildForPublish(): Promise<void> {
   );
 }
 
-/** A cross compiler may be there and still fail: Fedora's has no C library. */
+/**
+ * Builds the addon for another architecture, or prints a notice if that is not possible. A failed build is not an
+ * error, because an installed cross compiler may be unusable: Fedora's, for example, comes without a C library.
+ */
 async function tryCrossBuild({ arch, triplet }: (typeof TARGETS)[number]): Promise<void> {
   const compiler = `${triplet}-g++`;
   const isBuilt = isInstalled(compiler) && (await prebuild(arch, compiler).catch(() => undefined));
@@ -36,10 +42,11 @@ async function prebuildForPack(): Promise<void> {
   progress('Left out: the check for glibc 2.28 and musl. Do not publish this tarball: run npm publish in the clone');
 }
 
-// Some package managers also run this script to install from git, which needs no prebuild.
+// Build only for `npm pack` and `npm publish`. Some package managers also run `prepack` when they install from git, and
+// such an install does not need prebuilt addons.
 const command = process.env.npm_command;
 if (command === 'pack' || command === 'publish') {
-  // The prepare script comes next, and fills dist/ again.
+  // Delete old build output. npm runs the `prepare` script after this one, and that rebuilds dist/.
   for (const stale of ['dist', 'prebuilds']) rmSync(join(root, stale), { recursive: true, force: true });
   main(command === 'publish' ? prebuildForPublish : prebuildForPack);
 }

@@ -10,7 +10,7 @@ import { stepsOnTargets, stepsOnDefaultKernel } from '../on-host/targets';
 
 const folder = scratch('packed');
 let packing: Promise<string> | undefined;
-/** The first step that needs the tarball makes it. */
+/** Runs `npm pack` on a copy of the checkout, and returns the folder with the result. Only the first call packs. */
 const pack = () => (packing ??= packCopy(folder).then(() => folder));
 
 const lint = onHost('Lint and types', 'npm', ['run', '--silent', 'lint']);
@@ -21,15 +21,16 @@ const packageTests = onHost('Package tests', process.execPath, [...MOCHA, 'out/t
 const afterPacking = (step: Step): Step => ({ ...step, run: (onOutput) => pack().then(() => step.run(onOutput)) });
 
 async function defaultSteps(): Promise<Step[]> {
-  // The tarball has an addon for arm64.
+  // Also install the arm64 cross compiler, because the package tests expect an arm64 addon in the tarball.
   const [longer, shorter] = await stepsOnDefaultKernel(ARM64_COMPILER);
   return [longer, afterPacking(packageTests), shorter];
 }
 
+/** A tier is a set of tests that one command runs, such as `npm test` or `npm run test:unit`. */
 interface Tier {
-  /** They need only the build, and run while the others are set up. */
+  /** The test steps that need only the project's build. They run while `prepare` sets up the slower steps. */
   quick: Step[];
-  /** Installs what the others need, and gives them. */
+  /** Installs what the tier's slower test steps need, such as kernels and QEMU, and returns those steps. */
   prepare: () => Promise<Step[]>;
 }
 

@@ -1,3 +1,4 @@
+// Implements `npm run vm`, which boots a guest VM and runs a command or an interactive shell in it as root.
 import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
@@ -17,7 +18,10 @@ const OPTIONS = {
   'fail-on-warning': { type: 'boolean' },
 } as const;
 
-/** Our options end where the command starts. */
+/**
+ * Splits the command line into this script's options and the command to run in the VM. The command starts at the first
+ * positional argument, and any options after that belong to the command.
+ */
 function parse(args: string[]) {
   const { tokens } = parseArgs({ args, options: OPTIONS, strict: false, tokens: true });
   const end = tokens.find((token) => token.kind === 'positional')?.index ?? args.length;
