@@ -1,3 +1,4 @@
+// The benchmarks that load and unload real kernel modules. `npm run bench` runs this file in the guest VM.
 import './guard';
 import assert from 'node:assert/strict';
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
@@ -22,7 +23,10 @@ import { interleave, report, time } from '../on-both/figures';
 
 const server = spawn('/fixtures/serve');
 
-/** Has the C program load or unload, and gives the milliseconds of its call alone. */
+/**
+ * Sends `load PATH` or `unload NAME` to the C helper in test/programs/serve.c, which makes the system call. Returns the
+ * milliseconds spent in the system call itself, as measured by the helper.
+ */
 async function serve(request: string) {
   server.stdin.write(`${request}\n`);
   const [errno, nanoseconds] = String(await once(server.stdout, 'data'))
@@ -38,7 +42,8 @@ async function idle() {
   const name = 'dummy_plain';
   const sample = (unload: () => Promise<number>) => async () => {
     await serve(`load /fixtures/${name}.ko`);
-    // An unload waits for the kernel's ticks, so no contender may always start at the same point between two.
+    // Wait for a random time before measuring. The duration of an unload depends on when the kernel's next timer tick
+    // comes, so starting every sample at the same point between two ticks would bias the results.
     await sleep(10);
     for (const end = performance.now() + Math.random() * 4; performance.now() < end;);
     const took = await unload();
@@ -58,7 +63,10 @@ async function idle() {
   );
 }
 
-/** What an asynchronous call costs without the kernel's work, from the same cold start. */
+/**
+ * Measures the overhead of an asynchronous call that unloads nothing. Each sample first loads and unloads a module and
+ * then sleeps, so that it starts in the same cold state as a sample of the `idle` benchmark.
+ */
 async function roundTrips() {
   const addon = { exports: {} as { start: (name: string, flags: number, done: (errno: number) => void) => unknown } };
   process.dlopen(addon, 'build/Release/delete_module.node');
@@ -150,7 +158,10 @@ async function refused() {
   await unloadModules(fillers);
 }
 
-/** Starts a process that holds something, and gives a function that ends it. */
+/**
+ * Starts test/programs/hold.c, which opens the files that `args` describe and keeps them open. Returns the process's
+ * pid and a function that stops the process.
+ */
 async function hold(...args: string[]) {
   const child = spawn('/fixtures/hold', args);
   await once(child.stdout, 'data');
@@ -206,7 +217,10 @@ async function lists() {
   );
 }
 
-/** Adds links and RAM disks up to these numbers, none of them the measured module's. */
+/**
+ * Reloads the `dummy` and `brd` modules so that they create the given numbers of network interfaces and RAM disks.
+ * These devices give the `protect` option more to scan, and do not belong to the module whose unload is timed.
+ */
 function createInterfacesAndDisks(interfaces: number, disks: number) {
   spawnSync('rmmod', ['brd', 'dummy']);
   execFileSync('modprobe', ['dummy', `numdummies=${interfaces}`]);

@@ -3,7 +3,11 @@ import { readFileSync, writeFileSync } from 'node:fs';
 
 const TEMPLATE = 'dummy_template_whose_name_has_the_most_bytes_allowed_55';
 
-/** Writes a copy of a dummy module, by default an idle one, under a name of at most the same length. Returns its path. */
+/**
+ * Copies one of the test modules in /fixtures, changes the module name inside the copy, and returns the copy's path.
+ * The name is overwritten in place, so `name` must not be longer than `original`. The default original is a module that
+ * does nothing.
+ */
 export function renamedCopy(name: string, original = TEMPLATE) {
   const image = readFileSync(`/fixtures/${original}.ko`, 'latin1');
   const path = `/tmp/${name}.ko`;

@@ -1,4 +1,5 @@
-// Whatever loads or unloads real modules imports this first.
+// Importing this file throws unless the process is running in the guest VM. Every script and test that loads or unloads
+// real kernel modules imports it first, so that none of them can touch the developer's own kernel.
 import { existsSync, readFileSync } from 'node:fs';
 
 const cmdline = existsSync('/proc/cmdline') ? readFileSync('/proc/cmdline', 'utf8') : '';

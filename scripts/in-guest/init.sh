@@ -1,6 +1,9 @@
 #!/busybox/busybox sh
-# The guest's first process. /job, written for each boot, calls the functions below.
-# Serial ports: 0 the kernel's log, 1 stdout or the terminal, 2 stderr, 3 the exit status.
+# The init process (PID 1) of the guest VM. It sets up a minimal system and then sources /job, a script that the host
+# writes for each boot and that calls the functions defined below.
+#
+# The guest talks to the host over four serial ports. ttyS0 carries the kernel log, ttyS1 the command's stdout or the
+# interactive terminal, ttyS2 its stderr, and ttyS3 its exit status.
 set -e
 /busybox/busybox --install -s /busybox
 export PATH=/busybox HOME=/root LANG=C.UTF-8
@@ -20,7 +23,7 @@ ln -s fd/2 /dev/stderr
 ln -s /proc/self/mounts /etc/mtab
 printf 'root:x:0:0::/root:/bin/sh\nnobody:x:65534:65534::/:/bin/false\n' >/etc/passwd
 printf 'root:x:0:\nnogroup:x:65534:\n' >/etc/group
-# Only what a command asks for gets loaded.
+# Stop the kernel from loading modules on demand, so that a module is loaded only when a command asks for it.
 echo >/proc/sys/kernel/modprobe
 for module in $(ls /drivers); do insmod "/drivers/$module"; done
 ip link set lo up
@@ -35,7 +38,8 @@ share_by_path() {
   mount -t hostfs -o "ro,$1" none "$2"
 }
 
-# The host's programs, without what it has installed for its own kernels.
+# Makes the host's programs available by linking /bin, /sbin and /lib to the /usr that the host shares. The host's own
+# kernel modules, firmware and modprobe settings are hidden, because they do not belong to the guest's kernel.
 link_system() {
   ln -s usr/bin usr/sbin usr/lib64 /
   for folder in /usr/lib/modules /usr/lib/firmware /usr/lib/modprobe.d /usr/local/lib/modprobe.d; do
@@ -45,7 +49,8 @@ link_system() {
   rm -f /lib/modules /lib/modprobe.d
 }
 
-# For another architecture there are only busybox, Node and what that needs.
+# Sets up /bin, /usr and /lib in the arm64 guest, which cannot run the host's x64 programs. That guest has only busybox,
+# plus the Node and libraries that were unpacked into the folder $1.
 link_libraries() {
   mkdir /usr
   ln -s /busybox /usr/bin
@@ -60,7 +65,8 @@ link_kernel() {
   mount -o bind "$1/boot" /boot
 }
 
-# From the first mark on, warnings too go to the log's port, where no `dmesg -c` can take them away.
+# Writes a marker line with the kernel's taint flags to the kernel log, for scripts/on-host/vm/faults.ts to read. Also
+# raises the console log level so that warnings reach the host over the serial port, where `dmesg -c` cannot erase them.
 mark_log() {
   echo 5 >/proc/sys/kernel/printk
   echo "<3>linux-delete-module: taints $(cat /proc/sys/kernel/tainted)" >/dev/kmsg
@@ -82,14 +88,16 @@ run_shell() {
   TERM=xterm /busybox/setsid -c "$(which bash || which sh)" <>/dev/ttyS1 >&0 2>&0 && finish 0 || finish $?
 }
 
-# Through pipes, so that the command does not take a serial port for a terminal.
+# Runs a command, sends its output and exit status to the host, and powers off. The output passes through named pipes,
+# because a command that wrote directly to a serial port would treat the port as a terminal.
 run_command() {
   mkfifo /run/1 /run/2
   for port in 1 2; do
     (stty raw <&1 && cat "/run/$port") >"/dev/ttyS$port" &
   done
   /usr/bin/env -- "$@" </input >/run/1 2>/run/2 && status=0 || status=$?
-  # A process left in the background may keep the pipes open. A full one takes a slow machine seconds to send.
+  # Wait until the output has been sent, but for at most 10 seconds, because a background process may keep the pipes
+  # open forever. The limit is that long because a slow machine needs several seconds to send a full pipe.
   (sleep 10 && finish $status) &
   wait %1 %2
   finish $status
