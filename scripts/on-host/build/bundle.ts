@@ -4,19 +4,28 @@ import { build } from 'esbuild';
 import { root } from '../paths';
 import { run } from '../run';
 
-/** Node spends half a millisecond on each file that it loads, so each entry point is one file. */
+/**
+ * Maps each bundle in dist/ to its entry point in lib/. Each entry point is bundled into a single file, because Node
+ * takes about half a millisecond for every file that it loads.
+ */
 const ENTRY_POINTS = {
   'dist/index.js': 'lib/index.ts',
   'dist/cli/main.js': 'lib/cli/main.ts',
   'dist/child.js': 'lib/isolate/child.ts',
-  // Deno takes a worker's .js file for an ES module.
+  // The extension is .cjs because Deno would load a worker's .js file as an ES module.
   'dist/worker.cjs': 'lib/explain/worker.ts',
 };
 
-/** esbuild exports getters, which a dependent's tests could not replace with stubs. */
+/**
+ * Code appended to dist/index.js that turns the exports into ordinary writable properties. esbuild defines exports as
+ * getters, which users of this package could not replace with stubs in their tests.
+ */
 const PLAIN_EXPORTS = 'module.exports = Object.defineProperty({ ...module.exports }, "__esModule", { value: true });';
 
-/** CommonJS alone gives `import` and `require` the same error classes. Unminified, it keeps stacks readable. */
+/**
+ * Bundles one entry point as CommonJS. There is no separate ES module build, so that `import` and `require` get the
+ * same error classes. The bundle is not minified, so that stack traces stay readable.
+ */
 async function bundle(outfile: string, source: string): Promise<void> {
   await build({
     absWorkingDir: root,
@@ -31,14 +40,14 @@ async function bundle(outfile: string, source: string): Promise<void> {
   });
 }
 
-/** Type-checks lib/, and writes dist/index.d.ts and the report of the interface in out/types. */
+/** Type-checks lib/, then runs API Extractor to write dist/index.d.ts and the API report in out/types. */
 async function emitDeclarations(): Promise<void> {
   rmSync(join(root, 'out/types'), { recursive: true, force: true });
   await run('tsc', []);
   await run('api-extractor', ['run', '--local']);
 }
 
-/** Makes dist/ anew. */
+/** Deletes dist/ and rebuilds the bundles and type declarations in it. */
 export async function buildDist(): Promise<void> {
   rmSync(join(root, 'dist'), { recursive: true, force: true });
   await Promise.all([

@@ -6,7 +6,10 @@ import { gypEnvironment } from './project';
 
 const NOT_SOURCE = /^(\.git|build|dist|node_modules|out|prebuilds|.*\.tgz)$/;
 
-/** Fills an empty folder with a copy of the checkout in source/, its packed.tgz, and that one's contents in package/. */
+/**
+ * Runs `npm pack` on a copy of the checkout. `folder` must be empty. Afterwards it contains the copy in source/, the
+ * tarball as packed.tgz, and the tarball's extracted contents in package/.
+ */
 export async function packCopy(folder: string): Promise<void> {
   const source = join(folder, 'source');
   mkdirSync(source);
@@ -15,7 +18,7 @@ export async function packCopy(folder: string): Promise<void> {
   }
   const env = { ...gypEnvironment(), npm_config_prefer_offline: 'true' };
   await run('npm', ['pack', '--no-ignore-scripts', '--pack-destination', folder], { cwd: source, env });
-  // The report of `--json` has another shape from npm 12 on.
+  // Find the tarball by listing the folder. `npm pack --json` is not used, because its output format changed in npm 12.
   const [filename = ''] = readdirSync(folder).filter((name) => name.endsWith('.tgz'));
   renameSync(join(folder, filename), join(folder, 'packed.tgz'));
   await run('tar', ['-xf', 'packed.tgz'], { cwd: folder });

@@ -8,7 +8,10 @@ import { buildDist } from './bundle';
 
 const inRoot = (...names: string[]) => names.map((name) => join(root, name));
 
-/** Points node-gyp at the headers that came with this Node, if any did, to spare a download. */
+/**
+ * Returns environment variables that make node-gyp use the headers installed with the running Node, instead of
+ * downloading them. Returns an empty object if Node was installed without headers.
+ */
 export function gypEnvironment() {
   const prefix = resolve(process.execPath, '../..');
   return existsSync(join(prefix, 'include/node/node_api.h')) ? { npm_config_nodedir: prefix } : {};
@@ -16,7 +19,8 @@ export function gypEnvironment() {
 
 export async function updateDist(): Promise<void> {
   const inputs = inRoot('lib', 'tsconfig.json', 'api-extractor.json', 'package-lock.json', 'scripts/on-host/build');
-  // The types in out/ are made along with dist/, and either folder may have been deleted.
+  // One build writes both dist/ and out/types, but only dist/ is checked for being up to date. If out/types is missing,
+  // delete dist/ to force a rebuild.
   if (!existsSync(join(root, 'out/types'))) rmSync(join(root, 'dist'), { recursive: true, force: true });
   await unlessCurrent(join(root, 'dist'), fingerprint(inputs), async () => {
     progress('Bundling lib/');
@@ -24,7 +28,10 @@ export async function updateDist(): Promise<void> {
   });
 }
 
-/** Brings dist/ and the addon up to date. Here, unlike in a user's build, a warning is an error. */
+/**
+ * Rebuilds dist/ and the native addon if their sources have changed. Compiler warnings are errors in this development
+ * build, but not when a user installs the package.
+ */
 export async function buildProject() {
   await installPackages(COMPILER);
   const inputs = fingerprint(

@@ -1,9 +1,12 @@
-// Whether one addon can load with glibc 2.28 and with musl.
+// Checks, by comparing symbol tables, that a prebuilt addon will load with both glibc 2.28 and musl.
 import { prepareMusl } from '../setup/musl';
 import type { Architecture } from '../setup/debian';
 import { Failure, run } from '../run';
 
-/** The newest symbol versions in glibc 2.28 and in the libstdc++ of GCC 8, which came out with it. */
+/**
+ * The newest symbol versions that the addon may require. They are those of glibc 2.28 and of the libstdc++ in GCC 8,
+ * which was released in the same year.
+ */
 const NEWEST: Record<string, string> = { GLIBC: '2.28', GLIBCXX: '3.4.25', CXXABI: '1.3.11' };
 
 function isOldEnough(version = ''): boolean {
@@ -11,7 +14,10 @@ function isOldEnough(version = ''): boolean {
   return number.localeCompare(NEWEST[library] ?? '', 'en', { numeric: true }) <= 0 && library in NEWEST;
 }
 
-/** A library's dynamic symbols. The type is `U` for one that it cannot do without. */
+/**
+ * Returns the dynamic symbols of a shared library, as listed by `nm -D`. A symbol of type `U` is one that another
+ * library must define.
+ */
 async function symbolsOf(triplet: string, file: string, which: '--undefined-only' | '--defined-only') {
   const lines = (await run(`${triplet}-nm`, ['-D', which, file])).matchAll(/ (\w) ([^@\s]+)(?:@+(\S+))?$/gm);
   return Array.from(lines, ([, type, name = '', version]) => ({ type, name, version }));
@@ -21,7 +27,10 @@ async function librariesOf(triplet: string, file: string): Promise<string[]> {
   return (await run(`${triplet}-objdump`, ['-p', file])).match(/(?<=NEEDED +)\S+/g) ?? [];
 }
 
-/** glibc is libc.so.6 and the one library that this needs, its loader. On arm64 that has the stack protector's guard. */
+/**
+ * Returns the symbols that glibc defines, both in libc.so.6 and in the dynamic loader that libc.so.6 depends on. The
+ * loader is included because on arm64 it defines __stack_chk_guard, which the stack protector uses.
+ */
 async function symbolsOfGlibc(triplet: string) {
   const find = async (name: string) => (await run(`${triplet}-g++`, [`-print-file-name=${name}`])).trim();
   const names = ['libc.so.6', ...(await librariesOf(triplet, await find('libc.so.6')))];
@@ -29,7 +38,10 @@ async function symbolsOfGlibc(triplet: string) {
   return lists.flat();
 }
 
-/** Fails if the addon names a C library, or needs a symbol that one of the two lacks. */
+/**
+ * Throws if the addon might not load with both glibc 2.28 and musl. That is the case if it is linked against any
+ * library other than libstdc++, or needs a symbol that either libc lacks.
+ */
 export async function checkPortable(addon: string, triplet: string, architecture: Architecture): Promise<void> {
   const glibc = (await symbolsOfGlibc(triplet)).filter(({ version }) => isOldEnough(version));
   const musl = await symbolsOf(triplet, await prepareMusl(architecture), '--defined-only');
