@@ -1,5 +1,5 @@
-// Unpacks packages of a named Debian release, whatever the host is. apt works on sources and lists of our own, so it
-// needs no root and leaves the host's alone.
+// Downloads and unpacks packages from a specific Debian release, whichever distribution the host runs. apt is given
+// temporary source lists and package indexes, so it does not need root and does not change the host's apt state.
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { memoized } from '../../../lib/base/memo';
@@ -8,14 +8,17 @@ import { Failure, run } from '../run';
 
 const KEYRING = '/usr/share/keyrings/debian-archive-keyring.gpg';
 
-/** What it takes to unpack. */
+/** The host packages needed to download and unpack .deb files, each with a program or file that it installs. */
 export const DOWNLOADER = { apt: 'apt-get', dpkg: 'dpkg-deb', 'debian-archive-keyring': KEYRING };
 
-/** As Debian calls them. */
+/** A CPU architecture, by its Debian name. */
 export type Architecture = 'amd64' | 'arm64';
 export type Archive = `${'bookworm' | 'trixie'}${'' | '-backports'}/${Architecture}`;
 
-/** Gives the arguments that make apt keep its state in a new folder, and run none of the host's hooks. */
+/**
+ * Returns command-line options that make apt keep its state in a new temporary folder and skip the host's `apt-get
+ * update` hooks.
+ */
 function privateStateOptions(settings: Record<string, string> = {}): string[] {
   const folder = scratch('apt');
   mkdirSync(join(folder, 'partial'));
@@ -27,12 +30,16 @@ function privateStateOptions(settings: Record<string, string> = {}): string[] {
   return ['-c', file, ...options];
 }
 
-/** The host's sources, as lines of `LABEL URI`. Only the label tells Debian's from others that are made for Debian. */
+/**
+ * Returns the host's apt sources, one `LABEL URI` line for each. The label is needed to distinguish an official Debian
+ * mirror from a third-party repository that also has packages for Debian.
+ */
 async function hostSources(): Promise<string> {
   const ask = (options: string[]) => run('apt-get', [...options, 'indextargets', '--format', '$(LABEL) $(REPO_URI)']);
   const known = await ask([]);
   if (known !== '') return known;
-  // The labels are in the lists, and images come without those.
+  // apt reads the labels from its downloaded package indexes, which container images usually omit. Download the indexes
+  // into a temporary folder and ask again.
   const options = privateStateOptions();
   await run('apt-get', [...options, 'update']).catch(() => undefined);
   return ask(options);
@@ -40,7 +47,10 @@ async function hostSources(): Promise<string> {
 
 let sourcesOfHost: Promise<string> | undefined;
 
-/** A setting comes first, then the host's own mirror, then Debian's. */
+/**
+ * Returns the URL of the Debian mirror to use. The environment variable named by `setting` takes priority. The next
+ * choice is the mirror in the host's apt sources, and the last is deb.debian.org.
+ */
 async function mirror(label: 'Debian' | 'Debian-Security', setting: string): Promise<string> {
   const chosen = process.env[setting];
   if (chosen && !/^[\w+]+:[^\s#"]+$/.test(chosen)) throw new Failure(`${setting} must be one URL`);
@@ -49,7 +59,10 @@ async function mirror(label: 'Debian' | 'Debian-Security', setting: string): Pro
   return hostMirror?.[1] ?? `http://deb.debian.org/${label.toLowerCase()}`;
 }
 
-/** Fetches an archive's lists, and gives the arguments that make apt use them. */
+/**
+ * Downloads the package indexes of an archive such as `bookworm/amd64`, once per archive. Returns the command-line
+ * options that make apt use those indexes.
+ */
 const optionsFor = memoized(async (archive) => {
   const [release = '', architecture = ''] = archive.split('/');
   const suites = [`${await mirror('Debian', 'DEBIAN_MIRROR')} ${release}`];
@@ -77,12 +90,15 @@ async function apt(archive: Archive, program: string, args: string[], cwd = '/')
   return run(program, [...(await optionsFor(archive)), ...args], { cwd, env: { LC_ALL: 'C' } });
 }
 
-/** The names of an archive's packages that begin with `prefix`. */
+/** Returns the names of the packages in a Debian archive that start with `prefix`. */
 export async function packagesFrom(archive: Archive, prefix: string): Promise<string[]> {
   return (await apt(archive, 'apt-cache', ['pkgnames', prefix])).match(/\S+/g) ?? [];
 }
 
-/** A package, and all that it depends on today by way of names that fit `pattern`. */
+/**
+ * Returns `name` together with its recursive dependencies, according to the archive's current index. Only dependencies
+ * whose names match `pattern` are included and followed.
+ */
 export async function withDependencies(archive: Archive, name: string, pattern: RegExp): Promise<string[]> {
   const names = new Set([name]);
   for (const one of names) {
@@ -92,7 +108,7 @@ export async function withDependencies(archive: Archive, name: string, pattern: 
   return [...names];
 }
 
-/** Unpacks packages into a folder without installing them. */
+/** Downloads Debian packages and extracts them into `folder`, without installing them. */
 export async function unpackPackages(archive: Archive, names: string[], folder: string) {
   const downloads = scratch('debs');
   await apt(archive, 'apt-get', ['download', ...names], downloads);

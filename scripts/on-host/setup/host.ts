@@ -1,9 +1,13 @@
-// What the scripts need of the machine that they run on. They ask for programs, and never for a system's name.
+// Finds and installs the programs that the scripts need on the host. The checks look for the programs themselves, and
+// never depend on the name of the host's distribution.
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Failure, progress, run } from '../run';
 
-/** Packages by their names in Debian and Ubuntu, each with a program or file that shows it is there. */
+/**
+ * The packages needed to compile the addon. Each key is a package name in Debian and Ubuntu, and its value is a program
+ * whose presence shows that the package is installed.
+ */
 export const COMPILER = { 'g++': 'g++', make: 'make', python3: 'python3' };
 export const ARM64_COMPILER = { 'g++-aarch64-linux-gnu': 'aarch64-linux-gnu-g++' };
 
@@ -21,7 +25,12 @@ const maySudo = () =>
     () => false,
   );
 
-/** Installs the packages whose programs are missing, or says what to install. */
+/**
+ * Installs any missing packages with apt. If there is no apt or no root access, throws an error that lists what to
+ * install.
+ *
+ * @param packages Maps each package name to a program or file whose presence shows that the package is installed.
+ */
 export async function installPackages(packages: Record<string, string>) {
   const missing = Object.entries(packages).filter(([, program]) => !isInstalled(program));
   if (missing.length === 0) return;
@@ -40,10 +49,14 @@ export async function installPackages(packages: Record<string, string>) {
   progress(`Installing packages: ${names.join(' ')}`);
   const unattended = ['DEBIAN_FRONTEND=noninteractive', 'apt-get', '-y', '-o', 'DPkg::Lock::Timeout=120'];
   const apt = (...args: string[]) => run(isRoot ? 'env' : 'sudo', [...unattended, ...args]);
-  // One broken third-party source fails the update; the install then shows whether that matters.
+  // Carry on if `apt-get update` fails, because a single broken third-party source is enough to make it fail. If a
+  // needed package is really unavailable, the install below will report that.
   await apt('update').catch((error: unknown) => console.error(String(error)));
   await apt('install', '--no-install-recommends', '--no-remove', ...names);
 }
 
-/** Names the compiler's system and version. What one host has compiled need not load on another. */
+/**
+ * Returns the output of `g++ --version`, which names the distribution and the compiler version. Cache keys include it,
+ * because a binary that was compiled on one host may not load on another.
+ */
 export const compilerVersion = () => run('g++', ['--version'], { env: { LC_ALL: 'C' } });

@@ -6,11 +6,14 @@ import { cached, fingerprint } from '../stamp';
 import { type Architecture, unpackPackages } from './debian';
 import { compilerVersion } from './host';
 
-/** The stub in test/musl is made for this release's libraries. */
+/**
+ * The Debian release from which musl and libstdc++ are downloaded. It is fixed because test/musl/glibc-stub.c defines
+ * exactly the glibc symbols that this release's libraries need.
+ */
 const RELEASE = 'bookworm';
 const MACHINES = { amd64: 'x86_64', arm64: 'aarch64' };
 
-/** Unpacks Debian's musl into the cache, and returns the path of the library, which is also the loader. */
+/** Unpacks Debian's musl into the cache, and returns the path of its libc.so, which is also its dynamic loader. */
 export async function prepareMusl(architecture: Architecture) {
   const folder = await cached(`musl-${architecture}`, [RELEASE], (into) => {
     progress(`Downloading musl for ${architecture}`);
@@ -19,7 +22,11 @@ export async function prepareMusl(architecture: Architecture) {
   return join(folder, `lib/${MACHINES[architecture]}-linux-musl/libc.so`);
 }
 
-/** Makes a folder with all that an x64 program for musl loads, and returns it. Debian has no libstdc++ for musl. */
+/**
+ * Returns a cached folder with the shared libraries that an x64 program linked against musl needs. Debian has no
+ * libstdc++ for musl, so the folder has the glibc build of libstdc++, plus a stub library that defines the glibc
+ * symbols that musl lacks.
+ */
 export async function prepareMuslLibraries() {
   const stub = join(root, 'test/musl/glibc-stub.c');
   return cached('musl-libraries', [RELEASE, fingerprint([stub]), await compilerVersion()], async (folder) => {

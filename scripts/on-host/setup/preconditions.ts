@@ -1,4 +1,4 @@
-// Hosts that cannot work, told before anything boots.
+// Checks that detect an unsupported host before any VM boots, so that the user gets a short, clear error.
 import { spawnSync } from 'node:child_process';
 import { realpathSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -7,7 +7,7 @@ import { cache, scratch } from '../paths';
 import { Failure } from '../run';
 import { USE_A_CONTAINER } from './host';
 
-/** Fails in one line where no guest can work. */
+/** Throws an error with a short explanation if this host cannot run the guest VM. */
 export function checkHostForGuest(): void {
   if (process.platform !== 'linux' || process.arch !== 'x64') {
     throw new Failure(`The guest runs this machine's programs, so it needs Linux on x86-64. ${USE_A_CONTAINER}`);
@@ -22,7 +22,10 @@ export function checkHostForGuest(): void {
   }
 }
 
-/** The package is built and installed in the folder for temporary files, which some hosts mount noexec. */
+/**
+ * Throws if programs cannot be executed from the temporary directory, as on hosts that mount /tmp with noexec. The
+ * tests build and install the package in that directory.
+ */
 export function checkHostForPacking(): void {
   const program = join(scratch('probe'), 'program');
   writeFileSync(program, '#!/bin/sh\n', { mode: 0o755 });

@@ -7,8 +7,10 @@ const PROGRAM = 'qemu-system-x86_64';
 const PACKAGES = ['qemu-system-x86', 'qemu-system-common', 'qemu-system-data', 'seabios'];
 
 /**
- * Gives the start of a command line for a QEMU that has `igb`, a card with SR-IOV. That came with QEMU 8, so on Debian 12
- * it is the backports', unpacked into the cache. It runs on the libraries that the host's own QEMU has brought.
+ * Returns the program and first arguments for a QEMU that can emulate `igb`, a network adapter with SR-IOV.
+ *
+ * That device was added in QEMU 8. If the host's QEMU is older, as on Debian 12, a newer one from bookworm-backports is
+ * unpacked into the cache. The newer QEMU uses the shared libraries that were installed with the host's QEMU.
  */
 export async function prepareSriovQemu(): Promise<string[]> {
   if ((await run(PROGRAM, ['-device', 'help'])).includes('"igb"')) return [PROGRAM];

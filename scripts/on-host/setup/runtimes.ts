@@ -1,4 +1,5 @@
-// The runtimes of the other targets, from those who make or package them.
+// Downloads the JavaScript runtimes for `npm run test:targets`. Bun and Deno come from their official npm packages, and
+// the other versions of Node come from conda-forge.
 import { chmodSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { cache, scratch } from '../paths';
@@ -6,14 +7,14 @@ import { Failure, progress, run } from '../run';
 import { cached } from '../stamp';
 import { isInstalled } from './host';
 
-/** For each runtime, its makers' npm package and its program in there. */
+/** Maps each runtime to its official npm package and to the path of the executable inside that package. */
 const FROM_NPM = {
   bun: ['@oven/bun-linux-x64-baseline@1', 'bin/bun'],
   'bun-musl': ['@oven/bun-linux-x64-musl-baseline@1', 'bin/bun'],
   deno: ['@deno/linux-x64-glibc@2', 'deno'],
 } as const;
 
-/** Fetches a runtime from npm into the cache, and returns the path of its program. */
+/** Downloads Bun or Deno from npm into the cache, and returns the path of the executable. */
 export async function prepareRuntime(runtime: keyof typeof FROM_NPM) {
   const [spec, program] = FROM_NPM[runtime];
   const folder = await cached(runtime, [spec], async (into) => {
@@ -33,10 +34,13 @@ export function requireMicromamba(): void {
 
 let mambaRoot: string | undefined;
 
-/** Installs a Node from conda-forge into the cache, on the host's glibc or on an old one, and returns its path. */
+/**
+ * Installs a major version of Node from conda-forge into the cache, and returns the path of the executable. If `glibc`
+ * is given, that Node runs with conda-forge's build of that glibc version instead of the host's glibc.
+ */
 export async function prepareNode(major: number, glibc?: '2.28') {
   const specs = [`nodejs=${major}`, ...(glibc ? [`sysroot_linux-64=${glibc}`, 'patchelf'] : [])];
-  // An installation knows its own path.
+  // The cache's path is part of the key, because a conda environment contains absolute paths and cannot be moved.
   const folder = await cached(`node-${major}`, [specs, cache], async (into) => {
     progress(`Installing ${specs.join(' ')} from conda-forge`);
     const prefix = join(into, 'prefix');
@@ -48,7 +52,11 @@ export async function prepareNode(major: number, glibc?: '2.28') {
   return join(folder, 'prefix/bin/node');
 }
 
-/** An RPATH also serves the program's libraries and its children, as a variable in the environment would not. */
+/**
+ * Patches the Node binary in a conda environment so that it uses that environment's glibc. The library path is stored
+ * in the binary as an RPATH, which also applies to Node's shared libraries and to every child Node process.
+ * LD_LIBRARY_PATH would be lost in any child that is started with a different environment.
+ */
 async function switchToCondaGlibc(prefix: string, version: string) {
   const glibc = join(prefix, 'x86_64-conda-linux-gnu/sysroot/lib64');
   const patch = (...args: string[]) => run(join(prefix, 'bin/patchelf'), [...args, join(prefix, 'bin/node')]);
