@@ -11,30 +11,39 @@ import { machineCommand } from './machines';
 import type { Guest } from './prepare';
 
 export interface BootOptions {
-  /** The program and its arguments; none for an interactive shell. */
+  /** The program to run in the guest VM, followed by its arguments. An empty array starts an interactive shell. */
   command: string[];
   cwd?: string;
   input?: string | Buffer;
-  /** More of the host's folders, read-only and under the same path. */
+  /** Additional host folders to mount in the guest VM. Each is mounted read-only, at the same path as on the host. */
   share?: string[];
-  /** The Nodes that the guest is to run. The first is its `node`. */
+  /** The paths of the Node binaries that must be able to run in the guest VM. The first becomes `node` on its PATH. */
   nodes?: [string, ...string[]];
-  /** Give an x64 guest all the hardware that it can have. */
+  /** Boots the "wide" guest: an x64 VM with many extra emulated devices, for testing as many drivers as possible. */
   wide?: boolean;
-  /** Give it a card with SR-IOV and nothing else, under the QEMU from `prepareSriovQemu`. */
+  /**
+   * The QEMU command returned by `prepareSriovQemu`. If this is set, the VM gets an SR-IOV network adapter instead of
+   * the usual emulated devices.
+   */
   sriovQemu?: string[];
-  /** The time limit. */
+  /** The time limit in seconds, after which the VM is killed. */
   seconds?: number;
-  /** Takes stdout and stderr in place of ours. Giving `true` says that this is progress, and starts the limit anew. */
+  /**
+   * Receives the command's stdout and stderr, which otherwise go to this process's stdout and stderr. Return `true` to
+   * signal that the command is making progress, which restarts the time limit.
+   */
   onOutput?: (data: Buffer) => unknown;
-  /** Takes the kernel's report, if it warned or oopsed while the command ran. */
+  /** Called with the kernel's log messages if the kernel had a warning, an oops or a bad page during the command. */
   onFault?: (report: string) => void;
 }
 
-/** The Node that a guest runs unless it is given another. */
+/** Returns the path of a guest VM's default Node: Debian's build for the arm64 guest, and otherwise the host's Node. */
 export const nodeOf = (guest: Guest) => (guest.nodeFrom ? join(guest.folder, 'usr/bin/node') : process.execPath);
 
-/** Pairs of a host folder and where the guest mounts it, parents first. */
+/**
+ * Returns the folders to share with the guest VM, as pairs of host path and mount point. A folder inside another shared
+ * folder is omitted, because the guest already sees it.
+ */
 function sharedFolders(guest: Guest, more: string[]): [string, string][] {
   const system = guest.machine === 'arm64' ? [] : ['/usr', '/etc/alternatives'];
   const wanted = [...new Set([...system, root, guest.folder, ...more])].sort();
@@ -45,8 +54,8 @@ function sharedFolders(guest: Guest, more: string[]): [string, string][] {
 }
 
 /**
- * Boots a guest, runs one command in it as root and returns that command's exit status. Throws if
- * the guest does not boot, panics or runs out of time.
+ * Boots a guest VM, runs one command in it as root, and returns that command's exit status. Throws if the guest does
+ * not boot, panics or exceeds its time limit.
  */
 export async function boot(
   guest: Guest,
@@ -68,7 +77,8 @@ export async function boot(
   const folders = sharedFolders(guest, [cwd, ...share, ...nodes.map((node) => dirname(node))]);
   const libraries = await gatherLibraries(guest.nodeFrom ? [] : nodes);
   if (libraries.links.size > 0) folders.push([libraries.folder, LIBRARIES]);
-  // Of the programs beside Node, none may come before the system's.
+  // Put Node's own folder last on the PATH, so that other programs in that folder cannot shadow the system's. /node
+  // comes first and contains only a symlink to the chosen Node.
   const searchPath = `/node:/usr/sbin:/usr/bin:/busybox:${dirname(nodes[0])}`;
   const initramfs = await packInitramfs(
     guest,
@@ -90,9 +100,10 @@ export async function boot(
   const config = { initramfs, folders: folders.map(([path]) => path), interactive, wide, sriovQemu };
   const [program = '', ...args] = machineCommand(guest, config);
   const machine = start(program, args, {
-    // User-mode Linux ends by signalling its whole process group.
+    // Give User-mode Linux its own process group, because it signals every process in its group when it exits.
     detached: guest.machine === 'uml',
-    // Its memory is a file there, which must allow code. Docker's /dev/shm does not, and is too small.
+    // User-mode Linux keeps its RAM in a temporary file, on a filesystem that must allow execution. Point TMPDIR at the
+    // kernel's cache folder, because Docker mounts the default, /dev/shm, noexec and makes it too small.
     env: guest.machine === 'uml' ? { TMPDIR: guest.folder } : {},
     stdio: [
       interactive ? 'inherit' : 'ignore',
@@ -107,7 +118,8 @@ export async function boot(
   const [logPort, stdoutPort, stderrPort, statusPort] = machine.stdio.slice(3);
   let log = '';
   let status = '';
-  // The machine's own words, such as a warning that a NIC has no cable, matter only if it fails.
+  // Collect QEMU's own output along with the kernel log instead of printing it. Its messages, such as a warning that a
+  // network adapter is not connected, are only of interest if the VM fails.
   for (const stream of [logPort, machine.stdout, machine.stderr]) stream?.on('data', (data) => (log += String(data)));
   statusPort?.on('data', (data) => (status += String(data)));
 

@@ -1,15 +1,25 @@
-// Whether the kernel has complained while a command ran.
+// Reads a guest VM's kernel log to find out whether the kernel had a warning, an oops or a bad page during a command.
 
-/** `watch_kernel` in init.sh writes this to the log, followed by the kernel's taints: before the command, and after it. */
+/**
+ * Matches the marker line that `mark_log` in init.sh writes to the kernel log, once before the command and once after
+ * it. The captured number is the value of /proc/sys/kernel/tainted at that moment.
+ */
 const MARK = /^.*linux-delete-module: taints (\d+)\r?\n/m;
 
-/** By their bits. Others, such as those for an out-of-tree module and for force, tell of no fault. */
+/**
+ * The kernel taint flags that indicate a fault, keyed by bit number. Other taints, such as those for loading an
+ * out-of-tree module or forcing an unload, are not faults.
+ */
 const FAULTS = { 5: 'a bad page', 7: 'an oops', 9: 'a warning' };
 
-/** What the kernel logged during the command, with a line that names the fault. Nothing if there was none. */
+/**
+ * Returns what the kernel logged during the command, followed by a line that names the kind of fault. Returns undefined
+ * if there was no fault.
+ */
 export function faultReport(log: string): string | undefined {
   const [, before, during = '', after] = log.split(MARK);
-  // A taint from the boot must not hide a new report of the same kind.
+  // Normally only taint bits that were set during the command count. However, taint bits are never cleared, so a
+  // warning during boot would hide a later warning. If the command's log contains a stack trace, count all set bits.
   const added = Number(after) & (during.includes('---[ end trace') ? ~0 : ~Number(before));
   const faults = Object.entries(FAULTS).flatMap(([bit, fault]) => (added & (1 << Number(bit)) ? fault : []));
   if (faults.length === 0) return undefined;

@@ -15,16 +15,18 @@ import { run } from '../run';
 
 const DRIVERS = ['virtio_pci', '9pnet_virtio', '9p'];
 
-/** One line of shell in which every word stays text. */
+/** Joins `words` into a shell command line, quoting each word so that the shell takes it literally. */
 export function shellLine(words: string[]) {
   return words.map((word) => `'${word.replaceAll("'", "'\\''")}'`).join(' ');
 }
 
 /**
- * Packs busybox, the drivers for 9p, init.sh and the job into an archive, and returns its path.
- * @param job Commands for init.sh, each as its words.
- * @param input The last command's standard input.
- * @param links Symbolic links to make in the guest, each with its target.
+ * Builds the guest VM's initramfs and returns its path. The archive contains busybox, init.sh, the commands to run, and
+ * the 9p drivers that the guest needs to mount the host's folders.
+ *
+ * @param job The shell commands that init.sh runs, each as an array of words.
+ * @param input The standard input of the last command.
+ * @param links The symlinks to create in the guest, as a map from path to target.
  */
 export async function packInitramfs(
   kernel: Kernel,
@@ -60,7 +62,8 @@ export async function packInitramfs(
           ...DRIVERS,
         ])
       : '';
-  // Parameters from the host's kernel command line may follow the file.
+  // modprobe prints one `insmod FILE` line for each module, in load order. Take only the file name, because modprobe
+  // may append module parameters that it found on the host's kernel command line.
   for (const [index, file] of [...new Set(needed.match(/(?<=^insmod )\S+/gm))].entries()) {
     const copy = join(tree, 'drivers', `${String(index).padStart(2, '0')}-${basename(file)}`);
     copyFileSync(file, copy);

@@ -1,3 +1,4 @@
+// Downloads the Debian kernels that the guest VMs boot, and builds kernel modules against their headers.
 import {
   existsSync,
   mkdirSync,
@@ -18,26 +19,33 @@ import { newestWithHeaders, type Packages } from './releases';
 interface KernelSpec {
   machine: 'x64' | 'arm64' | 'uml';
   archive: Archive;
-  /** A meta-package, since exact versions leave the archive. Without one, it is the series' newest, with its headers. */
+  /**
+   * The kernel package to download. It must be a name without a version, such as `linux-image-amd64`, because Debian
+   * removes old versions from its archive. If this is omitted, the newest kernel of the series is downloaded together
+   * with its headers.
+   */
   image?: string;
-  /** Where Node and its libraries come from, for a guest that cannot run the host's. */
+  /** The Debian archive from which to download Node and its libraries, for a VM that cannot run the host's Node. */
   nodeFrom?: Archive;
 }
 
 export interface Kernel extends KernelSpec {
-  /** Such as `6.1` or `arm64`. */
+  /** The name that selects this kernel in `npm run vm -- --kernel NAME`, such as `6.1` or `arm64`. */
   series: string;
-  /** As `uname -r` prints it. */
+  /** The kernel release, as `uname -r` prints it. */
   release: string;
   hasHeaders: boolean;
-  /** Holds boot/, lib/modules/ and a static busybox, with any headers, and for arm64 Node and its libraries. */
+  /**
+   * The cache folder into which the kernel was unpacked. It contains boot/, lib/modules/ and a static busybox. It also
+   * contains the kernel headers if `hasHeaders` is true, and Node with its libraries for arm64.
+   */
   folder: string;
 }
 
 const KERNELS = new Map<string, KernelSpec>([
   ['6.1', { machine: 'x64', archive: 'bookworm/amd64' }],
   ['6.12', { machine: 'x64', archive: 'bookworm/amd64' }],
-  // Its headers need Debian 13's compiler.
+  // The newest kernel is downloaded without headers, because building modules for it needs Debian 13's compiler.
   ['newest', { machine: 'x64', archive: 'trixie-backports/amd64', image: 'linux-image-amd64' }],
   ['arm64', { machine: 'arm64', archive: 'bookworm/arm64', image: 'linux-image-arm64', nodeFrom: 'trixie/arm64' }],
   ['uml', { machine: 'uml', archive: 'bookworm/amd64', image: 'user-mode-linux' }],
@@ -49,7 +57,10 @@ function releaseIn(folder: string) {
   return release;
 }
 
-/** Unpacks a kernel and the programs that boot it. Debian's packages differ in where they put its parts. */
+/**
+ * Unpacks a kernel, busybox and, if needed, Node into `folder`. Debian's kernel packages differ in where they put the
+ * image and the modules, so this function moves them to boot/ and lib/modules/.
+ */
 async function unpackImage({ machine, archive, nodeFrom }: KernelSpec, image: string, folder: string) {
   await unpackPackages(
     archive,
@@ -72,7 +83,8 @@ async function unpackImage({ machine, archive, nodeFrom }: KernelSpec, image: st
 
 async function unpackHeaders(archive: Archive, headers: string, folder: string) {
   await unpackPackages(archive, await withDependencies(archive, headers, /^linux-(headers|kbuild)-\d/), folder);
-  // The headers expect to be under /usr/src, and with vmlinux beside them a build would need pahole.
+  // Debian's Makefile assumes that the headers are installed in /usr/src, so rewrite its paths to point into `folder`.
+  // Also delete vmlinux: if that file exists, kbuild generates BTF for each module, which requires pahole.
   const build = join(folder, `usr/src/linux-headers-${releaseIn(folder)}`);
   const makefile = readFileSync(join(build, 'Makefile'), 'utf8').replaceAll('/usr/src/', () => `${folder}/usr/src/`);
   writeFileSync(join(build, 'Makefile'), makefile);
@@ -86,12 +98,13 @@ async function packagesOf(series: string, { archive, image }: KernelSpec): Promi
   return image ? { image } : newestWithHeaders(series, await packagesFrom(archive, 'linux-'));
 }
 
-/** Unpacks one of Debian's kernels into the cache. */
+/** Downloads and unpacks one of Debian's kernels, unless it is already cached, and returns its description. */
 export async function prepareKernel(series: string): Promise<Kernel> {
   const spec = KERNELS.get(series);
   if (!spec) throw new Failure(`No kernel ${series}: choose from ${[...KERNELS.keys()].join(', ')}`);
   const hasHeaders = spec.image === undefined;
-  // The headers know their own path, and another host may have the cache elsewhere.
+  // For a kernel with headers, the cache's path is part of the key. The unpacked headers contain absolute paths, and
+  // another host that shares the cache may mount it at a different path.
   const folder = await cached(`linux-${series}`, [spec, hasHeaders && cache], async (into) => {
     progress(`Downloading and unpacking Debian's Linux ${series}`);
     const { image, headers } = await packagesOf(series, spec);
@@ -101,10 +114,13 @@ export async function prepareKernel(series: string): Promise<Kernel> {
   return { ...spec, series, release: releaseIn(folder), hasHeaders, folder };
 }
 
-/** Builds, in place, the modules that a folder's Kbuild file or Makefile names, or one of them. */
+/**
+ * Builds the kernel modules listed in the Kbuild file or Makefile in `folder`, and leaves the output in that folder. To
+ * build a single module, pass its .ko file name as `target`.
+ */
 export async function buildModules(kernel: Kernel, folder: string, target = 'modules') {
   if (!kernel.hasHeaders) throw new Failure(`There are no headers to build modules for ${kernel.series}`);
   const headers = join(kernel.folder, 'lib/modules', kernel.release, 'build');
-  // The headers ask for Debian 12's compiler by its version, and any later one serves.
+  // Override CC, because the headers ask for Debian 12's gcc-12 by name and any later GCC works as well.
   await run('make', ['-j4', '-C', headers, `M=${folder}`, 'CC=gcc', 'CONFIG_DEBUG_INFO_BTF_MODULES=', target]);
 }

@@ -1,24 +1,29 @@
-// A Node from conda-forge or Homebrew has shared libraries, and even a loader, in folders that the guest does not see.
+// Makes Node's shared libraries available in the guest VM. A Node from conda-forge or Homebrew keeps its libraries, and
+// sometimes its dynamic loader, in folders that are not shared with the guest.
 import { chmodSync, copyFileSync, realpathSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { scratch } from '../paths';
 import { run } from '../run';
 
-/** The guest has these, and its loader searches them. */
+/**
+ * Matches libraries in the standard system folders. These need no copy, because the guest VM mounts the host's /usr and
+ * its dynamic loader searches these folders.
+ */
 const SYSTEM = /^\/usr\/lib(64|\/x86_64-linux-gnu)?\/[^/]+$/;
 
-/** Where the guest mounts the copies. */
+/** The path at which the guest VM mounts the folder of libraries that `gatherLibraries` has copied. */
 export const LIBRARIES = '/libraries';
 
-/** The paths under which a program's own loader finds its libraries. */
+/** Returns the paths of a program's shared libraries, as the program's own dynamic loader resolves them. */
 async function librariesOf(program: string): Promise<string[]> {
   const listing = await run(program, ['--version'], { env: { LD_TRACE_LOADED_OBJECTS: '1' } });
   return listing.match(/(?<=^\t|=> )\/.*(?= \(0x)/gm)?.map((path) => resolve(path)) ?? [];
 }
 
 /**
- * Copies the programs' other libraries into one folder, since each shared folder takes a PCI slot. Gives that folder,
- * and the links that lead the guest's loader to the copies.
+ * Copies the shared libraries that `programs` load from outside the system folders into one temporary folder. Returns
+ * that folder, and the symlinks that the guest VM needs for its dynamic loader to find the copies. A single folder is
+ * used because each folder shared with the guest takes up one of the VM's PCI slots.
  */
 export async function gatherLibraries(programs: string[]): Promise<{ folder: string; links: Map<string, string> }> {
   const all = new Set((await Promise.all(programs.map(librariesOf))).flat());
@@ -29,7 +34,8 @@ export async function gatherLibraries(programs: string[]): Promise<{ folder: str
     const copy = `${index}-${basename(path)}`;
     copyFileSync(path, join(folder, copy));
     chmodSync(join(folder, copy), 0o755);
-    // The second serves where the host finds it by ld.so.conf or LD_LIBRARY_PATH.
+    // Create a symlink to the copy at the library's original path, and another in /lib. The one in /lib is needed if
+    // the host finds the library through ld.so.conf or LD_LIBRARY_PATH, because the guest VM has neither setting.
     for (const link of [path, `/lib/${basename(path)}`]) links.set(link, join(LIBRARIES, copy));
   }
   return { folder, links };

@@ -1,15 +1,22 @@
-// The command line of each kind of guest. None has a network, and each mounts the host's folders read-only.
+// Builds the command line that starts each kind of guest VM: QEMU for x64, QEMU for arm64, and User-mode Linux. No
+// guest has network access, and all of them mount the host's folders read-only.
 import { dirname, join } from 'node:path';
 import type { Kernel } from './kernel';
 
 export interface MachineConfig {
   initramfs: string;
-  /** The host's folders. The guest mounts the first as `share0`, and so on. */
+  /** The host folders to share with the guest VM. Their 9p mount tags are `share0`, `share1` and so on, in order. */
   folders: string[];
-  /** Serial port 1 is the terminal. Otherwise ports 0 to 3 write to the descriptors 3 to 6. */
+  /**
+   * Whether to connect serial port 1 to the user's terminal. Otherwise the guest's serial ports 0 to 3 write to file
+   * descriptors 3 to 6 of the VM's process. Ports 0, 2 and 3 do so in both cases.
+   */
   interactive: boolean;
   wide: boolean;
-  /** How to start a QEMU that has SR-IOV, for an x64 guest with such a card in place of the usual hardware. */
+  /**
+   * The command that starts a QEMU with SR-IOV support. If this is set, an x64 VM gets an SR-IOV network adapter
+   * instead of the usual emulated devices.
+   */
   sriovQemu?: string[];
 }
 
@@ -17,23 +24,31 @@ const PORTS = [0, 1, 2, 3];
 
 const words = (text: string): string[] => text.trim().split(/\s+/);
 
-/** `norandmaps` makes emulation faster, as translated code stays where it was. */
+/**
+ * The guest's kernel command line. `norandmaps` turns off address space randomization. That speeds up emulation,
+ * because programs load at the same addresses each time and QEMU can reuse the code that it has already translated.
+ */
 const CMDLINE = 'console=ttyS0 quiet panic=-1 mitigations=off norandmaps linux-delete-module-guest=1';
 
 /**
- * Up to x86-64-v3, which some distributions build their programs for, and AMD's virtualisation, which lets kvm_amd load.
- * With xsave but no xsaveopt, Linux does not boot under QEMU 7.2.
+ * The features of the emulated CPU. Most belong to x86-64-v3, which some distributions compile their programs for.
+ * `svm` and `npt` are AMD's virtualization extensions, which kvm_amd needs in order to load. `xsaveopt` is included
+ * because Linux does not boot under QEMU 7.2 with `xsave` alone.
  */
 const FEATURES = words('ssse3 sse4.1 sse4.2 popcnt avx avx2 fma f16c bmi1 bmi2 abm movbe xsave xsaveopt svm npt');
 
-/** With a host thread for each CPU, QEMU 7.2 can run stale code after the kernel has patched itself, which panics it. */
+/**
+ * The QEMU options for emulating an x64 CPU without KVM. `thread=single` runs all virtual CPUs on one host thread. With
+ * one thread per CPU, QEMU 7.2 can execute stale code after the kernel patches its own code, and the kernel panics.
+ */
 const EMULATED_X64 = ['-accel', 'tcg,thread=single', '-cpu', ['qemu64', ...FEATURES].join(',+')];
 
 const disk = (name: string) => `-blockdev null-co,node-name=${name},size=16777216,read-zeroes=on`;
 
 /**
- * Idle until a test loads a driver. The NICs have no cable, and the disks read as zeros. Only the USB stick and the
- * wide guest's SD card keep what is written to them, until the guest ends.
+ * The emulated devices of the standard x64 guest VM. Each device is unused until a test loads its driver. The network
+ * adapters are not connected to anything. The disks read as zeros and discard writes, except for the USB stick, which
+ * keeps its data until the VM exits.
  */
 const HARDWARE = words(`
   -audiodev none,id=sound -device intel-hda -device hda-duplex,audiodev=sound
@@ -47,11 +62,23 @@ const HARDWARE = words(`
   -chardev null,id=printer -device isa-parallel,chardev=printer
   -device bochs-display,romfile= -device i6300esb -watchdog-action none`);
 
-/** What the wide census needs besides. It slows the boot. The IOMMU, for VFIO, takes a q35 machine. */
+/**
+ * The machine options of the "wide" guest, a VM with many extra devices for the tests in test/guest/wide. It is a
+ * separate configuration because the extra devices slow down the boot. The VFIO tests need an IOMMU, and QEMU's IOMMU
+ * requires the q35 machine type.
+ */
 const WIDE_MACHINE = words(`
   -M q35,nvdimm=on -m size=2G,slots=2,maxmem=4G -device intel-iommu`);
-/** The firmware's framebuffer in a VESA mode. Some of the disks hang behind an IOMMU that translates. */
+/**
+ * Extra kernel parameters for the "wide" guest, the VM with extra hardware. `vga=0x317` selects a VESA mode, so that
+ * the firmware provides a framebuffer. `iommu=pt` puts the IOMMU in passthrough mode, because some of the emulated
+ * disks stop responding when the IOMMU translates addresses.
+ */
 const WIDE_CMDLINE = 'vga=0x317 intel_iommu=on iommu=pt';
+/**
+ * The extra emulated devices that a guest VM gets with the `wide` option. Like the standard disks, the extra disks
+ * discard writes, except for the SD card, which keeps its data until the VM exits.
+ */
 const WIDE_HARDWARE = words(`
   -device edu,addr=1b -device VGA,addr=1c,romfile=vgabios-stdvga.bin
   -object memory-backend-ram,id=pmem,size=128M -device nvdimm,memdev=pmem
@@ -76,7 +103,10 @@ const WIDE_HARDWARE = words(`
   -device virtio-keyboard-pci,bus=more,addr=8 -device virtio-rng-pci,bus=more,addr=9
   -device e1000e,bus=more,addr=a,romfile= -device ib700`);
 
-/** A card has functions only on a PCI Express port. */
+/**
+ * The QEMU options for a VM with an SR-IOV network adapter. The adapter is plugged into a PCI Express root port,
+ * because it offers virtual functions only there.
+ */
 const SRIOV_HARDWARE = words('-M q35 -device pcie-root-port,id=slot1,slot=1 -device igb,bus=slot1,romfile=');
 
 function qemuArguments(
@@ -85,7 +115,7 @@ function qemuArguments(
 ): string[] {
   const shares = folders.flatMap((path, index) => [
     '-virtfs',
-    // In QEMU's options a comma is written twice.
+    // QEMU separates options with commas, so a comma in the path must be escaped by doubling it.
     `local,path=${path.replaceAll(',', ',,')},mount_tag=share${index},security_model=none,readonly=on,multidevs=remap`,
   ]);
   const ports = PORTS.flatMap((port) => {
@@ -121,7 +151,10 @@ function arm64(kernel: Kernel, config: MachineConfig): string[] {
   return ['qemu-system-aarch64', ...words('-M virt -cpu cortex-a57'), ...qemuArguments(kernel, config), ...serial];
 }
 
-/** User-mode Linux is an ordinary process. It mounts the host's folders by their paths. */
+/**
+ * Returns the command line for User-mode Linux, a kernel that runs as an ordinary process without QEMU. Shared folders
+ * need no options here, because this kernel mounts them directly by their host paths, using hostfs.
+ */
 function uml({ folder }: Kernel, { initramfs, interactive }: MachineConfig): string[] {
   const serial = PORTS.map((port) => `ssl${port}=${interactive && port === 1 ? 'fd:0,fd:1' : `null,fd:${port + 3}`}`);
   const options = [

@@ -9,6 +9,10 @@ import { progress, run } from '../run';
 import { cached, fingerprint } from '../stamp';
 import { buildModules, type Kernel, prepareKernel } from './kernel';
 
+/**
+ * A guest is a VM that is ready to boot: an unpacked kernel, plus the `fixtures` folder with the test modules and
+ * helper programs that were built for that kernel.
+ */
 export type Guest = Kernel & { fixtures: string };
 
 const PACKAGES = {
@@ -23,7 +27,7 @@ const PACKAGES = {
 
 const FOR_ARM64 = { ...ARM64_COMPILER, 'qemu-system-arm': 'qemu-system-aarch64' };
 
-/** Builds a copy of a folder of module sources, and puts the .ko files in `destination`. */
+/** Builds the kernel modules in `sources`, working in a temporary copy, and puts the .ko files in `destination`. */
 export async function buildModulesFrom(kernel: Kernel, sources: string, destination: string, target?: string) {
   const work = scratch('modules');
   cpSync(sources, work, { recursive: true, dereference: true });
@@ -33,12 +37,16 @@ export async function buildModulesFrom(kernel: Kernel, sources: string, destinat
   }
 }
 
-/** The helper programs and, where there are headers, the dummy modules, which the guest sees in /fixtures. */
+/**
+ * Builds the test fixtures and returns their folder, which the guest VM mounts at /fixtures. The fixtures are the
+ * helper programs in test/programs and, if the kernel has headers, the dummy modules in test/modules.
+ */
 async function prepareFixtures(kernel: Kernel, onlyModule?: string) {
   const modules = join(root, 'test/modules');
   const programs = join(root, 'test/programs');
   const inputs = [fingerprint([modules, programs]), await compilerVersion(), onlyModule];
-  // They go with the kernel's folder, since Debian can replace a kernel under the same release.
+  // Cache the fixtures inside the kernel's own folder, so that they are deleted along with the kernel. The release
+  // string is not a safe cache key, because Debian can publish a different kernel under the same release string.
   return cached(`${basename(kernel.folder)}/fixtures`, inputs, async (folder) => {
     progress(`Building the fixtures for Linux ${kernel.series}`);
     if (kernel.hasHeaders) {
@@ -54,7 +62,10 @@ async function prepareFixtures(kernel: Kernel, onlyModule?: string) {
   });
 }
 
-/** Sets up all that a boot needs: the host's packages, the project's build, kernels and fixtures. */
+/**
+ * Prepares everything needed to boot a guest VM for each kernel in `series`, and returns the guests in that order. This
+ * installs host packages, builds the project, downloads the kernels, and builds the test modules and programs.
+ */
 export async function prepareGuests<Series extends string[]>(
   series: [...Series],
   morePackages: Record<string, string> = {},

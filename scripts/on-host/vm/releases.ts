@@ -1,4 +1,4 @@
-// Which of Debian's packages make a kernel that modules can be built for.
+// Chooses a Debian kernel package and the matching headers package, which is needed to build modules for that kernel.
 import { Failure } from '../run';
 
 export interface Packages {
@@ -7,9 +7,11 @@ export interface Packages {
 }
 
 /**
- * The newest x64 kernel of a series whose image and headers are both among `available`. The meta-packages do not tell:
- * they follow the signed image, whose headers leave the archive as soon as the next kernel is built, before that one is
- * signed. An unsigned image is the last resort, since users do not run it.
+ * Returns the package names of the newest x64 kernel in a series, such as 6.1, whose image and headers are both in
+ * `available`. An unsigned image is chosen only if no signed one has headers, because real users run signed kernels.
+ *
+ * Debian's meta-packages cannot be used for this. They point to the newest signed image, but Debian removes that
+ * image's headers as soon as the next kernel is built, which is before the next kernel is signed.
  */
 export function newestWithHeaders(series: string, available: string[]): Packages {
   const allHeaders = available
