@@ -1,11 +1,14 @@
-// What emulation would distort. No call in here can reach a module.
+// The benchmarks that run directly on the host, because CPU emulation in the guest VM would distort their results. They
+// cannot unload anything: they only use names that no kernel module has, such as "not a module".
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { root, scratch } from './paths';
 import { run } from './run';
 import { median } from '../on-both/figures';
 
-/** Writes a program that has the package's path in `library`, and returns its path. */
+/**
+ * Writes `source` to a temporary script and returns its path. The script can load this package with `require(library)`.
+ */
 function program(source: string) {
   const path = join(scratch('bench'), 'program.cjs');
   writeFileSync(path, `const library = ${JSON.stringify(root)};\n${source}`);
@@ -29,9 +32,9 @@ export async function loading() {
 }
 
 /**
- * Measures the time that each of our functions adds to an unload, and the time that spawning rmmod adds. A seccomp
- * filter makes delete_module return success without running it, so none of the kernel's work is counted. rmmod gets
- * `--force`, because otherwise it would look for the module in /sys and give up before the system call.
+ * Measures the time that each of the package's functions adds to an unload, and the time that spawning rmmod adds. A
+ * seccomp filter makes delete_module return success without running it, so none of the kernel's work is counted. rmmod
+ * gets `--force`, because otherwise it would look for the module in /sys and give up before the system call.
  */
 export async function overhead(fixtures: string) {
   const file = program(`
@@ -52,7 +55,11 @@ export async function overhead(fixtures: string) {
   console.log(`\nOn the host: a successful call without the kernel's work, 101 rounds\n${lines.trimEnd()}`);
 }
 
-/** A seccomp filter answers EAGAIN, and files in a private tmpfs show a module in use among 200. */
+/**
+ * Measures the CPU use of `unloadModule` while it waits for a module that is in use. The module is simulated: a seccomp
+ * filter makes delete_module fail with EAGAIN, and fake /proc and /sys files in a private mount namespace list it as
+ * one of 200 loaded modules.
+ */
 export async function waitingCost(fixtures: string) {
   const file = program(`
     const fs = require('node:fs');

@@ -1,11 +1,11 @@
-// What `npm test` checks without running the package. `npm run format` mends what can be mended.
+// The static checks of `npm run lint`, which `npm test` also runs, and the automatic fixes of `npm run format`.
 import { copyFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { root } from './paths';
 import { Failure, run } from './run';
 
 const REPORT = 'docs/interface.api.md';
-/** The build writes it. */
+/** The API report that the build generates from the current sources. It must match the committed copy in docs/. */
 const CURRENT_REPORT = 'out/types/interface.api.md';
 
 const nativeFiles = (): string[] => readdirSync(join(root, 'native')).map((name) => `native/${name}`);

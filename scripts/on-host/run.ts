@@ -4,18 +4,18 @@ import { constants } from 'node:os';
 import { root } from './paths';
 import { clearStatus } from './status';
 
-/** A failure whose message says it all. */
+/** An expected error whose message explains the problem. `main` prints only the message, without a stack trace. */
 export class Failure extends Error {}
 
 const children = new Set<ChildProcess>();
 
-/** Progress goes to stderr, which leaves stdout to the command. */
+/** Prints a progress message. It uses stderr, so that stdout contains only the output of the command being run. */
 export function progress(text: string) {
   clearStatus();
   console.error(`==> ${text}`);
 }
 
-/** Starts a program that will not outlive this process. */
+/** Spawns a program and records the child process, so that `main` can kill it when this process exits. */
 export function start(program: string, args: string[], options: SpawnOptions) {
   const env = { ...process.env, PATH: `${root}/node_modules/.bin:${process.env.PATH}:/usr/sbin:/sbin`, ...options.env };
   const child = spawn(program, args, { cwd: root, ...options, env });
@@ -23,7 +23,10 @@ export function start(program: string, args: string[], options: SpawnOptions) {
   return child.on('close', () => children.delete(child));
 }
 
-/** Runs a program, without a shell, and returns its stdout. Its output is shown only if it fails. */
+/**
+ * Runs a program without a shell and returns its stdout. If the program fails, throws an error that includes both its
+ * stdout and its stderr.
+ */
 export async function run(program: string, args: string[], options: SpawnOptions = {}) {
   const child = start(program, args, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
   let stdout = '';
@@ -43,8 +46,10 @@ export async function run(program: string, args: string[], options: SpawnOptions
 }
 
 /**
- * Runs a script's body.
- * @param body May give an exit status.
+ * Runs the main function of a script. If the function throws, prints the error and exits with status 1. Child processes
+ * that are still running at exit are killed.
+ *
+ * @param body The main function. If it resolves to a number, that number becomes the exit status.
  */
 export function main(body: () => Promise<unknown>): void {
   process.on('exit', () => {

@@ -1,9 +1,14 @@
+// Skips builds and downloads whose output is up to date. Each output folder gets a stamp: a file named .stamp that
+// holds a hash of the inputs from which the folder was made.
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cache } from './paths';
 
-/** A short hash of a text, and of files and folders: their contents, and the names inside the folders. */
+/**
+ * Returns a short hash of `text` and of the contents of the given files and folders. For a folder, the names of the
+ * files inside it are hashed too.
+ */
 export function fingerprint(paths: string[], text = ''): string {
   const hash = createHash('sha256').update(text);
   for (const path of paths) {
@@ -14,8 +19,8 @@ export function fingerprint(paths: string[], text = ''): string {
 }
 
 /**
- * Runs `make` unless it has already filled `folder` from inputs with the same fingerprint. An interrupted run
- * leaves no stamp, so it is done again.
+ * Calls `make` to build `folder`, unless the folder's .stamp file shows that it was already built from the same
+ * `inputs`. The .stamp file is written last, so an interrupted build is repeated on the next run.
  */
 export async function unlessCurrent(folder: string, inputs: string, make: () => Promise<unknown>) {
   const stamp = join(folder, '.stamp');
@@ -25,8 +30,9 @@ export async function unlessCurrent(folder: string, inputs: string, make: () => 
 }
 
 /**
- * A folder in the cache, which `fill` fills once. Hosts may share the cache, so `inputs` must have all that the
- * contents depend on. Other inputs get another folder.
+ * Returns the path of a folder in the cache, and calls `fill` to create its contents if that has not been done yet.
+ * Each distinct value of `inputs` gets its own folder. Several machines may share one cache, so `inputs` must include
+ * everything that the contents depend on, such as the compiler version.
  */
 export async function cached(name: string, inputs: unknown[], fill: (folder: string) => Promise<unknown>) {
   const key = fingerprint([], JSON.stringify(inputs));

@@ -1,8 +1,9 @@
-// The line that says how far the steps are: one that is redrawn on a terminal, and a new one now and then in a log.
+// The status line that shows the progress of the running tests. On a terminal it is redrawn in place every second.
+// Otherwise, as in a CI log, a new line is printed every 30 seconds.
 
 export interface Activity {
   title: string;
-  /** Such as `12/40`. */
+  /** The progress to show after the title, such as `12/40` when 12 of 40 tests have finished. */
   count: string;
 }
 
@@ -10,13 +11,16 @@ const ON_TERMINAL = process.stdout.isTTY && process.stderr.isTTY && process.env.
 
 let isDrawn = false;
 
-/** Makes way for other output. */
+/** Erases the status line from the terminal. Call this before printing anything else. */
 export function clearStatus(): void {
   if (isDrawn) process.stderr.write('\r\x1b[K');
   isDrawn = false;
 }
 
-/** Shortens the titles to fit, since a line that wraps cannot be redrawn. */
+/**
+ * Returns the text of the status line: the elapsed time, then each activity's title and count. Titles are truncated to
+ * fit in `width` columns, because a line that wraps cannot be redrawn in place.
+ */
 export function statusLine(seconds: number, activities: Activity[], width = Infinity): string {
   const time = `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, '0')}`;
   const withTitlesOf = (length: number) =>
@@ -35,7 +39,7 @@ function redraw(activities: Activity[]): void {
   isDrawn = true;
 }
 
-/** Shows what `current` gives, until the returned function is called. */
+/** Starts updating the status line with the activities that `current` returns. Returns a function that stops it. */
 export function showStatus(current: () => Activity[]): () => void {
   const ticker = ON_TERMINAL ? setInterval(() => redraw(current()), 1000) : setInterval(() => log(current()), 30_000);
   return () => {

@@ -1,14 +1,18 @@
-// Runs the parts of a tier of tests, and counts.
+// Runs the steps of a test run, such as the linter or the unit tests, and counts the tests that passed and failed.
 import { once } from 'node:events';
 import { progress, start } from './run';
 import { clearStatus, showStatus } from './status';
 import { Transcript } from './transcript';
 
+/** A step is one part of a test run, such as the linter, the unit tests, or the tests in one boot of a guest VM. */
 export interface Step {
   title: string;
-  /** How many times it starts mocha. Each of those must pass a test. */
+  /** How many times the step runs mocha. The step fails unless at least one test passes in each of those runs. */
   suites: number;
-  /** Gives an exit status. `onOutput` tells whether a piece of output shows progress. */
+  /**
+   * Runs the step and resolves to its exit status. The step passes its output to `onOutput`, which returns true if that
+   * output shows that the tests are making progress.
+   */
   run: (onOutput: (data: Buffer) => boolean) => Promise<number | null>;
 }
 
@@ -38,8 +42,9 @@ export function onHost(title: string, program: string, args: string[], env = {})
 export const total = { passed: 0, failed: 0 };
 
 /**
- * What a step adds to the totals. A test counts as failed unless mocha's summary has it as passed, so also if it was
- * never run. A step that breaks without a failed test, or that runs no test, counts as one failure.
+ * Returns the numbers of passed and failed tests, parsed from a step's mocha output. Every test that mocha did not
+ * report as passing counts as failed, including tests that never ran. If the step exited with an error or one of its
+ * mocha runs passed no tests, at least one failure is counted.
  */
 export function tally(output: string, status: number | null, suites: number): typeof total {
   const counts = (word: string) => (output.match(new RegExp(`(?<=^ {2})\\d+(?= ${word})`, 'gm')) ?? []).map(Number);
@@ -51,7 +56,10 @@ export function tally(output: string, status: number | null, suites: number): ty
 
 const running = new Map<Step, Transcript>();
 
-/** Runs a step and prints its output in one piece. Only a failed test is told at once. */
+/**
+ * Runs a test step and prints all of its output when it ends, so that the output of parallel steps is not mixed. Only a
+ * one-line notice of each failed test is printed immediately.
+ */
 async function runStep(step: Step) {
   const { title, suites, run } = step;
   progress(title);
@@ -71,7 +79,7 @@ async function runStep(step: Step) {
   console.log(`${transcript.text}${title}: ${failed > 0 ? 'FAILED' : 'ok'} (${seconds} s)\n`);
 }
 
-/** Two at a time, in order. */
+/** Runs the test steps, two at a time, starting them in the order given. */
 export async function runSteps(steps: Step[]) {
   const endStatus = showStatus(() => [...running].map(([{ title }, { count }]) => ({ title, count })));
   const queue = steps.values();

@@ -1,4 +1,6 @@
-// Which guest tests run where. Linux 6.1 with this Node runs them all, and each other target what differs there.
+// Decides which tests in test/guest run on which target. A target is a combination of kernel, virtual hardware and
+// JavaScript runtime. The default target, Linux 6.1 with the host's Node, runs the main suite. Each other target runs
+// only the tests whose result could be different there.
 import { dirname, join } from 'node:path';
 import { installPackages } from './setup/host';
 import { prepareMuslLibraries } from './setup/musl';
@@ -29,16 +31,22 @@ const PACKAGES = {
 
 const files = (names: string) => names.split(/\s+/).map((name) => `out/test/guest/${name}.test.js`);
 
-/** They leave the kernel spoilt, so they end a boot. */
+/**
+ * The tests that must run last in a VM, because they change the kernel until reboot. For example, they cause an oops or
+ * set kernel.modules_disabled.
+ */
 const LAST = 'out/test/guest/last';
 const WIDE = 'out/test/guest/wide';
 const CAUSES = 'out/test/guest/causes';
 const RECIPES = 'out/test/guest/recipes';
 const BASICS = files('targets/basics');
-/** What each Node must do. */
+/** The tests that run with every supported version of Node. */
 const ON_ANY_NODE = [...BASICS, ...files('targets/permissions targets/debugger targets/systemd')];
 const ALL = ['out/test/guest/core', 'out/test/guest', RECIPES, ...ON_ANY_NODE, LAST];
-/** With the package tests, they take about as long as the rest. */
+/**
+ * The tests that run in the second of two parallel Linux 6.1 VMs. They are chosen to balance the load: these tests plus
+ * the package tests take about as long as the tests in the first VM.
+ */
 const SECOND_PART = [...files('stress users dependencies protect command driver-users hints'), CAUSES];
 const KERNEL_DEPENDENT = files(
   'core/module-state core/unload real-modules holders pins cargo links lodgers lent-drivers protect remedies dependencies sweep stress',
@@ -47,21 +55,28 @@ const USERS = files('users driver-users families hints disks manual watchdog');
 const NODE_DEPENDENT = [...ON_ANY_NODE, ...files('core/threads core/workers')];
 const WITHOUT_DUMMIES = files('targets/basics holders pins links dependencies sweep last/0-census');
 
-/** How long a guest may go without finishing a test. Mocha's limit is shorter, since it can say which test hangs. */
+/**
+ * How long a guest VM may run without finishing a test before it is killed. Mocha's own timeout is shorter so that it
+ * normally fires first, because mocha can report which test hung.
+ */
 const STALLED_SECONDS = 900;
 
-/** One start of mocha. */
+/** One run of mocha in a guest VM. */
 interface Suite {
   specs: string[];
-  /** The Node that runs mocha, and the runtime that the tests start. */
+  /** The path of the Node binary that runs mocha. */
   node?: string;
+  /** The path of the runtime (Node, Bun or Deno) that the tests spawn to run the package. Defaults to `node`. */
   runtime?: string;
 }
 
 interface Extras {
-  /** Gives the unpacked tarball, to try in place of the checkout's build. */
+  /**
+   * Runs `npm pack` and returns a folder with the extracted tarball in package/. If this is set, the tests' child
+   * processes use that package instead of the build in the checkout.
+   */
   pack?: () => Promise<string>;
-  /** A folder with musl's loader and libraries. */
+  /** A folder that contains musl's dynamic loader and the libraries for a runtime that is linked against musl. */
   musl?: string;
   wide?: boolean;
   sriovQemu?: string[];
@@ -105,7 +120,10 @@ function inGuest(title: string, guest: Guest, suites: Suite[], extras: Extras = 
   };
 }
 
-/** All guest tests on 6.1, in two boots, since a guest keeps only one core busy. */
+/**
+ * Returns the two test steps that run the main suite on Linux 6.1. The suite is split between two VMs that run in
+ * parallel, because an emulated VM uses only one of the host's cores.
+ */
 export async function stepsOnDefaultKernel(morePackages: Record<string, string>): Promise<[Step, Step]> {
   const [guest] = await prepareGuests(['6.1'], { ...PACKAGES, ...morePackages });
   return [
@@ -114,12 +132,18 @@ export async function stepsOnDefaultKernel(morePackages: Record<string, string>)
   ];
 }
 
-/** The other kernels, machines and runtimes, longest first. `pack` gives a folder that `packCopy` has filled. */
+/**
+ * Downloads the other kernels and runtimes that `npm run test:targets` covers, and returns the test steps for them,
+ * slowest first.
+ *
+ * @param pack Returns the folder in which `packCopy` has packed the package.
+ */
 export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[]> {
   const [older, newer, newest, arm64, uml] = await prepareGuests(['6.1', '6.12', 'newest', 'arm64', 'uml'], PACKAGES);
-  // One of the wide guest's displays. Debian 12's QEMU has brought it along, and has no such package.
+  // The "wide" guest, a VM with extra hardware, needs QEMU's QXL display adapter. From Debian 13 on, that is in a
+  // separate package. On Debian 12 the file is installed along with QEMU, so this call does nothing.
   await installPackages({ 'qemu-system-modules-spice': '/usr/lib/x86_64-linux-gnu/qemu/hw-display-qxl.so' });
-  // One at a time, as they share micromamba's downloads.
+  // Install the Node versions one after another, because they share micromamba's download folder.
   const [node22, node24, node26] = [await prepareNode(22, '2.28'), await prepareNode(24), await prepareNode(26)];
   const [bun, deno, bunMusl, musl, sriovQemu] = await Promise.all([
     prepareRuntime('bun'),

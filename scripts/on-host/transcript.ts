@@ -1,10 +1,14 @@
-// What a step prints. test/support/reporter.ts mixes notes on its progress into that, which are taken out here.
+// Collects the output of a test step. The mocha reporter in test/support/reporter.ts adds machine-readable progress
+// lines, called notes, to that output. This file removes the notes from the text and uses them to track progress.
 import { StringDecoder } from 'node:string_decoder';
 
-/** The ASCII record separator, which no test prints. */
+/** The character that starts a progress note. It is the ASCII record separator, which no test prints. */
 const MARK = '\x1e';
 
-/** A note, as a line of output. `begun` has the number of tests to run, and `failed` a line on the failure. */
+/**
+ * Formats a progress note, which the mocha reporter prints as one line. For `begun`, `detail` is the number of tests
+ * that will run. For `failed`, it is a one-line description of the failure.
+ */
 export const note = (kind: 'begun' | 'done' | 'failed', detail = ''): string => `${MARK}${kind} ${detail}`;
 
 export class Transcript {
@@ -13,22 +17,29 @@ export class Transcript {
   readonly #decoder = new StringDecoder();
   #text = '';
   #unfinishedLine = '';
-  /** The number of tests in each suite that has begun. */
+  /** The number of tests in each mocha run that has started so far. */
   readonly #sizes: number[] = [];
   #done = 0;
 
-  /** @param suites How many times the step starts mocha. */
+  /**
+   * Creates an empty transcript for one test step.
+   *
+   * @param suites How many times the step runs mocha.
+   */
   constructor(suites: number, onFailure: (text: string) => void) {
     this.#suites = suites;
     this.#onFailure = onFailure;
   }
 
-  /** All output so far, without the notes. */
+  /** Returns all of the output received so far, with the reporter's progress notes removed. */
   get text(): string {
     return this.#text + this.#unfinishedLine;
   }
 
-  /** Tests done of tests to run. A plus stands for those of the suites that have not begun. */
+  /**
+   * Returns the progress as finished tests out of total tests, such as `12/40`. A trailing `+` means that the total
+   * will grow, because some mocha runs have not started yet.
+   */
   get count(): string {
     if (this.#suites === 0) return 'running';
     if (this.#sizes.length === 0) return 'starting';
@@ -36,7 +47,10 @@ export class Transcript {
     return `${this.#done}/${toRun}${this.#sizes.length < this.#suites ? '+' : ''}`;
   }
 
-  /** Takes any piece of output, and tells whether it shows progress. */
+  /**
+   * Appends a chunk of output, which may end in the middle of a line. Returns true if the chunk completed a progress
+   * note from the mocha reporter.
+   */
   add(data: Buffer): boolean {
     const lines = (this.#unfinishedLine + this.#decoder.write(data)).split('\n');
     this.#unfinishedLine = lines.pop() ?? '';
