@@ -12,14 +12,14 @@ const LAYERS = ['cli', 'explain', 'unload', 'isolate', 'modules', 'syscall', 'ca
 const SLOW_TO_LOAD = ['node:child_process', 'node:worker_threads', 'node:zlib'].map((name) => ({
   name,
   allowTypeImports: true,
-  message: 'It is slow to load: use lazy() from base/lazy.',
+  message: 'This module is slow to load. Load it on first use with lazy() from base/lazy.',
 }));
 
 function layerRules(layer, index) {
   const above = index === 0 ? [] : ['index', ...LAYERS.slice(0, index)];
   const patterns = above.map((name) => ({
     regex: `^(\\.\\./)+${name}(/|$)`,
-    message: `Imports point down only: ${LAYERS.join(' > ')}.`,
+    message: `A folder of lib/ may import only from lower layers: ${LAYERS.join(' > ')}.`,
   }));
   return {
     files: [`lib/${layer}/**`],
@@ -45,7 +45,7 @@ const noImportCycle = {
         for (const next of importsOf(file)) if (!chains.has(next)) chains.set(next, [...chain, next]);
       }
       const cycle = chains.get(filename)?.map((file) => relative(context.cwd, file));
-      if (cycle) context.report({ node, message: `Imports go round in a circle: ${cycle.join(' > ')}.` });
+      if (cycle) context.report({ node, message: `Import cycle: ${cycle.join(' > ')}.` });
     },
   }),
 };

@@ -9,7 +9,7 @@ describe('the lint', () => {
     const text = `${readFileSync(filePath, 'utf8')}\nexport type { unloadModule } from './unload-modules';\n`;
     const [{ messages }] = await new ESLint({ cwd: root }).lintText(text, { filePath });
     expect(messages.map(({ message }) => message).join()).to.match(
-      /circle: lib\/unload\/ledger.ts > .* > lib\/unload\/ledger.ts/,
+      /Import cycle: lib\/unload\/ledger.ts > .* > lib\/unload\/ledger.ts/,
     );
   });
 });
