@@ -8,7 +8,7 @@ main(async () => {
   const [guest] = await prepareGuests(['6.1'], { psmisc: 'fuser' });
   const mode = process.env.VM_KVM === '1' ? 'KVM' : 'emulated';
   console.log(
-    `Medians. Node ${process.version}, Linux ${guest.release} (${mode}), on ${cpus().length} x ${cpus()[0]?.model}`,
+    `All times are medians. Node ${process.version}, Linux ${guest.release} (${mode}), on ${cpus().length} x ${cpus()[0]?.model}`,
   );
   const status = await boot(guest, { command: ['node', 'out/scripts/in-guest/bench.js'], seconds: 3600 });
   await loading();

@@ -51,9 +51,9 @@ async function idle() {
     return took;
   };
   report(
-    'An idle module, 301 rounds',
+    'Unloading an unused module, 301 rounds',
     await interleave(301, {
-      'the bare call in C': sample(() => serve(`unload ${name}`)),
+      'the system call from C': sample(() => serve(`unload ${name}`)),
       deleteModuleSync: sample(() => time(() => deleteModuleSync(name))),
       deleteModule: sample(() => time(() => deleteModule(name))),
       unloadModule: sample(() => time(() => unloadModule(name))),
@@ -77,7 +77,7 @@ async function roundTrips() {
     return time(work);
   };
   report(
-    'Round trips that unload nothing, 101 rounds',
+    'Overhead of an asynchronous call that unloads nothing, 101 rounds',
     await interleave(101, {
       "fs.promises.access, on libuv's pool": sample(() => access('/')),
       "the addon's thread and callback": sample(() => new Promise((done) => addon.exports.start('absent', 0, done))),
@@ -96,7 +96,7 @@ async function graph() {
     return took;
   };
   report(
-    `The ${order.length} modules from vivid down to mc, 21 rounds`,
+    `Unloading mc and the modules that depend on it (${order.length} in all), 21 rounds`,
     await interleave(21, {
       'unloadModule with holders': sample(() => unloadModule('mc', { holders: true })),
       "kmod's rmmod, given the order": sample(() => execFileSync('/usr/sbin/rmmod', order)),
@@ -119,13 +119,13 @@ async function waiting() {
   };
   for (const held of [2300, 4400]) {
     report(
-      `From the release of tun to its unload, after a wait of ${held / 1000} s, 3 rounds`,
+      `Time from closing /dev/net/tun until tun is unloaded, after waiting ${held / 1000} s, 3 rounds`,
       await interleave(3, {
         'unloadModule with wait': sample(held, () => unloadModule('tun', { wait: 60000 })),
         'modprobe -r --wait': sample(held, () =>
           once(spawn('modprobe', ['-r', '--wait', '60000', 'tun'], { stdio: 'ignore' }), 'close'),
         ),
-        'the bare call in C, with no wait': () => {
+        'the system call from C, with no wait': () => {
           execFileSync('modprobe', ['tun']);
           return serve('unload tun');
         },
@@ -145,7 +145,7 @@ async function refused() {
     }
     const isExplained = (error: unknown) => error instanceof ModuleInUseError && error.reason === 'references';
     report(
-      `A refused call with its reason, ${listModules().length} modules loaded, 41 rounds`,
+      `Failing to unload a module in use and reporting why, ${listModules().length} modules loaded, 41 rounds`,
       await interleave(41, {
         deleteModuleSync: () => time(() => assert.throws(() => deleteModuleSync(name), isExplained)),
         deleteModule: () => time(() => assert.rejects(deleteModule(name), isExplained)),
@@ -188,16 +188,16 @@ async function users() {
     const bystander = await hold(mode, path, count);
     const countUsers = async (name: string) => (await findUsers(name)).users.length;
     report(
-      `The users of a device among ${count} more descriptors, of ${mode === 'files' ? 'as many files' : 'one file'}, 7 rounds`,
+      `Finding a device's users among ${count} other descriptors (${mode === 'files' ? 'distinct files' : 'all one file'}), 7 rounds`,
       await interleave(7, {
         fuser: () =>
           time(() =>
             assert.equal(Number(execFileSync('/usr/bin/fuser', ['/dev/dummy_device'], { stdio: 'pipe' })), user.pid),
           ),
         findUsers: () => time(async () => assert.equal(await countUsers('dummy_device'), 1)),
-        'findUsers, for two openers': () => time(async () => assert.equal(await countUsers('tun'), 2)),
-        'findUsers, finding nobody': () => time(async () => assert.equal(await countUsers('dummy_pinned'), 0)),
-        'findUsers for an idle module': () => time(async () => assert.equal(await countUsers('dummy_plain'), 0)),
+        'findUsers, with two users': () => time(async () => assert.equal(await countUsers('tun'), 2)),
+        'findUsers, finding no user': () => time(async () => assert.equal(await countUsers('dummy_pinned'), 0)),
+        'findUsers for an unused module': () => time(async () => assert.equal(await countUsers('dummy_plain'), 0)),
       }),
     );
     await bystander.stop();
@@ -212,8 +212,8 @@ async function lists() {
     return time(async () => assert.equal((await unloadModules(names)).unloaded.length, count));
   };
   report(
-    'A list of idle modules, 1 round',
-    await interleave(1, { '300 names': sample(300), '3,000 names': sample(3000) }),
+    'Unloading a list of unused modules, 1 round',
+    await interleave(1, { '300 modules': sample(300), '3,000 modules': sample(3000) }),
   );
 }
 
@@ -242,11 +242,11 @@ async function protecting() {
   ] as const) {
     createInterfacesAndDisks(interfaces, disks);
     report(
-      `Idle modules among ${interfaces} links and ${disks} disks, 11 rounds`,
+      `Unloading an unused module, with ${interfaces} network interfaces and ${disks} disks, 11 rounds`,
       await interleave(11, {
         nls_utf8: sample('nls_utf8', {}),
         'nls_utf8, with protect': sample('nls_utf8', { protect }),
-        'nlmon, a provider of links': sample('nlmon', {}),
+        'nlmon, a network interface driver': sample('nlmon', {}),
         'nlmon, with protect': sample('nlmon', { protect }),
       }),
     );
@@ -261,14 +261,16 @@ async function protecting() {
     return time(() => assert.rejects(unloadModules(names.slice(0, count), options), { unloaded: [names[0]] }));
   };
   report(
-    'Among the same, with protect, until the first of a list has gone, 5 rounds',
-    await interleave(5, { '1 name': untilFirstUnloaded(1), '100 names': untilFirstUnloaded(100) }),
+    'Time until the first module of a list is unloaded, with protect and the same interfaces and disks, 5 rounds',
+    await interleave(5, { '1 module': untilFirstUnloaded(1), '100 modules': untilFirstUnloaded(100) }),
   );
 
   const cpu = process.cpuUsage();
   const took = await time(() => assert.rejects(unloadModule('brd', { protect, wait: 120000 }), ModuleProtectedError));
   const { user, system } = process.cpuUsage(cpu);
-  console.log(`\nAmong the same, a wait of 120 s for brd\n  ${((user + system) / 10 / took).toFixed(1)}% of a core`);
+  console.log(
+    `\nCPU use while waiting 120 s for brd, with the same interfaces and disks\n  ${((user + system) / 10 / took).toFixed(1)}% of a core`,
+  );
   await unloadModules([...names, 'brd', 'dummy'], { ignoreMissing: true });
 }
 

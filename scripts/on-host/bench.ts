@@ -27,7 +27,7 @@ export async function loading() {
   for (let round = 0; round < 41; round++) samples.push((await run(process.execPath, [file])).split(' ').map(Number));
   const [time, memory] = [0, 1].map((column) => median(samples.map((sample) => Number(sample[column]))).toFixed(1));
   console.log(
-    `\nOn the host: require and a first deleteModule, above bare Node, 41 rounds\n  ${time} ms, ${memory} MB`,
+    `\nOn the host: the cost of require() and the first deleteModule call, 41 rounds\n  ${time} ms, ${memory} MB`,
   );
 }
 
@@ -85,5 +85,5 @@ export async function waitingCost(fixtures: string) {
     process.execPath,
     file,
   ]);
-  console.log(`\nOn the host: a wait of 10 s, with 200 modules listed\n  ${share.trim()}% of a core`);
+  console.log(`\nOn the host: CPU use while waiting 10 s, with 200 modules listed\n  ${share.trim()}% of a core`);
 }
