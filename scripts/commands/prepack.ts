@@ -30,7 +30,7 @@ async function prebuildForPublish(): Promise<void> {
 async function tryCrossBuild({ arch, triplet }: (typeof TARGETS)[number]): Promise<void> {
   const compiler = `${triplet}-g++`;
   const isBuilt = isInstalled(compiler) && (await prebuild(arch, compiler).catch(() => undefined));
-  if (!isBuilt) progress(`Left out: the addon for linux-${arch}, which takes a working ${compiler}`);
+  if (!isBuilt) progress(`Skipped the addon for linux-${arch}: building it needs a working ${compiler}`);
 }
 
 async function prebuildForPack(): Promise<void> {
@@ -39,7 +39,7 @@ async function prebuildForPack(): Promise<void> {
   const ownArch = process.platform === 'linux' ? process.arch : undefined;
   const others = TARGETS.filter(({ arch }) => arch !== ownArch);
   await Promise.all([ownArch && prebuild(ownArch, 'g++'), ...others.map(tryCrossBuild)]);
-  progress('Left out: the check for glibc 2.28 and musl. Do not publish this tarball: run npm publish in the clone');
+  progress('Skipped the glibc 2.28 and musl checks. Do not publish this tarball: run npm publish in the clone instead');
 }
 
 // Build only for `npm pack` and `npm publish`. Some package managers also run `prepack` when they install from git, and

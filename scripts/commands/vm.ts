@@ -27,7 +27,8 @@ function parse(args: string[]) {
   const end = tokens.find((token) => token.kind === 'positional')?.index ?? args.length;
   try {
     const { values } = parseArgs({ args: args.slice(0, end), options: OPTIONS });
-    if (!/^[1-9]\d{0,5}$/.test(values.timeout)) throw new Error('--timeout takes whole seconds, from 1 to 999999');
+    if (!/^[1-9]\d{0,5}$/.test(values.timeout))
+      throw new Error('--timeout must be a whole number of seconds from 1 to 999999');
     return { ...values, command: args.slice(end) };
   } catch (error) {
     throw new Failure(`${(error as Error).message}\n${USAGE}`);

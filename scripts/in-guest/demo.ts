@@ -11,7 +11,8 @@ async function demo(): Promise<void> {
   const device = openSync(`/dev/${name}`, 'r');
   console.log(`Loaded ${name} and opened /dev/${name}.\n\nawait deleteModule('${name}')`);
   const refusal = await deleteModule(name).catch((error: unknown) => error);
-  if (!(refusal instanceof ModuleInUseError)) throw new Error('The kernel should have refused', { cause: refusal });
+  if (!(refusal instanceof ModuleInUseError))
+    throw new Error('Expected the kernel to refuse the unload', { cause: refusal });
   console.log(`  ${String(refusal)}\n  code: ${refusal.code}, reason: ${refusal.reason}, still loaded: ${isLoaded()}`);
 
   closeSync(device);

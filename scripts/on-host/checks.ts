@@ -12,7 +12,7 @@ const nativeFiles = (): string[] => readdirSync(join(root, 'native')).map((name)
 
 async function compareReport(): Promise<void> {
   await run('diff', ['-u', REPORT, CURRENT_REPORT]).catch((error: unknown) => {
-    throw new Failure(`${String(error)}\nThe public interface has changed. If that is meant, run: npm run format`);
+    throw new Failure(`${String(error)}\nThe public interface has changed. If that is intended, run: npm run format`);
   });
 }
 

@@ -162,14 +162,14 @@ export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[
     specs: files('targets/musl targets/basics core/threads core/workers last/1-oops'),
   };
   return [
-    inGuest('What depends on the kernel', newer, [{ specs: [...KERNEL_DEPENDENT, ...USERS, CAUSES, RECIPES, LAST] }]),
+    inGuest('Kernel-dependent tests', newer, [{ specs: [...KERNEL_DEPENDENT, ...USERS, CAUSES, RECIPES, LAST] }]),
     inGuest("Debian's own modules", newest, [{ specs: WITHOUT_DUMMIES }]),
-    ...[older, newer].map((guest) => inGuest('More hardware', guest, [{ specs: [WIDE] }], { wide: true })),
+    ...[older, newer].map((guest) => inGuest('Extra hardware', guest, [{ specs: [WIDE] }], { wide: true })),
     inGuest('Node 22 on glibc 2.28, and Node 24', newer, nodes, { pack }),
     inGuest('musl', older, [underMusl], { pack, musl }),
     inGuest('Node 26, Bun and Deno', older, others, { pack }),
     inGuest('arm64', arm64, [{ specs: [...BASICS, ...files('targets/arm64')] }], { pack }),
     ...[older, newer].map((guest) => inGuest('SR-IOV', guest, [{ specs: files('targets/sriov') }], { sriovQemu })),
-    inGuest('A kernel without force', uml, [{ specs: files('targets/no-force') }]),
+    inGuest('A kernel without forced unloading', uml, [{ specs: files('targets/no-force') }]),
   ];
 }

@@ -113,7 +113,7 @@ describe('the package', function () {
     await git('clone', source, clone);
     const { status: packing, stderr } = await follow('README.md', newProject('vendored'), clone, withoutDebian());
     expect(packing, stderr).to.equal(0);
-    expect(stderr).to.include('Left out: the addon for linux-arm64');
+    expect(stderr).to.include('Skipped the addon for linux-arm64');
     for (const path of [clone, join(work, 'vendored/node_modules')]) rmSync(path, { recursive: true });
     await outputOf(['npm', 'ci', '--ignore-scripts'], { cwd: join(work, 'vendored'), env });
     expect(readdirSync(installed('vendored', 'prebuilds'))).to.eql(['linux-x64']);

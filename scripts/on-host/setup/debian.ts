@@ -81,7 +81,7 @@ const optionsFor = memoized(async (archive) => {
     'Acquire::AllowInsecureRepositories': 'false',
   });
   await run('apt-get', [...options, '--error-on=any', 'update']).catch((error: unknown) => {
-    throw new Failure(`${String(error)}\nDEBIAN_MIRROR and DEBIAN_SECURITY_MIRROR can name other mirrors.`);
+    throw new Failure(`${String(error)}\nTo use other mirrors, set DEBIAN_MIRROR and DEBIAN_SECURITY_MIRROR.`);
   });
   return options;
 });

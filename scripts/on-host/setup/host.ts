@@ -12,7 +12,7 @@ export const COMPILER = { 'g++': 'g++', make: 'make', python3: 'python3' };
 export const ARM64_COMPILER = { 'g++-aarch64-linux-gnu': 'aarch64-linux-gnu-g++' };
 
 export const USE_A_CONTAINER =
-  'An unprivileged container will do:\n' +
+  'You can use an unprivileged container instead:\n' +
   '  docker run --rm -it --platform linux/amd64 -v "$PWD":/src -w /src node:22-trixie npm test';
 
 export function isInstalled(program: string) {

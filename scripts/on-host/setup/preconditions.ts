@@ -10,14 +10,16 @@ import { USE_A_CONTAINER } from './host';
 /** Throws an error with a short explanation if this host cannot run the guest VM. */
 export function checkHostForGuest(): void {
   if (process.platform !== 'linux' || process.arch !== 'x64') {
-    throw new Failure(`The guest runs this machine's programs, so it needs Linux on x86-64. ${USE_A_CONTAINER}`);
+    throw new Failure(`The guest VM runs the host's programs, so the host must be Linux on x86-64. ${USE_A_CONTAINER}`);
   }
   if (!realpathSync('/bin').startsWith('/usr/')) {
-    throw new Failure("The guest takes its programs from /usr, and this machine's /bin lies outside: install usrmerge");
+    throw new Failure("The guest VM needs the host's /bin to be a symlink into /usr: install the usrmerge package");
   }
   for (const [setting, folder] of Object.entries({ XDG_CACHE_HOME: cache, TMPDIR: tmpdir() })) {
     if (/[\s:]/.test(folder)) {
-      throw new Failure(`The kernel's build cannot take the space or colon in ${folder}: set ${setting}`);
+      throw new Failure(
+        `Kernel modules cannot be built in ${folder}, because the path has a space or colon: set ${setting}`,
+      );
     }
   }
 }
@@ -29,7 +31,8 @@ export function checkHostForGuest(): void {
 export function checkHostForPacking(): void {
   const program = join(scratch('probe'), 'program');
   writeFileSync(program, '#!/bin/sh\n', { mode: 0o755 });
-  if (spawnSync(program).error) throw new Failure(`Programs cannot run from ${tmpdir()}: set TMPDIR`);
+  if (spawnSync(program).error)
+    throw new Failure(`Cannot execute programs in ${tmpdir()}: set TMPDIR to a folder that is not mounted noexec`);
 }
 
 /**

@@ -15,7 +15,7 @@ const PACKAGES = ['qemu-system-x86', 'qemu-system-common', 'qemu-system-data', '
 export async function prepareSriovQemu(): Promise<string[]> {
   if ((await run(PROGRAM, ['-device', 'help'])).includes('"igb"')) return [PROGRAM];
   const folder = await cached('qemu', PACKAGES, (into) => {
-    progress("Downloading the QEMU of Debian 12's backports");
+    progress("Downloading QEMU from Debian 12's backports");
     return unpackPackages('bookworm-backports/amd64', PACKAGES, into);
   });
   const firmware = ['qemu', 'seabios'].flatMap((name) => ['-L', join(folder, 'usr/share', name)]);

@@ -29,7 +29,7 @@ export async function prepareRuntime(runtime: keyof typeof FROM_NPM) {
 
 export function requireMicromamba(): void {
   if (isInstalled('micromamba')) return;
-  throw new Failure('The other targets take Node from conda-forge: install micromamba (https://mamba.readthedocs.io)');
+  throw new Failure('These tests download Node from conda-forge: install micromamba (https://mamba.readthedocs.io)');
 }
 
 let mambaRoot: string | undefined;

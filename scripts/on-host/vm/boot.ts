@@ -48,7 +48,8 @@ function sharedFolders(guest: Guest, more: string[]): [string, string][] {
   const system = guest.machine === 'arm64' ? [] : ['/usr', '/etc/alternatives'];
   const wanted = [...new Set([...system, root, guest.folder, ...more])].sort();
   const reserved = wanted.find((path) => /^\/((proc|sys|dev|run|lib|etc|tmp|bin|sbin|boot)$|$)/.test(path));
-  if (reserved !== undefined) throw new Failure(`The guest needs its own ${reserved}; share a folder inside it`);
+  if (reserved !== undefined)
+    throw new Failure(`Cannot share ${reserved}, because the guest VM has its own. Use a folder inside it instead`);
   const outermost = wanted.filter((path) => !wanted.some((other) => path.startsWith(`${other}/`)));
   return [...outermost.map((path): [string, string] => [realpathSync(path), path]), [guest.fixtures, '/fixtures']];
 }

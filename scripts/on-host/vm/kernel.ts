@@ -101,7 +101,7 @@ async function packagesOf(series: string, { archive, image }: KernelSpec): Promi
 /** Downloads and unpacks one of Debian's kernels, unless it is already cached, and returns its description. */
 export async function prepareKernel(series: string): Promise<Kernel> {
   const spec = KERNELS.get(series);
-  if (!spec) throw new Failure(`No kernel ${series}: choose from ${[...KERNELS.keys()].join(', ')}`);
+  if (!spec) throw new Failure(`Unknown kernel ${series}: choose from ${[...KERNELS.keys()].join(', ')}`);
   const hasHeaders = spec.image === undefined;
   // For a kernel with headers, the cache's path is part of the key. The unpacked headers contain absolute paths, and
   // another host that shares the cache may mount it at a different path.
@@ -119,7 +119,8 @@ export async function prepareKernel(series: string): Promise<Kernel> {
  * build a single module, pass its .ko file name as `target`.
  */
 export async function buildModules(kernel: Kernel, folder: string, target = 'modules') {
-  if (!kernel.hasHeaders) throw new Failure(`There are no headers to build modules for ${kernel.series}`);
+  if (!kernel.hasHeaders)
+    throw new Failure(`Cannot build modules for the ${kernel.series} kernel, which has no headers: use 6.1 or 6.12`);
   const headers = join(kernel.folder, 'lib/modules', kernel.release, 'build');
   // Override CC, because the headers ask for Debian 12's gcc-12 by name and any later GCC works as well.
   await run('make', ['-j4', '-C', headers, `M=${folder}`, 'CC=gcc', 'CONFIG_DEBUG_INFO_BTF_MODULES=', target]);

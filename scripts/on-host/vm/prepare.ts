@@ -48,7 +48,7 @@ async function prepareFixtures(kernel: Kernel, onlyModule?: string) {
   // Cache the fixtures inside the kernel's own folder, so that they are deleted along with the kernel. The release
   // string is not a safe cache key, because Debian can publish a different kernel under the same release string.
   return cached(`${basename(kernel.folder)}/fixtures`, inputs, async (folder) => {
-    progress(`Building the fixtures for Linux ${kernel.series}`);
+    progress(`Building the test fixtures for Linux ${kernel.series}`);
     if (kernel.hasHeaders) {
       await buildModulesFrom(kernel, modules, folder, onlyModule);
       await run('strip', ['--strip-debug', ...readdirSync(folder)], { cwd: folder });

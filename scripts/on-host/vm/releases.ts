@@ -23,5 +23,7 @@ export function newestWithHeaders(series: string, available: string[]): Packages
       if (available.includes(image)) return { image, headers };
     }
   }
-  throw new Failure(`The mirror has no Linux ${series} with its headers. DEBIAN_SECURITY_MIRROR can name another.`);
+  throw new Failure(
+    `The mirror has no Linux ${series} with its headers. Set DEBIAN_SECURITY_MIRROR to use another mirror.`,
+  );
 }
