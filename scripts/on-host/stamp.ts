@@ -19,8 +19,8 @@ export function fingerprint(paths: string[], text = ''): string {
 }
 
 /**
- * Calls `make` to build `folder`, unless the folder's .stamp file shows that it was already built from the same
- * `inputs`. The .stamp file is written last, so an interrupted build is repeated on the next run.
+ * Builds `folder` by calling the `make` callback, unless the folder's .stamp file shows that it was already built from
+ * the same `inputs`. The .stamp file is written last, so an interrupted build is repeated on the next run.
  */
 export async function unlessCurrent(folder: string, inputs: string, make: () => Promise<unknown>) {
   const stamp = join(folder, '.stamp');

@@ -16,8 +16,8 @@ export type Architecture = 'amd64' | 'arm64';
 export type Archive = `${'bookworm' | 'trixie'}${'' | '-backports'}/${Architecture}`;
 
 /**
- * Returns command-line options that make apt keep its state in a new temporary folder and skip the host's `apt-get
- * update` hooks.
+ * Returns command-line options that make apt keep its state in a new temporary folder. The options also turn off any
+ * hooks that the host has configured for `apt-get update`.
  */
 function privateStateOptions(settings: Record<string, string> = {}): string[] {
   const folder = scratch('apt');

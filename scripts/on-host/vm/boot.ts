@@ -103,8 +103,8 @@ export async function boot(
   const machine = start(program, args, {
     // Give User-mode Linux its own process group, because it signals every process in its group when it exits.
     detached: guest.machine === 'uml',
-    // User-mode Linux keeps its RAM in a temporary file, on a filesystem that must allow execution. Point TMPDIR at the
-    // kernel's cache folder, because Docker mounts the default, /dev/shm, noexec and makes it too small.
+    // User-mode Linux keeps its RAM in a temporary file, which is in /dev/shm by default. In Docker, /dev/shm is too
+    // small and is mounted noexec, which User-mode Linux cannot use. Put the file in the kernel's cache folder instead.
     env: guest.machine === 'uml' ? { TMPDIR: guest.folder } : {},
     stdio: [
       interactive ? 'inherit' : 'ignore',

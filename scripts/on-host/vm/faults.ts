@@ -18,8 +18,8 @@ const FAULTS = { 5: 'a bad page', 7: 'an oops', 9: 'a warning' };
  */
 export function faultReport(log: string): string | undefined {
   const [, before, during = '', after] = log.split(MARK);
-  // Normally only taint bits that were set during the command count. However, taint bits are never cleared, so a
-  // warning during boot would hide a later warning. If the command's log contains a stack trace, count all set bits.
+  // Compare the taint bits before and after the command to find new faults. That would miss a new warning if a warning
+  // during boot had already set the same bit. So if the command's log has a stack trace, count all bits that are set.
   const added = Number(after) & (during.includes('---[ end trace') ? ~0 : ~Number(before));
   const faults = Object.entries(FAULTS).flatMap(([bit, fault]) => (added & (1 << Number(bit)) ? fault : []));
   if (faults.length === 0) return undefined;

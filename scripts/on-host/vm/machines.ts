@@ -8,8 +8,8 @@ export interface MachineConfig {
   /** The host folders to share with the guest VM. Their 9p mount tags are `share0`, `share1` and so on, in order. */
   folders: string[];
   /**
-   * Whether to connect serial port 1 to the user's terminal. Otherwise the guest's serial ports 0 to 3 write to file
-   * descriptors 3 to 6 of the VM's process. Ports 0, 2 and 3 do so in both cases.
+   * Whether to connect the guest's serial port 1 to the user's terminal. Any of the four serial ports that is not
+   * connected to the terminal writes to a file descriptor of the VM's process: port N writes to descriptor N + 3.
    */
   interactive: boolean;
   wide: boolean;
