@@ -80,11 +80,11 @@ export function score(processes, usersFor) {
 }
 
 /** Scans once for all modules, as explainModule does for its tree. */
-function scanAll(loaded = listModules()) {
+async function scanAll(loaded = listModules()) {
   // The bundler sets this name otherwise.
   globalThis.TO_PACKAGE = '../../..';
   const names = loaded.map(({ name }) => name);
-  return usersOf(names, loaded, {});
+  return (await usersOf(names, loaded, {})).usersFor;
 }
 
 /**
