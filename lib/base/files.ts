@@ -1,7 +1,7 @@
 import { type Dirent, existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 
 /** What `read` returns, or `undefined` if it throws. */
-export function quietly<T>(read: () => T): T | undefined {
+export function ignoringErrors<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch {
@@ -11,27 +11,27 @@ export function quietly<T>(read: () => T): T | undefined {
 
 /** A file's text, or `undefined` if it is missing or unreadable. */
 export function readText(path: string): string | undefined {
-  return quietly(() => readFileSync(path, 'utf8'));
+  return ignoringErrors(() => readFileSync(path, 'utf8'));
 }
 
 /** A link's target, or `undefined` if it is missing or unreadable. */
-export function readLink(path: string): string | undefined {
-  return quietly(() => readlinkSync(path));
+export function readSymlink(path: string): string | undefined {
+  return ignoringErrors(() => readlinkSync(path));
 }
 
 /** The names in a folder, or `undefined` if it is missing or unreadable. */
 export function readFolder(path: string): string[] | undefined {
-  return quietly(() => readdirSync(path));
+  return ignoringErrors(() => readdirSync(path));
 }
 
 /** The same with their types. */
 export function readEntries(path: string): Dirent[] | undefined {
-  return quietly(() => readdirSync(path, { withFileTypes: true }));
+  return ignoringErrors(() => readdirSync(path, { withFileTypes: true }));
 }
 
 /** Unlike `existsSync`, this does not throw under Node's permission model. */
 export function exists(path: string): boolean {
-  return quietly(() => existsSync(path)) ?? false;
+  return ignoringErrors(() => existsSync(path)) ?? false;
 }
 
 /** The `code` of whatever was thrown. */

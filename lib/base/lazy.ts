@@ -7,6 +7,6 @@ interface SlowModules {
 }
 
 /** One of Node's modules that take milliseconds to load, and that a plain call never needs. */
-export function lazy<Name extends keyof SlowModules>(name: Name): SlowModules[Name] {
+export function lazyRequire<Name extends keyof SlowModules>(name: Name): SlowModules[Name] {
   return createRequire(__filename)(name) as SlowModules[Name];
 }

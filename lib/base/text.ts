@@ -17,6 +17,6 @@ export function underscored(text: string): string {
 }
 
 /** A list that names no more than `most` items. */
-export function briefly(items: readonly string[], most: number): string {
+export function shortList(items: readonly string[], most: number): string {
   return items.slice(0, most).join(', ') + (items.length > most ? ` and ${items.length - most} more` : '');
 }

@@ -1,5 +1,5 @@
 // Which disks go with a module: those below its devices, and those that have a size and would pin it if they were open.
-import { readFolder, readLink, readText } from '../base/files';
+import { readFolder, readSymlink, readText } from '../base/files';
 import { contextOf } from '../devices/back-ends';
 import { claimsOn } from '../devices/claims';
 import { DeviceTable } from '../devices/device-table';
@@ -16,14 +16,14 @@ export function sizedDisks(loaded: ModuleInfo[], modulesAlias: () => string): Ca
   const disks = names.flatMap((name) => {
     // In this order, a disk that is just leaving does not look like one that cannot be read.
     const size = readText(`/sys/block/${name}/size`);
-    const path = deviceAt(readLink(`/sys/block/${name}`));
+    const path = deviceAt(readSymlink(`/sys/block/${name}`));
     return path && size !== '0\n' && !path.includes('/nvme-subsystem/') ? { path, size } : [];
   });
   if (disks.length === 0) return [];
 
   const procDevices = readText('/proc/devices');
   if (!procDevices) return [unread('/proc/devices')];
-  const devices = new DeviceTable({ text: readText, link: readLink }, { procDevices, modulesAlias: modulesAlias() });
+  const devices = new DeviceTable({ text: readText, link: readSymlink }, { procDevices, modulesAlias: modulesAlias() });
   const context = contextOf(loaded);
   return disks.map(({ path, size }) =>
     size ? { kind: 'disk', path, goesWith: claimsOn(devices.evidenceForDisk(path), context).flat() } : unread(path),

@@ -1,5 +1,5 @@
 // Interfaces that go with one module, although they lie below a device that another drives. All from the kernel's source.
-import { readFolder, readLink, readText } from '../base/files';
+import { readFolder, readSymlink, readText } from '../base/files';
 import { deviceAt } from '../kernel/sys-devices';
 import { isUp } from '../kernel/sys-net';
 import { type Cargo, unread } from './types';
@@ -23,7 +23,7 @@ const LODGERS: { modules: string[]; below?: string; type?: number }[] = [
 
 function allInterfaces(): Cargo[] {
   const folder = '/sys/class/net';
-  const paths = (readFolder(folder) ?? []).flatMap((name) => deviceAt(readLink(`${folder}/${name}`)) ?? []);
+  const paths = (readFolder(folder) ?? []).flatMap((name) => deviceAt(readSymlink(`${folder}/${name}`)) ?? []);
   // There is always `lo`.
   if (paths.length === 0) return [unread(folder)];
   return paths.map((path) => ({ kind: 'interface', path, idle: !isUp(path), goesWith: [] }));

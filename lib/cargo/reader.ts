@@ -1,5 +1,5 @@
 // The one reader of what goes with a module. `protect`, `dependencies`, `explainModule` and the command all go by it.
-import { exists, quietly } from '../base/files';
+import { exists, ignoringErrors } from '../base/files';
 import { memoized, once } from '../base/memo';
 import { readInstalled } from '../kernel/installed';
 import { readModules } from '../kernel/proc-modules';
@@ -28,7 +28,7 @@ export const aliasesOnce = (): (() => string) => once(() => readInstalled('modul
 /** Gives a reader that reads each piece of evidence once, when it is first needed. For a new look, get a new one. */
 export function cargoReader(modulesAlias = aliasesOnce()): CargoReader {
   const showsSys = once(showsDevices);
-  const listed = once(() => quietly(readModules) ?? (showsSys() ? readSysModules() : undefined));
+  const listed = once(() => ignoringErrors(readModules) ?? (showsSys() ? readSysModules() : undefined));
   const sized = once(() => sizedDisks(listed() ?? [], modulesAlias));
   const providers = once(() => providersIn(modulesAlias()));
   const virtual = once(virtualLinks);

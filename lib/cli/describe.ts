@@ -1,5 +1,5 @@
 // The lines that stand under a module's name.
-import { briefly } from '../base/text';
+import { shortList } from '../base/text';
 import type { CargoReport } from '../explain/cargo-report';
 import type { UserScan } from '../explain/find-users';
 import type { ExplainedModule, ModuleUser } from '../index';
@@ -63,7 +63,7 @@ const STACKED_ELSEWHERE =
   "any interface in another network namespace that is stacked on these, such as a container's macvlan, would be deleted too";
 
 function listed(label: string, items: string[]): string[] {
-  return items.length > 0 ? [`${label}: ${briefly(items, MOST_SHOWN)}`] : [];
+  return items.length > 0 ? [`${label}: ${shortList(items, MOST_SHOWN)}`] : [];
 }
 
 function withStates(interfaces: ExplainedModule['interfaces']): string[] {

@@ -1,11 +1,11 @@
 import type { UnloadProgress } from '../index';
-import { briefly } from '../base/text';
+import { shortList } from '../base/text';
 import { readRefCount } from '../kernel/sys-module';
 import { showStatus } from './output';
 
 function protectedBy({ disks = [], interfaces = [], hiddenInterfaces }: UnloadProgress): string {
   const names = [...disks, ...interfaces, ...(hiddenInterfaces ? ['links out of sight'] : [])];
-  return names.length > 0 ? `, protected for ${briefly(names, 3)}` : '';
+  return names.length > 0 ? `, protected for ${shortList(names, 3)}` : '';
 }
 
 /** What a job is waiting for, and the line that says so on a terminal. */

@@ -1,6 +1,6 @@
 // What a device node's place under /sys/devices says about it.
 import { basename } from 'node:path';
-import { readFolder, readLink, readText } from '../base/files';
+import { readFolder, readSymlink, readText } from '../base/files';
 import { underscored } from '../base/text';
 import { driverModuleOf, linkedName, upToTransport } from '../kernel/sys-devices';
 
@@ -31,7 +31,7 @@ function membersOf(group: string): string[] {
 }
 
 function busOf(device: string): string | undefined {
-  return /\/bus\/([^/]+)$/.exec(readLink(`${device}/subsystem`) ?? '')?.[1];
+  return /\/bus\/([^/]+)$/.exec(readSymlink(`${device}/subsystem`) ?? '')?.[1];
 }
 
 /** Buses whose drivers hand an open on to the driver above: a disk's to the host adapter's, a port's to the card's. */

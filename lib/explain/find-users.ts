@@ -1,4 +1,4 @@
-import { quietly } from '../base/files';
+import { ignoringErrors } from '../base/files';
 import { abortable, throwIfAborted } from '../isolate/abort';
 import { Isolate } from '../isolate/isolate';
 import { scanOnThread } from '../isolate/thread';
@@ -24,7 +24,7 @@ async function ask(question: Question, { signal, isolate }: ExplainOptions): Pro
   if (!isolate) return (await scanOnThread(question, signal)) as Answer;
   throwIfAborted(signal);
   // A child that cannot start, fails or dies is evidence that could not be read.
-  const child = quietly(() => new Isolate());
+  const child = ignoringErrors(() => new Isolate());
   try {
     const asking = async () => child?.ready.then(() => child.ask({ question })).catch(() => undefined);
     const answer = await abortable(signal, asking);

@@ -1,11 +1,11 @@
 // The thread that looks for users.
-import { lazy } from '../base/lazy';
+import { lazyRequire } from '../base/lazy';
 import type { ThreadData } from '../isolate/thread';
 import { GAPS } from './gaps';
 import { Survey } from './readers/survey';
 import { type Answer, type Question, scan } from './scan';
 
-const threads = lazy('node:worker_threads');
+const threads = lazyRequire('node:worker_threads');
 const { question, skip, steps, currentPid } = threads.workerData as ThreadData<Question>;
 // Most failed reads are expected, and their stacks cost more than the reads.
 Error.stackTraceLimit = 0;

@@ -1,5 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
-import { lazy } from '../base/lazy';
+import { lazyRequire } from '../base/lazy';
 import { inPackage } from '../base/paths';
 
 /** Node splits NODE_OPTIONS at spaces. Double quotes keep them, and in those a backslash escapes. */
@@ -31,7 +31,7 @@ const noDebugger = (): string[] =>
  */
 export function spawnNode(program: string): ChildProcess {
   const env = Object.fromEntries(Object.entries(process.env).filter(([key]) => !key.startsWith('NODE_')));
-  return lazy('node:child_process').spawn(process.execPath, [...noDebugger(), ...permissionFlags(), program], {
+  return lazyRequire('node:child_process').spawn(process.execPath, [...noDebugger(), ...permissionFlags(), program], {
     cwd: '/',
     detached: true,
     env: { ...env, ELECTRON_RUN_AS_NODE: '1' },

@@ -1,6 +1,6 @@
 // Reading /proc/PID waits for locks that the process can hold for ever, as when it maps the device of a hung
 // driver. So a scan runs on a worker thread, and is watched.
-import { lazy } from '../base/lazy';
+import { lazyRequire } from '../base/lazy';
 import { inPackage } from '../base/paths';
 import { abortable, throwIfAborted } from './abort';
 
@@ -35,7 +35,7 @@ type Outcome = { answer: unknown } | { stuckOn: number };
 
 async function tryScan(question: unknown, skip: number[], signal: AbortSignal | undefined): Promise<Outcome> {
   const workerData: ThreadData<unknown> = { question, skip, steps: shared(), currentPid: shared() };
-  const { Worker } = lazy('node:worker_threads');
+  const { Worker } = lazyRequire('node:worker_threads');
   // Without the caller's preloads, which come by way of both.
   const worker = new Worker(inPackage('dist/worker.cjs'), { workerData, env: {}, execArgv: [] });
   let watchdog: NodeJS.Timeout | undefined;

@@ -1,5 +1,5 @@
 import { readlinkSync } from 'node:fs';
-import { codeOf, readLink, readText } from '../base/files';
+import { codeOf, readSymlink, readText } from '../base/files';
 
 const CAP_SYS_MODULE = 16n;
 /** The kernel gives the initial namespace a fixed number. A uid map can be made to look like its own. */
@@ -7,7 +7,7 @@ const INITIAL_USER_NAMESPACE = 'user:[4026531837]';
 
 /** False in a container, and where there is no telling. */
 export function inInitialPidNamespace(): boolean {
-  return readLink('/proc/self/ns/pid') === 'pid:[4026531836]';
+  return readSymlink('/proc/self/ns/pid') === 'pid:[4026531836]';
 }
 
 function inUserNamespace(): boolean | undefined {

@@ -1,6 +1,6 @@
 // The tree under /sys/devices. A device is known by its path there.
 import { basename, dirname, resolve } from 'node:path';
-import { readFolder, readLink } from '../base/files';
+import { readFolder, readSymlink } from '../base/files';
 import { sysfsFolder } from './sys-module';
 
 /** Buses that only carry: neither the host's driver nor a device's takes a reference to the other. */
@@ -28,7 +28,7 @@ export function ancestorsOf(device: string): string[] {
 
 /** The last part of a link's target, such as the name of a device's `subsystem` or `driver`. */
 export function linkedName(path: string): string | undefined {
-  const target = readLink(path);
+  const target = readSymlink(path);
   return target && basename(target);
 }
 
@@ -52,7 +52,7 @@ export function driversOf(module: string): string[] {
 
 /** The devices that are bound to a driver, given its folder. */
 export function devicesOf(driver: string): string[] {
-  return (readFolder(driver) ?? []).flatMap((entry) => deviceAt(readLink(`${driver}/${entry}`)) ?? []);
+  return (readFolder(driver) ?? []).flatMap((entry) => deviceAt(readSymlink(`${driver}/${entry}`)) ?? []);
 }
 
 /** The devices that are bound to a module's drivers. */
@@ -66,5 +66,5 @@ export function boundDevices(module: string): { bus: string; path: string }[] {
 /** A card's virtual functions (SR-IOV). They lie beside it, and not below. */
 export function functionsOf(card: string): string[] {
   const links = (readFolder(card) ?? []).filter((entry) => /^virtfn\d+$/.test(entry));
-  return links.flatMap((link) => readLink(`${card}/${link}`) ?? []).map((target) => resolve(card, target));
+  return links.flatMap((link) => readSymlink(`${card}/${link}`) ?? []).map((target) => resolve(card, target));
 }

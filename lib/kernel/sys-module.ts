@@ -1,4 +1,4 @@
-import { quietly, readFolder, readText } from '../base/files';
+import { ignoringErrors, readFolder, readText } from '../base/files';
 import { underscored } from '../base/text';
 import { readInstalled } from './installed';
 import { type ModuleInfo, readModules } from './proc-modules';
@@ -26,7 +26,7 @@ export function readRefCount(name: string): number | undefined {
   const folder = sysfsFolder(name);
   const count = parseInt((folder && readText(`${folder}/refcnt`)) ?? '');
   if (!Number.isNaN(count)) return count;
-  const modules = quietly(readModules);
+  const modules = ignoringErrors(readModules);
   if (!modules) return undefined;
   const module = modules.find((other) => other.name === name);
   return module ? (module.refCount ?? undefined) : 0;

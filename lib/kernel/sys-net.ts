@@ -1,7 +1,7 @@
 // Network interfaces in sysfs. Each is known by its folder there.
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { quietly, readEntries, readFolder, readLink, readText } from '../base/files';
+import { ignoringErrors, readEntries, readFolder, readSymlink, readText } from '../base/files';
 
 const IFF_UP = 1;
 
@@ -16,7 +16,7 @@ export function isUp(link: string): boolean {
  */
 export function interfacesIn(folder: string): { paths: string[]; complete: boolean } {
   const paths = (readEntries(folder) ?? []).map(({ name }) => `${folder}/${name}`);
-  return { paths, complete: paths.length > 0 && quietly(() => statSync(folder).nlink) === paths.length + 2 };
+  return { paths, complete: paths.length > 0 && ignoringErrors(() => statSync(folder).nlink) === paths.length + 2 };
 }
 
 export interface Neighbours {
@@ -32,7 +32,7 @@ export function neighboursOf(link: string): Neighbours {
   const follow = (prefix: string): string[] =>
     entries
       .filter((entry) => entry.startsWith(prefix))
-      .flatMap((entry) => readLink(`${link}/${entry}`) ?? [])
+      .flatMap((entry) => readSymlink(`${link}/${entry}`) ?? [])
       .map((target) => resolve(link, target));
   return { uppers: follow('upper_'), lowers: follow('lower_'), master: follow('master')[0] };
 }

@@ -1,4 +1,4 @@
-import { quietly } from '../base/files';
+import { ignoringErrors } from '../base/files';
 import { once } from '../base/memo';
 import { quote, underscored } from '../base/text';
 import { parseAliases, readInstalled } from '../kernel/installed';
@@ -11,11 +11,11 @@ export function aliasPattern(alias: string): RegExp | undefined {
     if (part.length > 1) return part;
     return { '*': '.*', '?': '.', '-': '_' }[part] ?? `\\${part}`;
   });
-  return quietly(() => new RegExp(`^${source}$`));
+  return ignoringErrors(() => new RegExp(`^${source}$`));
 }
 
 function aliasesOfLoadedModules(): { pattern: RegExp | undefined; module: string }[] {
-  const loaded = new Set(quietly(readModules)?.map((module) => module.name));
+  const loaded = new Set(ignoringErrors(readModules)?.map((module) => module.name));
   return parseAliases(readInstalled('modules.alias') ?? '', '')
     .filter(([, module]) => loaded.has(module))
     .map(([alias, module]) => ({ pattern: aliasPattern(alias), module }));

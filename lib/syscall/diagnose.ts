@@ -11,7 +11,7 @@ import {
 } from './errors';
 import { O_NONBLOCK } from './flags';
 import { describe, type Finding, openingFor } from './messages';
-import { quietly } from '../base/files';
+import { ignoringErrors } from '../base/files';
 import { isBuiltin } from '../kernel/sys-module';
 import { permissionObstacle } from '../kernel/privilege';
 import { type ModuleInfo, readModules } from '../kernel/proc-modules';
@@ -31,7 +31,7 @@ const UNKNOWN: Finding = { reason: 'unknown' };
 
 function whyNotFound(name: string): Finding {
   const builtin = isBuiltin(name);
-  const loaded = quietly(readModules)?.map((module) => module.name);
+  const loaded = ignoringErrors(readModules)?.map((module) => module.name);
   if (loaded?.includes(name)) return UNKNOWN;
   if (builtin) return { reason: 'builtin' };
   if (!loaded) return UNKNOWN;
@@ -55,7 +55,8 @@ function whyBusy(module: ModuleInfo | undefined): Finding {
 }
 
 function investigate(code: string, name: string, seen?: ModuleInfo): Finding {
-  const look = (): ModuleInfo | undefined => seen ?? quietly(readModules)?.find((module) => module.name === name);
+  const look = (): ModuleInfo | undefined =>
+    seen ?? ignoringErrors(readModules)?.find((module) => module.name === name);
   switch (code) {
     case 'ENOENT':
       return whyNotFound(name);

@@ -2,7 +2,7 @@ import { constants } from 'node:os';
 import { loadAddon, probe, THREAD_DIED } from './addon';
 import { diagnose } from './diagnose';
 import type { Reason } from './errors';
-import { quietly } from '../base/files';
+import { ignoringErrors } from '../base/files';
 import { honoursForce, lacksModules } from '../kernel/config';
 import { permissionObstacle } from '../kernel/privilege';
 
@@ -32,8 +32,8 @@ export function blanketErrno(): number {
  */
 export function checkSupport(): Support {
   // The addon comes first, as in a call, so that a check without privilege finds a missing one too.
-  const lacksAddon = process.platform === 'linux' && !quietly(loadAddon);
-  const errno = lacksAddon ? undefined : quietly(blanketErrno);
+  const lacksAddon = process.platform === 'linux' && !ignoringErrors(loadAddon);
+  const errno = lacksAddon ? undefined : ignoringErrors(blanketErrno);
   const canForce = honoursForce();
   if (errno === 0) return { canUnload: true, canForce };
   return { canUnload: false, reason: errno === undefined ? 'addon' : diagnose(errno, '', 0).reason, canForce };

@@ -1,6 +1,6 @@
 // Adds advice to the errors of `unloadModule` and `unloadModules`. It is not part of the messages in lib/syscall, because
 // `deleteModule` neither takes options nor looks up aliases.
-import { quietly } from '../base/files';
+import { ignoringErrors } from '../base/files';
 import { once } from '../base/memo';
 import { readModules } from '../kernel/proc-modules';
 import { selfHoldOf } from '../kernel/self-holds';
@@ -15,7 +15,7 @@ const UNLOAD_HOLDERS =
 /** Returns a function that adds advice to an error, or returns the error unchanged if there is none that would help. */
 export function adviser(options: UnloadOptions): (error: DeleteModuleError) => DeleteModuleError {
   const withAliasHint = aliasHinter();
-  const loaded = once(() => quietly(readModules) ?? []);
+  const loaded = once(() => ignoringErrors(readModules) ?? []);
   const holdsItself = (name: string): boolean => loaded().some((module) => module.name === name && selfHoldOf(module));
   return (error) => {
     const needsHoldersOption = error.reason === 'holders' && !options.holders && !holdsItself(error.module);

@@ -1,5 +1,5 @@
 // A dry run is the same job, on a kernel that exists only on paper.
-import { quietly } from '../base/files';
+import { ignoringErrors } from '../base/files';
 import { postOrder } from '../base/graph';
 import { memoized, once } from '../base/memo';
 import { hasSpareReferences, type ModuleInfo, spareReferences } from '../kernel/proc-modules';
@@ -61,7 +61,7 @@ export async function forecast(names: string[], options: UnloadOptions, system: 
   const canForce = options.force ? system.honoursForce() : null;
   const [readPins, cargoReader] = [memoized(system.readPins), once(system.cargoReader)];
   const real = { ...system, readPins, cargoReader, honoursForce: () => canForce };
-  const list = quietly(real.listModules);
+  const list = ignoringErrors(real.listModules);
   const wanted = new Set(options.holders ? postOrder(names, viewOf(list ?? [], real.readPins).holdersOf) : names);
   const quiet = { ...options, wait: 0, isolate: false, onProgress: undefined };
 

@@ -1,6 +1,6 @@
 // What a refusal of `protect` says. Its one remedy is to protect less, which costs nothing unless a module then goes.
 // To take a link down or a disk away would cost it at once, and something else can still keep the module.
-import { briefly, printable } from '../base/text';
+import { shortList, printable } from '../base/text';
 import { namesOf } from '../cargo/names';
 import type { Part } from '../cargo/reader';
 import type { Cargo } from '../cargo/types';
@@ -20,7 +20,7 @@ const STACKED = 'links that are stacked on its links in another network namespac
 function causesOf(it: string, cargo: Cargo[]): string[] {
   return CAUSES.flatMap(({ kind, cause }) => {
     const names = namesOf(cargo, kind);
-    return names.length > 0 ? cause(it, printable(briefly(names, MOST_NAMED))) : [];
+    return names.length > 0 ? cause(it, printable(shortList(names, MOST_NAMED))) : [];
   });
 }
 

@@ -1,6 +1,6 @@
 // The steps of a job that remove modules: a round without force, and the forcing of one module. Whatever goes, the
 // dependencies that it frees follow at once. When to take which step is the business of job.ts.
-import { quietly } from '../base/files';
+import { ignoringErrors } from '../base/files';
 import { postOrder } from '../base/graph';
 import { yieldToEventLoop } from '../isolate/abort';
 import type { ModuleInfo } from '../kernel/proc-modules';
@@ -87,7 +87,7 @@ export class Remover {
     const needsList = holders || dependencies || dryRun;
     if (pending.length === 0 || (!needsList && !this.protection && named.size === 1)) return;
     try {
-      this.#view = viewOf(needsList ? listModules() : (quietly(listModules) ?? readSysModules()), readPins);
+      this.#view = viewOf(needsList ? listModules() : (ignoringErrors(listModules) ?? readSysModules()), readPins);
     } catch (error) {
       if (!(error instanceof DeleteModuleError)) throw error;
       for (const name of pending) this.#ledger.noteRefusal(name, error);

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { basename } from 'node:path';
-import { quietly } from '../../base/files';
+import { ignoringErrors } from '../../base/files';
 import type { OpenDevice } from '../../devices/device-table';
 import type { Mount } from './mounts';
 import { deviceNumber } from './open-devices';
@@ -58,7 +58,7 @@ export class DiskTable {
     const disk = this.all.find((one) => one.path === path);
     // Elsewhere a `stat` could wait on a server.
     if (disk ?? !/^\/dev(\/(?!\.\.)[^/]+)+$/.test(path)) return disk;
-    const stats = quietly(() => statSync(path));
+    const stats = ignoringErrors(() => statSync(path));
     return stats?.isBlockDevice() ? this.#byNumber.get(deviceNumber(stats.rdev)) : undefined;
   }
 }

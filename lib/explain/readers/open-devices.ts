@@ -1,5 +1,5 @@
 import { closeSync, fstatSync, lstatSync, openSync, readFileSync, type Stats, statSync } from 'node:fs';
-import { quietly, readEntries } from '../../base/files';
+import { ignoringErrors, readEntries } from '../../base/files';
 import type { OpenDevice } from '../../devices/device-table';
 import { GAPS } from '../gaps';
 import type { MountTable, SeenMount } from './mounts';
@@ -82,7 +82,7 @@ export class DeviceFinder {
     const isOnTheWay = (mount: SeenMount): boolean => view.startsWith(mount.namespace) && path.startsWith(mount.path);
     if (this.#servedMounts.some(isOnTheWay) || this.#mountPoints.has(path)) return false;
     const folder = `/proc/${pid}/root${folderOf(path)}`;
-    const isItsOwn = quietly(() => statSync(folder).dev === statSync(link).dev);
+    const isItsOwn = ignoringErrors(() => statSync(folder).dev === statSync(link).dev);
     const entries = isItsOwn ? readEntries(folder) : undefined;
     return entries?.every((entry) => !entry.isCharacterDevice() && !entry.isBlockDevice()) ?? false;
   }
