@@ -2,7 +2,7 @@
 import { basename } from 'node:path';
 import { exists, readEntries } from '../base/files';
 import { interfacesIn, isUp } from '../kernel/sys-net';
-import { ancestorsOf, devicesOf, functionsOf, linkedName } from '../kernel/sys-devices';
+import { ancestorsOf, devicesOf, virtualFunctionsOf, symlinkTargetName } from '../kernel/sys-devices';
 import { moduleDriving } from './drivers';
 import { type Cargo, unread } from './types';
 
@@ -20,7 +20,7 @@ function cargoAt(path: string, module: string, above: string[]): Cargo[] {
   const entries = readEntries(path);
   if (!entries) return [{ kind: 'unread', path, goesWith: above }];
   const has = (link: string): boolean => entries.some((entry) => entry.name === link && entry.isSymbolicLink());
-  const kind = has('subsystem') ? KIND_OF_CLASS[linkedName(`${path}/subsystem`) ?? ''] : undefined;
+  const kind = has('subsystem') ? KIND_OF_CLASS[symlinkTargetName(`${path}/subsystem`) ?? ''] : undefined;
   if (kind) return [{ kind, path, goesWith: above }];
 
   // A driver that is built in may name no module.
@@ -35,7 +35,7 @@ function cargoAt(path: string, module: string, above: string[]): Cargo[] {
 export function cargoBelow(module: string, drivers: string[]): Cargo[] {
   const hiddenDrivers = drivers.filter((driver) => !exists(driver));
   // A card's driver takes the functions away when it leaves, whichever driver those have.
-  const devices = new Set(drivers.flatMap(devicesOf).flatMap((device) => [device, ...functionsOf(device)]));
+  const devices = new Set(drivers.flatMap(devicesOf).flatMap((device) => [device, ...virtualFunctionsOf(device)]));
   const cargo = [...devices].flatMap((device) => {
     const ancestors = ancestorsOf(device);
     if (ancestors.some((path) => devices.has(path))) return [];

@@ -4,7 +4,7 @@ import { basename } from 'node:path';
 import { exists, readFolder } from '../base/files';
 import { underscored } from '../base/text';
 import type { ModuleInfo } from '../kernel/proc-modules';
-import { driverModuleOf, driversOf, linkedName } from '../kernel/sys-devices';
+import { driverModuleOf, driversOf, symlinkTargetName } from '../kernel/sys-devices';
 import { sysfsFolder } from '../kernel/sys-module';
 
 /** A number may follow, for a later generation of the hardware: mlxsw_spectrum2. */
@@ -26,7 +26,7 @@ export function driversGoingWith(module: string, loaded: readonly ModuleInfo[]):
 
 /** The module that the driver of a device goes with. */
 export function moduleDriving(device: string): string | undefined {
-  const driver = linkedName(`${device}/driver`);
+  const driver = symlinkTargetName(`${device}/driver`);
   if (driver === undefined) return undefined;
   const holders = readFolder(`${device}/driver/module/holders`) ?? [];
   return holders.find((holder) => bearsNameOf(driver, holder)) ?? driverModuleOf(device);

@@ -3,7 +3,7 @@ import { exists, ignoringErrors } from '../base/files';
 import { memoized, once } from '../base/memo';
 import { readInstalled } from '../kernel/installed';
 import { readModules } from '../kernel/proc-modules';
-import { showsDevices } from '../kernel/sys-devices';
+import { isSysfsVisible } from '../kernel/sys-devices';
 import { readSysModules, sysfsFolder } from '../kernel/sys-module';
 import { neighboursOf } from '../kernel/sys-net';
 import { cargoBelow } from './below';
@@ -27,7 +27,7 @@ export const aliasesOnce = (): (() => string) => once(() => readInstalled('modul
 
 /** Gives a reader that reads each piece of evidence once, when it is first needed. For a new look, get a new one. */
 export function cargoReader(modulesAlias = aliasesOnce()): CargoReader {
-  const showsSys = once(showsDevices);
+  const showsSys = once(isSysfsVisible);
   const listed = once(() => ignoringErrors(readModules) ?? (showsSys() ? readSysModules() : undefined));
   const sized = once(() => sizedDisks(listed() ?? [], modulesAlias));
   const providers = once(() => providersIn(modulesAlias()));

@@ -3,7 +3,7 @@ import { cargoReporter } from '../explain/cargo-report';
 import type { UserScan } from '../explain/find-users';
 import { listModules, type ModuleInfo, type UnloadResult } from '../index';
 import { honoursForce } from '../kernel/config';
-import { hasSpareReferences } from '../kernel/proc-modules';
+import { hasNonHolderReferences } from '../kernel/proc-modules';
 import { kernelName } from '../modules/names';
 import { withHolders } from '../modules/tree';
 import { mayBeRefused } from '../unload/forecast';
@@ -15,7 +15,7 @@ import { print } from './output';
 function describeCause(module: ModuleInfo | undefined): string {
   const references = 'it has references besides those of its holders';
   if (!module?.permanent) return references;
-  return hasSpareReferences(module) ? `it has no exit function, and ${references}` : 'it has no exit function';
+  return hasNonHolderReferences(module) ? `it has no exit function, and ${references}` : 'it has no exit function';
 }
 
 export function printForecast(
@@ -35,7 +35,7 @@ export function printForecast(
   function printModule(verb: 'would' | 'may', name: string, risk: string | undefined): void {
     const module = loaded.find((one) => one.name === name);
     const risks = risk ? [`${risk}: ${describeCause(module)}`] : [];
-    const users = risk && module && hasSpareReferences(module) ? describeUsers(name, scan) : [];
+    const users = risk && module && hasNonHolderReferences(module) ? describeUsers(name, scan) : [];
     print(`${verb} unload ${name}`);
     for (const line of [...risks, ...users, ...describeCargo(cargoFor(name))]) print(`  - ${line}`);
   }

@@ -2,7 +2,7 @@
 import { basename } from 'node:path';
 import { readFolder, readSymlink, readText } from '../base/files';
 import { underscored } from '../base/text';
-import { driverModuleOf, linkedName, upToTransport } from '../kernel/sys-devices';
+import { driverModuleOf, symlinkTargetName, upToTransport } from '../kernel/sys-devices';
 
 export interface Place {
   /** Its class or bus. */
@@ -17,7 +17,7 @@ function namesOfDriver(device: string, bus: string): string[] {
   // A driver may lack the link, and a module that invents a device may bind none to it. A SCSI host names its own.
   const name = basename(device);
   const names = [
-    linkedName(`${device}/driver`),
+    symlinkTargetName(`${device}/driver`),
     ['platform', 'faux'].includes(bus) ? name.replace(/\.\d+.*/, '') : undefined,
     bus === 'scsi' ? readText(`${device}/scsi_host/${name}/proc_name`)?.trim() : undefined,
   ];
@@ -43,7 +43,7 @@ const RELAYS = ['scsi', 'usb-serial', 'serial-base'];
  */
 function upToDriver(folder: string): string[] {
   const chain = upToTransport(folder);
-  const last = chain.findIndex((path) => linkedName(`${path}/driver`) && !RELAYS.includes(busOf(path) ?? ''));
+  const last = chain.findIndex((path) => symlinkTargetName(`${path}/driver`) && !RELAYS.includes(busOf(path) ?? ''));
   return last < 0 ? chain : chain.slice(0, last + 1);
 }
 
@@ -56,13 +56,13 @@ export interface Driver {
 /** All the drivers at and above a device, nearest first, for the few that an open pins from further up. */
 export function readDriversAbove(folder: string): Driver[] {
   return upToTransport(folder).flatMap((path) => {
-    const name = linkedName(`${path}/driver`);
+    const name = symlinkTargetName(`${path}/driver`);
     return name === undefined ? [] : { name, module: driverModuleOf(path) };
   });
 }
 
 export function readPlace(folder: string): Place {
-  const subsystem = linkedName(`${folder}/subsystem`);
+  const subsystem = symlinkTargetName(`${folder}/subsystem`);
   const drivers = (subsystem === 'vfio' ? membersOf(folder) : upToDriver(folder)).map((path) => {
     const bus = busOf(path);
     // A USB gadget's driver only puts functions together, and the nodes are theirs.

@@ -2,7 +2,7 @@
 import type { Context } from '../devices/back-ends';
 import type { Claims } from '../devices/claims';
 import type { DeviceEvidence } from '../devices/device-table';
-import { mayHaveUsers, spareReferences } from '../kernel/proc-modules';
+import { mayHaveUsers, nonHolderReferences } from '../kernel/proc-modules';
 import type { ModuleUser } from './types';
 
 export interface Use {
@@ -18,12 +18,12 @@ export interface Use {
 const leastReferences = (uses: Use[]): number => new Set(uses.map(({ device }) => device)).size;
 
 /** The uses of a module. If they are more than its count allows, the weakest claims go, and in the end all. */
-function usesOf(name: string, spare: number, uses: Use[]): Use[] {
+function usesOf(name: string, available: number, uses: Use[]): Use[] {
   const claiming = (ranks: number): Use[] => uses.filter(({ claims }) => claims.slice(0, ranks).flat().includes(name));
-  const fits = (some: Use[]): boolean => leastReferences(some) <= spare;
+  const fits = (some: Use[]): boolean => leastReferences(some) <= available;
   const open = [3, 2, 1].map((ranks) => claiming(ranks).filter(({ onlyAttached }) => !onlyAttached)).find(fits) ?? [];
   const attached = claiming(2).filter(({ onlyAttached }) => onlyAttached);
-  return leastReferences(open) + attached.length <= spare ? [...open, ...attached] : open;
+  return leastReferences(open) + attached.length <= available ? [...open, ...attached] : open;
 }
 
 /** The users of the wanted modules, and whether those are sure to take all their spare references. */
@@ -33,10 +33,10 @@ export function attribute(uses: Use[], wanted: string[], modules: Context['modul
   for (const name of wanted) {
     const module = modules.get(name);
     if (!module || !mayHaveUsers(module)) continue;
-    const spare = module.refCount === null ? Infinity : spareReferences(module);
-    const own = usesOf(name, spare, uses);
+    const available = module.refCount === null ? Infinity : nonHolderReferences(module);
+    const own = usesOf(name, available, uses);
     for (const user of new Set(own.map((use) => use.user))) users.push([name, user]);
-    explainsAll &&= leastReferences(own) >= spare;
+    explainsAll &&= leastReferences(own) >= available;
   }
   return { users, explainsAll };
 }

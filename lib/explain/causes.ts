@@ -1,6 +1,6 @@
 // What holds each family of modules where no user can be named, and what shows that.
 // docs/ownership.md says which of these the tests try. The others are from the kernel's source.
-import { WITH_OWN_SOCKET } from '../kernel/self-holds';
+import { WITH_OWN_SOCKET } from '../kernel/self-references';
 
 /** The patterns are tried on a module's path in modules.dep, or on `/NAME` if it has none. */
 export interface Cause {

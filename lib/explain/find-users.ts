@@ -4,7 +4,7 @@ import { Isolate } from '../isolate/isolate';
 import { scanOnThread } from '../isolate/thread';
 import { moduleFiles } from '../kernel/installed';
 import { readPins } from '../kernel/pins';
-import { hasSpareReferences, mayHaveUsers, type ModuleInfo } from '../kernel/proc-modules';
+import { hasNonHolderReferences, mayHaveUsers, type ModuleInfo } from '../kernel/proc-modules';
 import { listModules } from '../modules/list';
 import { kernelName } from '../modules/names';
 import { completeness, GAPS } from './gaps';
@@ -44,7 +44,7 @@ export async function usersOf(names: string[], loaded: ModuleInfo[], options: Ex
     if (!module || !answer) return { users: [], complete: true };
     const users = answer.users.filter(([owner]) => owner === name).map(([, user]) => user);
     const found = { users, ...completeness(answer.gaps) };
-    if (users.length > 0 || !hasSpareReferences(module)) return found;
+    if (users.length > 0 || !hasNonHolderReferences(module)) return found;
     const dependencies = loaded.filter(({ holders }) => holders.includes(name)).map((other) => other.name);
     const pinner = readPins(name)[0]?.[0];
     const hint = hintFor({ name, file: fileOf(name), taints: module.taints, dependencies, pinner });

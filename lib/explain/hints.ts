@@ -1,6 +1,6 @@
 // One line on where to look for references that belong to no process, mount or device that we can see. Pure.
 import { printable, quote } from '../base/text';
-import { isLivePatch } from '../kernel/self-holds';
+import { isLivePatch } from '../kernel/self-references';
 import { type Cause, CAUSES } from './causes';
 
 const GENERAL =

@@ -2,7 +2,7 @@
 // controller does with its codec's, and a NIC with its PHY's.
 import { dirname } from 'node:path';
 import { readEntries } from '../base/files';
-import { boundDevices, driverModuleOf, TRANSPORTS, upToTransport } from './sys-devices';
+import { boundDevices, driverModuleOf, TRANSPORT_BUSES, upToTransport } from './sys-devices';
 
 function driversAbove(device: string): string[] {
   return upToTransport(dirname(device)).flatMap((path) => driverModuleOf(path) ?? []);
@@ -20,7 +20,7 @@ function mayHaveNode(device: string): boolean {
 export function readPins(module: string): string[][] {
   const devices = boundDevices(module);
   const pins = devices
-    .filter(({ bus }) => !TRANSPORTS.has(bus))
+    .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
   // A node explains a reference better. To go by the driver above would pull a mounted disk's controller away.

@@ -20,13 +20,13 @@ function inUserNamespace(): boolean | undefined {
 }
 
 /** What visibly forbids this process to unload modules, or `undefined` if all looks right. */
-export function permissionObstacle(): 'user-namespace' | 'no-capability' | 'modules-disabled' | 'unknown' | undefined {
+export function missingPermission(): 'user-namespace' | 'no-capability' | 'modules-disabled' | 'unknown' | undefined {
   const nested = inUserNamespace();
   if (nested) return 'user-namespace';
   const effective = /^CapEff:\s*([0-9a-f]+)$/m.exec(readText('/proc/self/status') ?? '')?.[1];
   if (effective && ((BigInt(`0x${effective}`) >> CAP_SYS_MODULE) & 1n) === 0n) return 'no-capability';
   const disabled = readText('/proc/sys/kernel/modules_disabled')?.trim();
   if (disabled === '1') return 'modules-disabled';
-  const sawAll = nested !== undefined && effective !== undefined && disabled === '0';
-  return sawAll ? undefined : 'unknown';
+  const allWereReadable = nested !== undefined && effective !== undefined && disabled === '0';
+  return allWereReadable ? undefined : 'unknown';
 }

@@ -22,17 +22,17 @@ export interface ModuleInfo {
 }
 
 /** Whether it is known to have references that no holder accounts for. */
-export function hasSpareReferences(module: ModuleInfo): boolean {
-  return spareReferences(module) > 0;
+export function hasNonHolderReferences(module: ModuleInfo): boolean {
+  return nonHolderReferences(module) > 0;
 }
 
 /** A count that is unknown is not 0. */
 export function mayHaveUsers(module: ModuleInfo): boolean {
-  return module.refCount === null || hasSpareReferences(module);
+  return module.refCount === null || hasNonHolderReferences(module);
 }
 
 /** The references that no holder accounts for. Only a live module's count tells, and 0 stands for "none known". */
-export function spareReferences({ state, refCount, holders }: ModuleInfo): number {
+export function nonHolderReferences({ state, refCount, holders }: ModuleInfo): number {
   return state === 'live' && refCount !== null ? Math.max(0, refCount - holders.length) : 0;
 }
 

@@ -6,8 +6,8 @@ import { ignoringErrors, readEntries, readFolder, readSymlink, readText } from '
 const IFF_UP = 1;
 
 /** `operstate` would not do: it is "unknown" for a tunnel that is up. Flags that cannot be read count as up. */
-export function isUp(link: string): boolean {
-  return (Number(readText(`${link}/flags`) ?? IFF_UP) & IFF_UP) !== 0;
+export function isUp(iface: string): boolean {
+  return (Number(readText(`${iface}/flags`) ?? IFF_UP) & IFF_UP) !== 0;
 }
 
 /**
@@ -27,12 +27,12 @@ export interface Neighbours {
 }
 
 /** The links directly above and below one, in its own network namespace. */
-export function neighboursOf(link: string): Neighbours {
-  const entries = readFolder(link) ?? [];
+export function neighboursOf(iface: string): Neighbours {
+  const entries = readFolder(iface) ?? [];
   const follow = (prefix: string): string[] =>
     entries
       .filter((entry) => entry.startsWith(prefix))
-      .flatMap((entry) => readSymlink(`${link}/${entry}`) ?? [])
-      .map((target) => resolve(link, target));
+      .flatMap((entry) => readSymlink(`${iface}/${entry}`) ?? [])
+      .map((target) => resolve(iface, target));
   return { uppers: follow('upper_'), lowers: follow('lower_'), master: follow('master')[0] };
 }

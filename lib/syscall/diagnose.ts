@@ -13,9 +13,9 @@ import { O_NONBLOCK } from './flags';
 import { describe, type Finding, openingFor } from './messages';
 import { ignoringErrors } from '../base/files';
 import { isBuiltin } from '../kernel/sys-module';
-import { permissionObstacle } from '../kernel/privilege';
+import { missingPermission } from '../kernel/privilege';
 import { type ModuleInfo, readModules } from '../kernel/proc-modules';
-import { selfHoldOf } from '../kernel/self-holds';
+import { selfReferenceOf } from '../kernel/self-references';
 import { quote, underscored } from '../base/text';
 
 const CLASS_BY_CODE: Partial<Record<string, typeof DeleteModuleError>> = {
@@ -43,7 +43,7 @@ function whyNotFound(name: string): Finding {
 function whyInUse(module: ModuleInfo | undefined): Finding {
   if (!module) return UNKNOWN;
   const { holders, refCount, state } = module;
-  const heldByItself = selfHoldOf(module);
+  const heldByItself = selfReferenceOf(module);
   if (holders.length > 0) return { reason: 'holders', holders, refCount, heldByItself };
   return { reason: state === 'live' && refCount ? 'references' : 'unknown', refCount, heldByItself };
 }
@@ -65,7 +65,7 @@ function investigate(code: string, name: string, seen?: ModuleInfo): Finding {
     case 'EBUSY':
       return whyBusy(look());
     case 'EPERM':
-      return { reason: permissionObstacle() ?? 'policy' };
+      return { reason: missingPermission() ?? 'policy' };
     case 'ENOSYS':
       return { reason: process.platform === 'linux' ? 'kernel' : 'platform' };
     default:

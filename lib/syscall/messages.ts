@@ -1,7 +1,7 @@
 import type { Reason } from './errors';
 import { O_TRUNC } from './flags';
 import { printable, quote } from '../base/text';
-import type { SelfHold } from '../kernel/self-holds';
+import type { SelfReference } from '../kernel/self-references';
 
 /** What was found out about a refusal. */
 export interface Finding {
@@ -9,7 +9,7 @@ export interface Finding {
   holders?: string[];
   refCount?: number | null;
   /** Some of its references are its own. */
-  heldByItself?: SelfHold | undefined;
+  heldByItself?: SelfReference | undefined;
   /** A loaded module that the caller may have meant. */
   similar?: string;
 }
@@ -18,7 +18,7 @@ const IGNORED_FORCE = 'force had no effect: a kernel built without CONFIG_MODULE
 /** A function that has crashed looks like one that is slow. */
 const WAIT_OR_REBOOT = 'wait for it, but if dmesg shows that it has crashed, only a reboot helps';
 
-const SELF_HOLDS: Record<SelfHold, string> = {
+const SELF_REFERENCES: Record<SelfReference, string> = {
   socket: 'it holds itself through a socket of its own, which stays open until a reboot',
   patch: 'it is a live patch, which holds itself until it is disabled',
 };
@@ -42,7 +42,7 @@ export function openingFor(name: string, requested: string): string {
 export function describe(code: string, flags: number, finding: Finding, it = 'it'): string | undefined {
   const { reason, holders = [], refCount, heldByItself, similar } = finding;
   const forced = (flags & O_TRUNC) !== 0;
-  const selfHold = heldByItself && SELF_HOLDS[heldByItself];
+  const selfReference = heldByItself && SELF_REFERENCES[heldByItself];
   switch (reason) {
     case 'not-loaded':
       return `${it} is not loaded${similar === undefined ? '' : `; did you mean ${quote(similar)}?`}`;
@@ -52,13 +52,15 @@ export function describe(code: string, flags: number, finding: Finding, it = 'it
       return (
         `${it} is in use by ${printable(holders.join(', '))}` +
         (forced ? '; force had no effect, as it never overrides a dependency' : '') +
-        (selfHold ? `; ${selfHold}` : '')
+        (selfReference ? `; ${selfReference}` : '')
       );
     case 'references':
       return (
-        (selfHold ? `${it} is in use; ` : `${it} is in use (reference count ${refCount ?? 'unknown'}, no holders); `) +
+        (selfReference
+          ? `${it} is in use; `
+          : `${it} is in use (reference count ${refCount ?? 'unknown'}, no holders); `) +
         (forced ? `${IGNORED_FORCE}; ` : '') +
-        (selfHold ?? `release whatever is using ${it} first`)
+        (selfReference ?? `release whatever is using ${it} first`)
       );
     case 'loading':
       return `${it} is being loaded, and its init function has not returned; ${WAIT_OR_REBOOT}`;

@@ -4,7 +4,7 @@ import { diagnose } from './diagnose';
 import type { Reason } from './errors';
 import { ignoringErrors } from '../base/files';
 import { honoursForce, lacksModules } from '../kernel/config';
-import { permissionObstacle } from '../kernel/privilege';
+import { missingPermission } from '../kernel/privilege';
 
 export interface Support {
   canUnload: boolean;
@@ -19,7 +19,7 @@ export function blanketErrno(): number {
   const { ENOENT, ENOSYS, EPERM } = constants.errno;
   // Look first: a seccomp filter may kill the process for asking.
   if (lacksModules()) return ENOSYS;
-  if ((permissionObstacle() ?? 'unknown') !== 'unknown') return EPERM;
+  if ((missingPermission() ?? 'unknown') !== 'unknown') return EPERM;
   const errno = probe();
   if (errno === THREAD_DIED) return EPERM;
   return errno === ENOENT ? 0 : errno;

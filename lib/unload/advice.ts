@@ -3,7 +3,7 @@
 import { ignoringErrors } from '../base/files';
 import { once } from '../base/memo';
 import { readModules } from '../kernel/proc-modules';
-import { selfHoldOf } from '../kernel/self-holds';
+import { selfReferenceOf } from '../kernel/self-references';
 import { aliasHinter } from '../modules/aliases';
 import { type DeleteModuleError, withRemark } from '../syscall/errors';
 import type { UnloadOptions } from './options';
@@ -16,7 +16,8 @@ const UNLOAD_HOLDERS =
 export function adviser(options: UnloadOptions): (error: DeleteModuleError) => DeleteModuleError {
   const withAliasHint = aliasHinter();
   const loaded = once(() => ignoringErrors(readModules) ?? []);
-  const holdsItself = (name: string): boolean => loaded().some((module) => module.name === name && selfHoldOf(module));
+  const holdsItself = (name: string): boolean =>
+    loaded().some((module) => module.name === name && selfReferenceOf(module));
   return (error) => {
     const needsHoldersOption = error.reason === 'holders' && !options.holders && !holdsItself(error.module);
     return needsHoldersOption ? withRemark(error, UNLOAD_HOLDERS) : withAliasHint(error);

@@ -2,8 +2,8 @@
 import { ignoringErrors } from '../base/files';
 import { postOrder } from '../base/graph';
 import { memoized, once } from '../base/memo';
-import { hasSpareReferences, type ModuleInfo, spareReferences } from '../kernel/proc-modules';
-import { selfHoldOf } from '../kernel/self-holds';
+import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences } from '../kernel/proc-modules';
+import { selfReferenceOf } from '../kernel/self-references';
 import { diagnose } from '../syscall/diagnose';
 import { O_TRUNC } from '../syscall/flags';
 import { Job } from './job';
@@ -25,8 +25,8 @@ function onPaper(list: ModuleInfo[] | undefined, real: System, isReleased: Relea
     const module = left.modules.get(name);
     if (!module?.refCount) return module;
     const holders = [...left.holdersOf(name)];
-    const losesSpare = !selfHoldOf(module) && isReleased(module, left);
-    const lost = module.holders.length - holders.length + (losesSpare ? spareReferences(module) : 0);
+    const losesReferences = !selfReferenceOf(module) && isReleased(module, left);
+    const lost = module.holders.length - holders.length + (losesReferences ? nonHolderReferences(module) : 0);
     return { ...module, holders, refCount: module.refCount - lost };
   }
 
@@ -37,7 +37,7 @@ function onPaper(list: ModuleInfo[] | undefined, real: System, isReleased: Relea
     readRefCount: (name) => look(name)?.refCount ?? 0,
     readPins: left.pinsOf,
     cargoReader: real.cargoReader,
-    showsDevices: real.showsDevices,
+    isSysfsVisible: real.isSysfsVisible,
     honoursForce: real.honoursForce,
     blanketErrno: () => 0,
     now: () => clock,
@@ -51,7 +51,7 @@ function onPaper(list: ModuleInfo[] | undefined, real: System, isReleased: Relea
 }
 
 /** Whether the kernel may refuse to unload this module without force, even after all its holders are unloaded. */
-export const mayBeRefused = (module: ModuleInfo): boolean => module.permanent || hasSpareReferences(module);
+export const mayBeRefused = (module: ModuleInfo): boolean => module.permanent || hasNonHolderReferences(module);
 
 /** The outcome of a dry run that was stopped early. It lists no modules, because a partial preview would mislead. */
 const stopped = (stoppedBy: Error): Outcome => ({ unloaded: [], missing: [], errors: [], stoppedBy });
@@ -70,7 +70,7 @@ export async function forecast(names: string[], options: UnloadOptions, system: 
     if (!wanted.has(module.name)) return false;
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
     const ended = pinsOf(module.name).filter((owners) => owners.some((one) => wanted.has(one) && !modules.has(one)));
-    return ended.length >= spareReferences(module);
+    return ended.length >= nonHolderReferences(module);
   };
   const expected = await new Job(names, quiet, onPaper(list, real, withTheirOwners)).run();
   if (expected.stoppedBy) return stopped(expected.stoppedBy);

@@ -54,7 +54,7 @@ export class Job {
     this.#ledger = new Ledger(names);
     this.#remover = new Remover(this.#ledger, options, system);
     // Without /sys every module is protected, and no wait changes that.
-    const isHopeless = this.#remover.protection && !system.showsDevices();
+    const isHopeless = this.#remover.protection && !system.isSysfsVisible();
     this.#deadline = system.now() + (isHopeless ? 0 : (options.wait ?? 0));
   }
 

@@ -9,8 +9,8 @@
 // How far is it certain (`certainPart`)? As far as snd_hda_intel. Only once that has gone does the count show whether
 // the reference was really its own, so the rest is planned anew.
 import { type Edges, postOrder } from '../base/graph';
-import { hasSpareReferences, type ModuleInfo, spareReferences } from '../kernel/proc-modules';
-import { selfHoldOf } from '../kernel/self-holds';
+import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences } from '../kernel/proc-modules';
+import { selfReferenceOf } from '../kernel/self-references';
 import { errnoFor } from './refusals';
 import type { View } from './view';
 
@@ -100,8 +100,8 @@ export class Planner {
     const cameBack = holders.filter((holder) => this.#rules.unloaded.has(holder));
     if (cameBack.length > 0 || refCount === null) return { ...module, holders: cameBack };
     // No other module's unload releases the references that a module holds on itself.
-    if (selfHoldOf(module)) return { ...module, holders: [], refCount: spareReferences(module) };
-    const pinsExplainAll = pinners.length > 0 && pinners.length >= spareReferences(module);
+    if (selfReferenceOf(module)) return { ...module, holders: [], refCount: nonHolderReferences(module) };
+    const pinsExplainAll = pinners.length > 0 && pinners.length >= nonHolderReferences(module);
     const mayComeFree = holders.length > 0 || pinsExplainAll;
     return { ...module, holders: [], refCount: mayComeFree ? 0 : (this.#rules.countOf(name) ?? refCount) };
   }
@@ -109,7 +109,7 @@ export class Planner {
   /** An obstacle that force will not remove. One that no wait can cure comes first. */
   #lastingOf(obstacles: ModuleInfo[]): ModuleInfo | undefined {
     const lasting = obstacles.filter((module) => errnoFor(module, this.#rules.willForce(module)) !== 0);
-    return lasting.find(({ permanent }) => permanent) ?? lasting.find(selfHoldOf) ?? lasting[0];
+    return lasting.find(({ permanent }) => permanent) ?? lasting.find(selfReferenceOf) ?? lasting[0];
   }
 }
 
@@ -136,7 +136,7 @@ function certainPart(steps: string[], turns: Turn[], { modules }: View): string[
   for (const { name, holders, pinners } of turns) {
     const module = modules.get(name);
     const owners = holders.length > 0 ? holders : pinners;
-    if (!module || !hasSpareReferences(module) || owners.length === 0) continue;
+    if (!module || !hasNonHolderReferences(module) || owners.length === 0) continue;
     const lastOwner = Math.max(...owners.map((owner) => positions.get(owner) ?? Infinity));
     last = Math.min(last, lastOwner);
   }

@@ -71,7 +71,7 @@ export class Remover {
   allowed(mayWait: boolean): Allowed {
     if (!this.#options.force) return { forceFor: new Set(), forceInUse: false, mayWait };
     const isLast = this.#ledger.pending().length <= 1 && !this.#dependencies?.freed.size;
-    return { forceFor: this.#ledger.named, forceInUse: !mayWait && (isLast || this.#system.showsDevices()), mayWait };
+    return { forceFor: this.#ledger.named, forceInUse: !mayWait && (isLast || this.#system.isSysfsVisible()), mayWait };
   }
 
   hasHoldersToGo(name: string): boolean {

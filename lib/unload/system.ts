@@ -3,7 +3,7 @@ import { setTimeout } from 'node:timers/promises';
 import { aliasesOnce, cargoReader } from '../cargo/reader';
 import { honoursForce } from '../kernel/config';
 import { readPins } from '../kernel/pins';
-import { showsDevices } from '../kernel/sys-devices';
+import { isSysfsVisible } from '../kernel/sys-devices';
 import { readRefCount, readSysModules } from '../kernel/sys-module';
 import { listModules } from '../modules/list';
 import { tryDeleteModule } from '../syscall/delete-module';
@@ -16,7 +16,7 @@ export function linux() {
     readSysModules,
     readRefCount,
     readPins,
-    showsDevices,
+    isSysfsVisible,
     honoursForce,
     blanketErrno,
     tryDeleteModule,

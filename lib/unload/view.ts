@@ -1,7 +1,7 @@
 // What a round knows of the loaded modules, and the order that this gives to a job's names.
 import { type Edges, postOrder } from '../base/graph';
 import { memoized } from '../base/memo';
-import { hasSpareReferences, type ModuleInfo } from '../kernel/proc-modules';
+import { hasNonHolderReferences, type ModuleInfo } from '../kernel/proc-modules';
 
 /** One look at the loaded modules. What goes afterwards is deleted from `modules`. */
 export interface View {
@@ -13,7 +13,7 @@ export interface View {
 
 export function viewOf(list: readonly ModuleInfo[], readPins: View['pinsOf']): View {
   const modules = new Map(list.map((module) => [module.name, module]));
-  const pinned = new Set(list.filter(hasSpareReferences).map(({ name }) => name));
+  const pinned = new Set(list.filter(hasNonHolderReferences).map(({ name }) => name));
   return {
     modules,
     holdersOf: (name) => modules.get(name)?.holders.filter((holder) => modules.has(holder)) ?? [],

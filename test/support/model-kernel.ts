@@ -102,7 +102,7 @@ export function modelKernel({
     readRefCount: (name) => find(name)?.refCount ?? (showsProc ? 0 : undefined),
     readPins: (name) => pinsOn(name).flatMap(({ owner, shown }) => (shown && showsSys ? [[owner]] : [])),
     cargoReader,
-    showsDevices: () => showsSys,
+    isSysfsVisible: () => showsSys,
     honoursForce: () => (hasConfig ? !ignoresForce : null),
     blanketErrno: () => 0,
     now: () => kernel.clock,
