@@ -46,7 +46,7 @@ export const pcm: BackEnd = (device, context) => {
 };
 
 /** How the names of the flash chips begin that a module makes up. */
-const madeUpFlash = byAttribute((node) => `../${node.replace(/ro$/, '')}/name`, {
+const emulatedFlash = byAttribute((node) => `../${node.replace(/ro$/, '')}/name`, {
   mtdram: 'mtdram test device',
   nandsim: 'NAND simulator',
   block2mtd: 'block2mtd: ',
@@ -55,7 +55,7 @@ const madeUpFlash = byAttribute((node) => `../${node.replace(/ro$/, '')}/name`, 
 /** A chip that is made up has no driver above it. For a real one, spi-nor also pins the driver of its SPI controller. */
 export const flash: BackEnd = (device, context) => {
   const [chip, controller] = device.driversAbove();
-  return chip?.name === 'spi-nor' && controller?.module ? [controller.module] : madeUpFlash(device, context);
+  return chip?.name === 'spi-nor' && controller?.module ? [controller.module] : emulatedFlash(device, context);
 };
 
 /** An I2C adapter over DisplayPort has an AUX device of its name beside it, unless it is behind a hub. */

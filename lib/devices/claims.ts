@@ -19,7 +19,7 @@ export function claimsOn(device: DeviceEvidence, context: Context): Claims {
       .flatMap((name) => (Object.hasOwn(instead, name) ? (instead[name] ?? []) : name))
       .filter((name) => context.modules.has(name));
   const names = [device.subsystem, device.majorName, device.miscName].map((name) => underscored(name ?? ''));
-  const drivers = device.drivers.flatMap((spellings) => loadedOf(spellings).slice(0, 1));
+  const drivers = device.drivers.flatMap((candidates) => loadedOf(candidates).slice(0, 1));
   // A disk opens the device that it is made from, as mtdblock0 does mtd0.
   const inherited = device.base ? claimsOn(device.base, context).flat() : [];
   return [

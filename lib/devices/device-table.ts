@@ -2,7 +2,7 @@ import { basename, dirname, resolve } from 'node:path';
 import { readFolder, readText } from '../base/files';
 import { parseAliases } from '../kernel/installed';
 import { deviceAt } from '../kernel/sys-devices';
-import { type Driver, type Place, readDriversAbove, readPlace } from './place';
+import { type Driver, type SysfsInfo, readDriversAbove, readSysfsInfo } from './sysfs-drivers';
 
 export interface OpenDevice {
   kind: 'char' | 'block';
@@ -12,7 +12,7 @@ export interface OpenDevice {
 }
 
 /** What the kernel and depmod say about one device number. */
-export interface DeviceEvidence extends Place {
+export interface DeviceEvidence extends SysfsInfo {
   /** Its name in sysfs, or else that of its file. */
   node: string;
   /** `MAJOR:MINOR` */
@@ -98,7 +98,7 @@ export class DeviceTable {
     const majors = new Set(this.#majors[kind].filter(([other]) => other === major).map(([, name]) => name));
     const spellings = [major, `${major}-*`, `${major}-${minor}`];
     return {
-      ...(folder ? readPlace(folder) : { drivers: [] }),
+      ...(folder ? readSysfsInfo(folder) : { drivers: [] }),
       node,
       number,
       read: (attribute) => folder && readText(resolve(folder, attribute))?.trim(),

@@ -162,9 +162,9 @@ const FAMILIES: Family[] = [
 
 export function familyOf(device: DeviceEvidence, context: Context): Family | undefined {
   const { subsystem, miscName, node, majorName, number } = device;
-  const place = miscName === undefined ? `${subsystem ?? ''}/${node}` : `misc/${miscName}`;
-  const keys = [place, number, (majorName ?? '') + number.slice(number.indexOf(':'))];
-  const fits = (word: string): boolean =>
-    word.endsWith('*') ? keys.some((key) => key.startsWith(word.slice(0, -1))) : keys.includes(word);
-  return FAMILIES.find(({ nodes, when }) => nodes.split(' ').some(fits) && (when?.(device, context) ?? true));
+  const classAndNode = miscName === undefined ? `${subsystem ?? ''}/${node}` : `misc/${miscName}`;
+  const keys = [classAndNode, number, (majorName ?? '') + number.slice(number.indexOf(':'))];
+  const matches = (pattern: string): boolean =>
+    pattern.endsWith('*') ? keys.some((key) => key.startsWith(pattern.slice(0, -1))) : keys.includes(pattern);
+  return FAMILIES.find(({ nodes, when }) => nodes.split(' ').some(matches) && (when?.(device, context) ?? true));
 }

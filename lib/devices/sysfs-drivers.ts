@@ -4,7 +4,7 @@ import { readFolder, readSymlink, readText } from '../base/files';
 import { underscored } from '../base/text';
 import { driverModuleOf, symlinkTargetName, upToTransport } from '../kernel/sys-devices';
 
-export interface Place {
+export interface SysfsInfo {
   /** Its class or bus. */
   subsystem?: string | undefined;
   /** The devices at and above it whose drivers an open may pin, nearest first, each with the names that its driver's module may have. */
@@ -35,7 +35,7 @@ function busOf(device: string): string | undefined {
 }
 
 /** Buses whose drivers hand an open on to the driver above: a disk's to the host adapter's, a port's to the card's. */
-const RELAYS = ['scsi', 'usb-serial', 'serial-base'];
+const PASS_THROUGH_BUSES = ['scsi', 'usb-serial', 'serial-base'];
 
 /**
  * A node belongs to the nearest driver, even if that is built in. Those further up mostly just provide the bus. They often
@@ -43,7 +43,9 @@ const RELAYS = ['scsi', 'usb-serial', 'serial-base'];
  */
 function upToDriver(folder: string): string[] {
   const chain = upToTransport(folder);
-  const last = chain.findIndex((path) => symlinkTargetName(`${path}/driver`) && !RELAYS.includes(busOf(path) ?? ''));
+  const last = chain.findIndex(
+    (path) => symlinkTargetName(`${path}/driver`) && !PASS_THROUGH_BUSES.includes(busOf(path) ?? ''),
+  );
   return last < 0 ? chain : chain.slice(0, last + 1);
 }
 
@@ -61,7 +63,7 @@ export function readDriversAbove(folder: string): Driver[] {
   });
 }
 
-export function readPlace(folder: string): Place {
+export function readSysfsInfo(folder: string): SysfsInfo {
   const subsystem = symlinkTargetName(`${folder}/subsystem`);
   const drivers = (subsystem === 'vfio' ? membersOf(folder) : upToDriver(folder)).map((path) => {
     const bus = busOf(path);
