@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util';
 import type { UnloadOptions } from '../index';
 import { quote } from '../base/text';
-import { type Part, PARTS } from '../cargo/reader';
+import { type Category, CATEGORIES } from '../resources/reader';
 
 export const HELP = `Usage: delete-module [OPTION]... NAME...
        delete-module --why NAME [--timeout MS] [--json]
@@ -80,25 +80,26 @@ function milliseconds(option: string, text: string | undefined, most: number): n
 }
 
 /** Repeats add up, so that a later one cannot undo a protection. */
-function protectedParts(lists: string[] = []): Part[] {
+function protectedCategories(lists: string[] = []): Category[] {
   return lists
     .flatMap((list) => list.split(','))
     .map((word) => {
-      const part = PARTS.find((one) => one === word);
-      if (!part) throw usageError(`--protect takes ${PARTS.join(', ')} or ${PARTS.join(',')}, not ${quote(word)}`);
-      return part;
+      const category = CATEGORIES.find((one) => one === word);
+      if (!category)
+        throw usageError(`--protect takes ${CATEGORIES.join(', ')} or ${CATEGORIES.join(',')}, not ${quote(word)}`);
+      return category;
     });
 }
 
 /** What is left of --protect's list after a space in place of its comma, also where it is not spelt quite right. */
-const STRAY_PART = /^[\s,]*((disk|interface|link)s?[\s,]*)+$/i;
+const STRAY_CATEGORY = /^[\s,]*((disk|interface|link)s?[\s,]*)+$/i;
 
 /** If that passed for a name, the other names would go with less protection than was meant. */
-function checkNoStrayPart(names: string[]): void {
-  const stray = names.find((name) => STRAY_PART.test(name));
+function checkNoStrayCategory(names: string[]): void {
+  const stray = names.find((name) => STRAY_CATEGORY.test(name));
   if (stray === undefined) return;
   throw usageError(
-    `${quote(stray)} would be taken for a module; --protect takes one word, as in --protect ${PARTS.join(',')}. ` +
+    `${quote(stray)} would be taken for a module; --protect takes one word, as in --protect ${CATEGORIES.join(',')}. ` +
       'A module of that name goes after --',
   );
 }
@@ -170,10 +171,10 @@ export function parseCommand(args: string[]): Command {
     return query === 'why' ? { mode: query, name: values.why ?? '', timeout } : { mode: query };
   }
 
-  const protect = protectedParts(values.protect);
+  const protect = protectedCategories(values.protect);
   const dashes = tokens.find(({ kind }) => kind === 'option-terminator')?.index ?? Infinity;
   const bare = tokens.flatMap((token) => (token.kind === 'positional' && token.index < dashes ? token.value : []));
-  if (protect.length > 0) checkNoStrayPart(bare);
+  if (protect.length > 0) checkNoStrayCategory(bare);
   if (names.length === 0) throw usageError('name a module to unload');
   const { force, holders, dependencies, 'ignore-missing': ignoreMissing, 'dry-run': dryRun, verbose = false } = values;
   const wait = milliseconds('--wait', values.wait, Infinity);

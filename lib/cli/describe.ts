@@ -1,6 +1,6 @@
 // The lines that stand under a module's name.
 import { shortList } from '../base/text';
-import type { CargoReport } from '../explain/cargo-report';
+import type { ResourceReport } from '../explain/resource-report';
 import type { UserScan } from '../explain/find-users';
 import type { ExplainedModule, ModuleUser } from '../index';
 import { describeCgroup } from './cgroup';
@@ -71,7 +71,7 @@ function withStates(interfaces: ExplainedModule['interfaces']): string[] {
   return upFirst.map(({ name, up }) => `${name} (${up ? 'up' : 'down'})`);
 }
 
-export function describeCargo({ fields, mayHaveHiddenUppers }: CargoReport): string[] {
+export function describeResources({ fields, mayHaveHiddenUppers }: ResourceReport): string[] {
   const { devices, interfaces, hiddenInterfaces, possibleInterfaces, disks = [], inputDevices = [] } = fields;
   const inputs = inputDevices.map(({ name, label }) => `${name} (${label})`);
   return [

@@ -1,5 +1,5 @@
 // What the command prints for a dry run.
-import { cargoReporter } from '../explain/cargo-report';
+import { resourceReporter } from '../explain/resource-report';
 import type { UserScan } from '../explain/find-users';
 import { listModules, type ModuleInfo, type UnloadResult } from '../index';
 import { honoursForce } from '../kernel/config';
@@ -8,7 +8,7 @@ import { kernelName } from '../modules/names';
 import { withHolders } from '../modules/tree';
 import { mayBeRefused } from '../unload/forecast';
 import type { UnloadCommand } from './arguments';
-import { describeCargo, describeUsers } from './describe';
+import { describeResources, describeUsers } from './describe';
 import { print } from './output';
 
 /** Says why the kernel may refuse a module. The module is `undefined` if it was unloaded after the dry run. */
@@ -26,7 +26,7 @@ export function printForecast(
   const loaded = listModules();
   const requested = names.map((name) => kernelName(name));
   const mayForce = options.force && honoursForce() !== false;
-  const cargoFor = cargoReporter(loaded);
+  const reportFor = resourceReporter(loaded);
 
   // With force, "may stop" alone would read as if nothing worse could happen.
   const stopRisk = (name: string): string =>
@@ -37,7 +37,7 @@ export function printForecast(
     const risks = risk ? [`${risk}: ${describeCause(module)}`] : [];
     const users = risk && module && hasNonHolderReferences(module) ? describeUsers(name, scan) : [];
     print(`${verb} unload ${name}`);
-    for (const line of [...risks, ...users, ...describeCargo(cargoFor(name))]) print(`  - ${line}`);
+    for (const line of [...risks, ...users, ...describeResources(reportFor(name))]) print(`  - ${line}`);
   }
 
   for (const name of unloaded) printModule('would', name, mayStop.includes(name) ? stopRisk(name) : undefined);

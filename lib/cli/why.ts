@@ -3,7 +3,7 @@ import type { ModuleInfo } from '../index';
 import { AbortError } from '../isolate/abort';
 import { mayHaveUsers } from '../kernel/proc-modules';
 import type { WhyCommand } from './arguments';
-import { describeCargo, describeUsers, watchdogWarnings } from './describe';
+import { describeResources, describeUsers, watchdogWarnings } from './describe';
 import { complain, print, printJson } from './output';
 
 function describeModule({ name, state, permanent, holders, refCount }: ModuleInfo): string {
@@ -27,7 +27,10 @@ function printTree({ module: root, tree, scan }: Inspection): void {
     else if (module) {
       printed.add(name);
       print(indent + describeModule(module.info));
-      const details = [...(mayHaveUsers(module.info) ? describeUsers(name, scan) : []), ...describeCargo(module.cargo)];
+      const details = [
+        ...(mayHaveUsers(module.info) ? describeUsers(name, scan) : []),
+        ...describeResources(module.resources),
+      ];
       for (const line of details) print(`${indent}  - ${line}`);
       stack.push(...module.info.holders.toReversed().map((holder) => ({ name: holder, indent: `${indent}  ` })));
     }

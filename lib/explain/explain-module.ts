@@ -6,7 +6,7 @@ import { kernelName } from '../modules/names';
 import { checkOptions, type OptionTypes } from '../modules/options';
 import { withHolders } from '../modules/tree';
 import { notLoaded } from '../syscall/diagnose';
-import { type CargoReport, cargoReporter } from './cargo-report';
+import { type ResourceReport, resourceReporter } from './resource-report';
 import { type UserScan, usersOf } from './find-users';
 import type { ExplainOptions, ModuleExplanation } from './types';
 
@@ -17,7 +17,7 @@ export interface Inspection {
   /** The kernel's name for the module. */
   module: string;
   /** The module, followed by its direct and indirect holders. */
-  tree: { info: ModuleInfo; cargo: CargoReport }[];
+  tree: { info: ModuleInfo; resources: ResourceReport }[];
   scan: UserScan;
 }
 
@@ -30,14 +30,14 @@ export async function inspectModule(name: string, options?: ExplainOptions): Pro
   if (tree.length === 0) throw aliasHinter()(notLoaded(module));
   const names = tree.map((one) => one.name);
   const scan = await usersOf(names, loaded, checked);
-  const cargoFor = cargoReporter(loaded);
-  return { module, tree: tree.map((info) => ({ info, cargo: cargoFor(info.name) })), scan };
+  const reportFor = resourceReporter(loaded);
+  return { module, tree: tree.map((info) => ({ info, resources: reportFor(info.name) })), scan };
 }
 
 export function toExplanation({ module, tree, scan }: Inspection): ModuleExplanation {
   return {
     module,
-    modules: tree.map(({ info, cargo }) => ({ ...info, ...scan.usersFor(info.name), ...cargo.fields })),
+    modules: tree.map(({ info, resources }) => ({ ...info, ...scan.usersFor(info.name), ...resources.fields })),
   };
 }
 

@@ -1,7 +1,7 @@
 // The option `dependencies`: which modules the job has freed, and which of those are shown to be idle. A count of 0
 // does not show that, since a module's cargo (the disks, input devices and interfaces that go with it) takes no reference.
 import { type Edges, postOrder, reversed } from '../base/graph';
-import type { Cargo } from '../cargo/types';
+import type { Resource } from '../resources/types';
 import type { Ledger } from './ledger';
 import type { System } from './system';
 import type { View } from './view';
@@ -16,7 +16,7 @@ export class Dependencies {
   /** The modules that `freedBy` has been through. */
   readonly #counted = new Set<string>();
   /** A link can go down or vanish with a module that sysfs does not tie to it. No dry run foresees that, so it counts. */
-  readonly #cargoAtStart: Map<string, Cargo[]>;
+  readonly #resourcesAtStart: Map<string, Resource[]>;
 
   /**
    * @param view From before anything goes, since afterwards nothing shows what a module depended on.
@@ -30,8 +30,8 @@ export class Dependencies {
     this.#holdersOf = (name) => modules.get(name)?.holders ?? [];
     this.#dependenciesOf = reversed(candidates, this.#holdersOf);
     const mayGo = postOrder(wanted.flatMap(this.#dependenciesOf), this.#dependenciesOf);
-    const cargoOf = system.cargoReader();
-    this.#cargoAtStart = new Map(mayGo.map((name) => [name, cargoOf(name)]));
+    const resourcesOf = system.resourceReader();
+    this.#resourcesAtStart = new Map(mayGo.map((name) => [name, resourcesOf(name)]));
   }
 
   /** Notes that a module is gone, and gives what that has freed. A holder counts only once its name has gone too. */
@@ -53,8 +53,8 @@ export class Dependencies {
   /** The burden of proof is ours: cargo that cannot be read keeps a module. */
   isIdle(name: string): boolean {
     const { unloaded } = this.#ledger;
-    const wentWithAnother = ({ goesWith }: Cargo): boolean => goesWith.some((module) => unloaded.has(module));
-    const cargo = [...(this.#cargoAtStart.get(name) ?? []), ...this.#system.cargoReader()(name)];
-    return cargo.every((one) => one.idle || wentWithAnother(one));
+    const wentWithAnother = ({ removedWith }: Resource): boolean => removedWith.some((module) => unloaded.has(module));
+    const resources = [...(this.#resourcesAtStart.get(name) ?? []), ...this.#system.resourceReader()(name)];
+    return resources.every((one) => one.idle || wentWithAnother(one));
   }
 }

@@ -36,7 +36,7 @@ function onPaper(list: ModuleInfo[] | undefined, real: System, isReleased: Relea
     readSysModules: () => [],
     readRefCount: (name) => look(name)?.refCount ?? 0,
     readPins: left.pinsOf,
-    cargoReader: real.cargoReader,
+    resourceReader: real.resourceReader,
     isSysfsVisible: real.isSysfsVisible,
     honoursForce: real.honoursForce,
     blanketErrno: () => 0,
@@ -59,8 +59,8 @@ const stopped = (stoppedBy: Error): Outcome => ({ unloaded: [], missing: [], err
 export async function forecast(names: string[], options: UnloadOptions, system: System): Promise<Outcome> {
   // Both runs below go by one reading of each piece of evidence.
   const canForce = options.force ? system.honoursForce() : null;
-  const [readPins, cargoReader] = [memoized(system.readPins), once(system.cargoReader)];
-  const real = { ...system, readPins, cargoReader, honoursForce: () => canForce };
+  const [readPins, resourceReader] = [memoized(system.readPins), once(system.resourceReader)];
+  const real = { ...system, readPins, resourceReader, honoursForce: () => canForce };
   const list = ignoringErrors(real.listModules);
   const wanted = new Set(options.holders ? postOrder(names, viewOf(list ?? [], real.readPins).holdersOf) : names);
   const quiet = { ...options, wait: 0, isolate: false, onProgress: undefined };

@@ -1,4 +1,4 @@
-import { PARTS } from '../cargo/reader';
+import { CATEGORIES } from '../resources/reader';
 import type { OptionTypes } from '../modules/options';
 
 export interface UnloadProgress {
@@ -49,7 +49,7 @@ export const UNLOAD_OPTIONS: OptionTypes<UnloadOptions> = {
   holders: 'boolean',
   bestEffort: 'boolean',
   dependencies: 'boolean',
-  protect: PARTS,
+  protect: CATEGORIES,
   wait: 'number',
   force: 'boolean',
   ignoreMissing: 'boolean',

@@ -1,7 +1,7 @@
 // The refusal of the option `protect`, which is ours and not the kernel's.
 import { constants } from 'node:os';
-import { namesOf } from '../cargo/names';
-import type { Cargo } from '../cargo/types';
+import { namesOf } from '../resources/names';
+import type { Resource } from '../resources/types';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { ModuleInUseError } from '../syscall/errors';
 import { O_NONBLOCK } from '../syscall/flags';
@@ -40,14 +40,14 @@ export class ModuleProtectedError extends ModuleInUseError {
 export function protectedError(
   message: string,
   { name, holders, refCount }: Pick<ModuleInfo, 'name' | 'holders' | 'refCount'>,
-  cargo: Cargo[],
+  resources: Resource[],
 ): ModuleProtectedError {
   return new ModuleProtectedError(`EAGAIN: ${message}`, {
     ...{ code: 'EAGAIN', errno: -constants.errno.EAGAIN, module: name, flags: O_NONBLOCK, reason: 'unknown' },
     holders,
     refCount,
-    disks: namesOf(cargo, 'disk'),
-    interfaces: namesOf(cargo, 'interface', 'possible interface'),
-    ...(namesOf(cargo, 'hidden interface').length > 0 && { hiddenInterfaces: true }),
+    disks: namesOf(resources, 'disk'),
+    interfaces: namesOf(resources, 'interface', 'possible interface'),
+    ...(namesOf(resources, 'hidden interface').length > 0 && { hiddenInterfaces: true }),
   });
 }

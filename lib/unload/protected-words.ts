@@ -1,32 +1,35 @@
 // What a refusal of `protect` says. Its one remedy is to protect less, which costs nothing unless a module then goes.
 // To take a link down or a disk away would cost it at once, and something else can still keep the module.
 import { shortList, printable } from '../base/text';
-import { namesOf } from '../cargo/names';
-import type { Part } from '../cargo/reader';
-import type { Cargo } from '../cargo/types';
+import { namesOf } from '../resources/names';
+import type { Category } from '../resources/reader';
+import type { Resource } from '../resources/types';
 
 const MOST_NAMED = 20;
 
-const CAUSES: { kind: Cargo['kind']; cause: (it: string, names: string) => string }[] = [
+const CAUSES: { kind: Resource['kind']; cause: (it: string, names: string) => string }[] = [
   { kind: 'disk', cause: (it, names) => `${it} would take disks with it (${names})` },
   { kind: 'interface', cause: (it, names) => `${it} would take live links with it (${names})` },
   { kind: 'possible interface', cause: (it, names) => `${it} may take live links of unknown kind with it (${names})` },
   { kind: 'hidden interface', cause: (it) => `${it} may take live links with it that cannot be seen from here` },
-  { kind: 'unread', cause: (it, paths) => `${paths} cannot be read, so there is no telling what would go with ${it}` },
+  {
+    kind: 'unreadable',
+    cause: (it, paths) => `${paths} cannot be read, so there is no telling what would go with ${it}`,
+  },
 ];
 
 const STACKED = 'links that are stacked on its links in another network namespace would go too';
 
-function causesOf(it: string, cargo: Cargo[]): string[] {
+function causesOf(it: string, resources: Resource[]): string[] {
   return CAUSES.flatMap(({ kind, cause }) => {
-    const names = namesOf(cargo, kind);
+    const names = namesOf(resources, kind);
     return names.length > 0 ? cause(it, printable(shortList(names, MOST_NAMED))) : [];
   });
 }
 
-function remedyFor(cargo: Cargo[], parts: readonly Part[]): string {
-  const has = (wanted: Cargo['kind']): boolean => cargo.some(({ kind }) => kind === wanted);
-  if (has('unread')) return 'make that readable';
+function remedyFor(resources: Resource[], categories: readonly Category[]): string {
+  const has = (wanted: Resource['kind']): boolean => resources.some(({ kind }) => kind === wanted);
+  if (has('unreadable')) return 'make that readable';
 
   const isInDoubt = has('possible interface') || has('hidden interface');
   const needed = has('disk') ? 'needed or mounted' : 'needed';
@@ -35,7 +38,7 @@ function remedyFor(cargo: Cargo[], parts: readonly Part[]): string {
     : `if none of those is ${needed}`;
 
   const isInTheWay = { disks: has('disk'), interfaces: has('interface') || isInDoubt };
-  const rest = parts.find((part) => !isInTheWay[part]);
+  const rest = categories.find((category) => !isInTheWay[category]);
   if (rest === undefined) return `${when}, leave out the option protect (--protect)`;
   return `${when}, use protect: ['${rest}'] (--protect ${rest}) instead`;
 }
@@ -45,12 +48,12 @@ function remedyFor(cargo: Cargo[], parts: readonly Part[]): string {
  * @param further What keeps the other modules that would go for the same name. The remedy gives that up too.
  * @param parts What the caller protects.
  */
-export function describeProtected(own: Cargo[], further: Cargo[], parts: readonly Part[]): string {
+export function describeProtected(own: Resource[], further: Resource[], categories: readonly Category[]): string {
   const all = [...own, ...further];
   return [
     ...causesOf('it', own),
     ...causesOf('the rest of the unload', further),
     ...(all.some(({ mayHaveHiddenUppers }) => mayHaveHiddenUppers) ? [STACKED] : []),
-    remedyFor(all, parts),
+    remedyFor(all, categories),
   ].join('; ');
 }

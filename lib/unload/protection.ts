@@ -1,7 +1,7 @@
 // The option `protect`: no module goes that would take a disk with it, or a link that is up or may be.
-import { isLost } from '../cargo/disks';
-import type { Part } from '../cargo/reader';
-import type { Cargo } from '../cargo/types';
+import { isLost } from '../resources/disks';
+import type { Category } from '../resources/reader';
+import type { Resource } from '../resources/types';
 import { openingFor } from '../syscall/messages';
 import type { Ledger } from './ledger';
 import { type ModuleProtectedError, protectedError } from './protected-error';
@@ -9,19 +9,19 @@ import { describeProtected } from './protected-words';
 import type { System } from './system';
 import type { View } from './view';
 
-const keepsItsModule = ({ kind, idle }: Cargo): boolean => !idle && kind !== 'input' && kind !== 'driven';
+const keepsItsModule = ({ kind, idle }: Resource): boolean => !idle && kind !== 'input' && kind !== 'child device';
 
 export class Protection {
   /** The milliseconds that reading has taken since the last wait. */
   cost = 0;
-  readonly #parts: readonly Part[];
+  readonly #categories: readonly Category[];
   readonly #ledger: Ledger;
   readonly #system: System;
   /** It stands until a wait. So a link still counts when the job has taken it down, as a bond does its members. */
-  readonly #found = new Map<string, Cargo[]>();
+  readonly #found = new Map<string, Resource[]>();
 
-  constructor(parts: readonly Part[], ledger: Ledger, system: System) {
-    this.#parts = parts;
+  constructor(categories: readonly Category[], ledger: Ledger, system: System) {
+    this.#categories = categories;
     this.#ledger = ledger;
     this.#system = system;
   }
@@ -29,9 +29,9 @@ export class Protection {
   /** Reads, in one look, those of the modules that have not been read since the last wait. */
   look(modules: readonly string[]): void {
     const began = this.#system.now();
-    const cargoOf = this.#system.cargoReader();
+    const resourcesOf = this.#system.resourceReader();
     for (const module of modules.filter((one) => !this.#found.has(one))) {
-      this.#found.set(module, cargoOf(module, this.#parts).filter(keepsItsModule));
+      this.#found.set(module, resourcesOf(module, this.#categories).filter(keepsItsModule));
     }
     this.cost += this.#system.now() - began;
   }
@@ -45,14 +45,14 @@ export class Protection {
   refusalFor(name: string, modules: readonly string[], view: View): ModuleProtectedError | undefined {
     const together = new Set(modules);
     const goes = (module: string): boolean => together.has(module) || this.#ledger.unloaded.has(module);
-    const lostWith = (module: string): Cargo[] => this.#found.get(module)?.filter((one) => isLost(one, goes)) ?? [];
+    const lostWith = (module: string): Resource[] => this.#found.get(module)?.filter((one) => isLost(one, goes)) ?? [];
     const kept = modules.find((module) => lostWith(module).length > 0);
     if (kept === undefined) return undefined;
 
     const own = lostWith(kept);
     const told = new Set(own.map(({ path }) => path));
     const further = modules.flatMap(lostWith).filter(({ path }) => !told.has(path));
-    const message = openingFor(kept, name) + describeProtected(own, further, this.#parts);
+    const message = openingFor(kept, name) + describeProtected(own, further, this.#categories);
     const [holders, refCount] = [[...view.holdersOf(kept)], this.#system.readRefCount(kept) ?? null];
     return protectedError(message, { name: kept, holders, refCount }, [...own, ...further]);
   }

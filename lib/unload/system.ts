@@ -1,6 +1,6 @@
 // All that one job asks of the machine. It is passed in, so that a dry run can answer from a snapshot.
 import { setTimeout } from 'node:timers/promises';
-import { aliasesOnce, cargoReader } from '../cargo/reader';
+import { aliasesOnce, resourceReader } from '../resources/reader';
 import { honoursForce } from '../kernel/config';
 import { readPins } from '../kernel/pins';
 import { isSysfsVisible } from '../kernel/sys-devices';
@@ -21,7 +21,7 @@ export function linux() {
     blanketErrno,
     tryDeleteModule,
     /** Each reader is one look at the disks and links. */
-    cargoReader: () => cargoReader(modulesAlias),
+    resourceReader: () => resourceReader(modulesAlias),
     /** Milliseconds on a clock that cannot be set. */
     now: () => process.uptime() * 1000,
     /** An abort ends it early. */

@@ -30,18 +30,21 @@ TROUBLE.any = fc.oneof(
 /** Any module may take a link down or away, as a bond does its members. */
 export const link = fc.record({ downWith: name, vanishesWith: name }, { requiredKeys: [] });
 
-const goesWith = fc.uniqueArray(name, { minLength: 1, maxLength: 2 });
+const removedWith = fc.uniqueArray(name, { minLength: 1, maxLength: 2 });
 export const someInterface = fc
-  .tuple(link, goesWith, rarely(false, true, true))
-  .map(([link, goesWith, idle]) => ({ kind: 'interface', goesWith, idle, ...link }));
-const cargo = fc.oneof(someInterface, fc.record({ kind: fc.constantFrom('disk', 'input', 'driven'), goesWith }));
+  .tuple(link, removedWith, rarely(false, true, true))
+  .map(([link, removedWith, idle]) => ({ kind: 'interface', removedWith, idle, ...link }));
+const resources = fc.oneof(
+  someInterface,
+  fc.record({ kind: fc.constantFrom('disk', 'input', 'child device'), removedWith }),
+);
 
 /** Arguments for `modelKernel`. Any field may be given as an arbitrary or as a value. */
 export const machines = ({ trouble = TROUBLE.any, ...fixed } = {}) =>
   record({
     modules: graphs(trouble, SIZE),
     pins: fc.array(fc.record({ owner: name, target: name, shown: flag }), { maxLength: 3 }),
-    cargo: fc.array(cargo, { maxLength: 2 }),
+    resources: fc.array(resources, { maxLength: 2 }),
     providers: fc.uniqueArray(name, { maxLength: 2 }),
     unseenLinks: fc.array(link, { maxLength: 1 }),
     hidden: rarely([], ['proc'], ['sys'], ['proc', 'sys']),

@@ -23,7 +23,7 @@ export const PART_OF = { disk: 'disks', interface: 'interfaces', 'hidden interfa
 export function modelKernel({
   modules,
   pins = [],
-  cargo = [],
+  resources = [],
   providers = [],
   unseenLinks = [],
   hidden = [],
@@ -36,13 +36,16 @@ export function modelKernel({
   const pinsOn = (name) => pins.filter(({ owner, target }) => target === name && owner !== name && loaded.has(owner));
   const names = new Set(loaded.keys());
   const hasGone = (name) => names.has(name) && !loaded.has(name);
-  const allCargo = [...cargo, ...unseenLinks.map((one) => ({ ...one, kind: 'hidden interface', goesWith: [] }))];
-  const isOn = (name, { kind, goesWith }) =>
+  const allResources = [
+    ...resources,
+    ...unseenLinks.map((one) => ({ ...one, kind: 'hidden interface', removedWith: [] })),
+  ];
+  const isOn = (name, { kind, removedWith }) =>
     kind === 'hidden interface'
       ? providers.includes(name)
-      : goesWith.includes(name) && goesWith.every((one) => loaded.has(one));
-  const cargoOf = (name) =>
-    allCargo.flatMap(({ downWith, vanishesWith, ...one }, index) =>
+      : removedWith.includes(name) && removedWith.every((one) => loaded.has(one));
+  const resourcesOf = (name) =>
+    allResources.flatMap(({ downWith, vanishesWith, ...one }, index) =>
       isOn(name, one) && !hasGone(vanishesWith)
         ? { ...one, path: `/${index}`, idle: one.idle || hasGone(downWith) }
         : [],
@@ -78,7 +81,7 @@ export function modelKernel({
   }
 
   /** Like the real one, it reads each module once. `looks` counts those that were used. */
-  function cargoReader() {
+  function resourceReader() {
     const known = new Map();
     return (name, parts = ['disks', 'interfaces']) => {
       if (known.size === 0) {
@@ -86,7 +89,7 @@ export function modelKernel({
         kernel.clock += lookTakes;
       }
       const isAbsent = !loaded.has(name) && (showsProc || showsSys);
-      const all = showsSys ? cargoOf(name) : [{ kind: 'unread', path: '/sys', goesWith: [] }];
+      const all = showsSys ? resourcesOf(name) : [{ kind: 'unreadable', path: '/sys', removedWith: [] }];
       if (!known.has(name)) known.set(name, isAbsent ? [] : all);
       return known.get(name).filter(({ kind }) => !PART_OF[kind] || parts.includes(PART_OF[kind]));
     };
@@ -101,7 +104,7 @@ export function modelKernel({
     readSysModules: () => (showsSys ? list().map((one) => ({ ...one, permanent: false })) : []),
     readRefCount: (name) => find(name)?.refCount ?? (showsProc ? 0 : undefined),
     readPins: (name) => pinsOn(name).flatMap(({ owner, shown }) => (shown && showsSys ? [[owner]] : [])),
-    cargoReader,
+    resourceReader,
     isSysfsVisible: () => showsSys,
     honoursForce: () => (hasConfig ? !ignoresForce : null),
     blanketErrno: () => 0,
@@ -125,7 +128,7 @@ export function modelKernel({
   };
 
   const kernel = {
-    ...{ system, find, pinsOn, cargoOf, clock: 0, looks: 0, calls: [] },
+    ...{ system, find, pinsOn, resourcesOf, clock: 0, looks: 0, calls: [] },
     /** A module was forced out while the owner of a pin on it was loaded. */
     crashed: false,
     canGo: (name) => errnoFor(find(name), false) === 0,

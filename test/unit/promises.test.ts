@@ -12,11 +12,11 @@ const forcedOut = ({ calls }) => calls.filter(({ forced, went }) => forced && we
 const isFreed = ({ holders }, unloaded) => holders.length > 0 && holders.every((holder) => unloaded.includes(holder));
 
 /** The dependencies that a job has freed and left, although they look idle at its end. */
-const leftIdle = ({ modules }, { names }, unloaded, { canGo, cargoOf }) =>
+const leftIdle = ({ modules }, { names }, unloaded, { canGo, resourcesOf }) =>
   modules
     .filter((one) => !names.includes(one.name) && isFreed(one, unloaded))
     .map(({ name }) => name)
-    .filter((name) => canGo(name) && cargoOf(name).every(({ idle }) => idle));
+    .filter((name) => canGo(name) && resourcesOf(name).every(({ idle }) => idle));
 
 describe('promise 1: force is last', () => {
   it('is for named modules, as wait allows, and only when nothing else can go', () => {
@@ -207,7 +207,10 @@ describe('promise 5: a job keeps its accounts', () => {
 
   it('removes nothing that its dry run left out, where links go down or vanish with any module', () => {
     const expectOfSpared = mustReach();
-    const links = { cargo: fc.array(someInterface, { maxLength: 4 }), unseenLinks: fc.array(link, { maxLength: 1 }) };
+    const links = {
+      resources: fc.array(someInterface, { maxLength: 4 }),
+      unseenLinks: fc.array(link, { maxLength: 1 }),
+    };
     return forAllAsync(
       machines({ trouble: TROUBLE.lasting, hidden: [], providers: someNames, ...links }),
       requests({ dependencies: true, names: fc.shuffledSubarray(['m2', 'm3', 'm4', 'm5', 'm6'], { minLength: 3 }) }),
@@ -251,7 +254,7 @@ describe('a dependency', () => {
       await runOn(machine, request, ({ name }, kernel) => {
         if (request.names.includes(name)) return;
         expectOfDependency(machine.hidden).to.eql([]);
-        expect(kernel.cargoOf(name).filter(({ idle }) => !idle)).to.eql([]);
+        expect(kernel.resourcesOf(name).filter(({ idle }) => !idle)).to.eql([]);
       });
     });
   });
@@ -265,8 +268,8 @@ describe('a dependency', () => {
       )) {
         expectOfGone(isFreed(one, unloaded), one.name).to.equal(true);
       }
-      const stillCounts = ({ idle, goesWith }) => !idle && !goesWith.some((name) => unloaded.includes(name));
-      const servedAtStart = (name) => modelKernel(machine).cargoOf(name).some(stillCounts);
+      const stillCounts = ({ idle, removedWith }) => !idle && !removedWith.some((name) => unloaded.includes(name));
+      const servedAtStart = (name) => modelKernel(machine).resourcesOf(name).some(stillCounts);
       expect(leftIdle(machine, request, unloaded, kernel).filter((name) => !servedAtStart(name))).to.eql([]);
     });
   });

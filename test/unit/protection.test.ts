@@ -9,17 +9,18 @@ import { forAllAsync, mustReach } from '../support/property';
 const protect = fc.constantFrom(['disks'], ['interfaces'], ['disks', 'interfaces']);
 const someDisk = fc.record({
   kind: fc.constantFrom('disk', 'input'),
-  goesWith: someNames.map((all) => all.slice(0, 2)),
+  removedWith: someNames.map((all) => all.slice(0, 2)),
 });
 const laden = (more) =>
   machines({
-    cargo: fc.array(fc.oneof(someInterface, someDisk), { maxLength: 3 }),
+    resources: fc.array(fc.oneof(someInterface, someDisk), { maxLength: 3 }),
     unseenLinks: fc.array(link, { maxLength: 1 }),
     ...more,
   });
 
 const isKept = (kernel, name, parts) =>
-  Boolean(kernel.find(name)) && kernel.cargoOf(name).some(({ kind, idle }) => !idle && parts.includes(PART_OF[kind]));
+  Boolean(kernel.find(name)) &&
+  kernel.resourcesOf(name).some(({ kind, idle }) => !idle && parts.includes(PART_OF[kind]));
 const goingFor = (kernel, name, holders) => closure([name], (one) => (holders && kernel.find(one)?.holders) || []);
 const protectedOf = (errors) => errors.filter(({ name }) => name === 'ModuleProtectedError');
 
@@ -77,7 +78,7 @@ describe('promise 6: nothing protected goes', () => {
 describe('the looks that protect takes', () => {
   const names = Array.from({ length: 100 }, (_, index) => `m${index}`);
   const modules = names.map((name) => module(name, []));
-  const cargo = [{ kind: 'disk', goesWith: ['m0'] }];
+  const resources = [{ kind: 'disk', removedWith: ['m0'] }];
 
   it('are one for a whole list, and one for each call', async () => {
     const looks = [];
@@ -87,15 +88,15 @@ describe('the looks that protect takes', () => {
 
   it('are none without the option, or with an empty one', async () => {
     for (const protect of [undefined, []]) {
-      const { unloaded, kernel } = await runOn({ modules, cargo }, { names, protect });
+      const { unloaded, kernel } = await runOn({ modules, resources }, { names, protect });
       expect({ unloaded, looks: kernel.looks }).to.eql({ unloaded: names, looks: 0 });
     }
   });
 
   it('are one a second in a wait, and take a tenth of it at most if they are slow', async () => {
     const request = { names: ['m0'], protect: ['disks'], wait: 60000 };
-    expect((await runOn({ modules, cargo }, request)).kernel).to.include({ looks: 61, clock: 60000 });
-    expect((await runOn({ modules, cargo, lookTakes: 500 }, request)).kernel.looks).to.equal(12);
+    expect((await runOn({ modules, resources }, request)).kernel).to.include({ looks: 61, clock: 60000 });
+    expect((await runOn({ modules, resources, lookTakes: 500 }, request)).kernel.looks).to.equal(12);
   });
 
   it('are not repeated where /sys is hidden, which no wait mends', async () => {
@@ -114,11 +115,11 @@ describe("protect's remedy", () => {
       if (!refusal) return;
       const start = modelKernel(machine);
       const atStake = goingFor(start, request.names[0], request.holders)
-        .flatMap((name) => start.cargoOf(name))
+        .flatMap((name) => start.resourcesOf(name))
         .filter(({ kind, idle }) => !idle && request.protect.includes(PART_OF[kind]));
       const named = refusal.message.match(/(?<=\(|, )\d+/g) ?? [];
       expect(named).to.include.members(
-        atStake.filter(({ goesWith }) => goesWith.length > 0).map(({ path }) => path.slice(1)),
+        atStake.filter(({ removedWith }) => removedWith.length > 0).map(({ path }) => path.slice(1)),
       );
       expect([...refusal.disks, ...refusal.interfaces]).to.have.members([...new Set(named)]);
 

@@ -4,43 +4,43 @@ import { exists, readEntries } from '../base/files';
 import { interfacesIn, isUp } from '../kernel/sys-net';
 import { ancestorsOf, devicesOf, virtualFunctionsOf, symlinkTargetName } from '../kernel/sys-devices';
 import { moduleDriving } from './drivers';
-import { type Cargo, unread } from './types';
+import { type Resource, unreadable } from './types';
 
-const KIND_OF_CLASS: Partial<Record<string, Cargo['kind']>> = { block: 'disk', input: 'input' };
+const KIND_OF_CLASS: Partial<Record<string, Resource['kind']>> = { block: 'disk', input: 'input' };
 
-function interfacesOfDevice(folder: string, goesWith: string[]): Cargo[] {
+function interfacesOfDevice(folder: string, removedWith: string[]): Resource[] {
   const { paths, complete } = interfacesIn(folder);
-  const seen = paths.map((path): Cargo => ({ kind: 'interface', path, idle: !isUp(path), goesWith }));
-  return complete ? seen : [...seen, { kind: 'hidden interface', path: folder, goesWith }];
+  const seen = paths.map((path): Resource => ({ kind: 'interface', path, idle: !isUp(path), removedWith }));
+  return complete ? seen : [...seen, { kind: 'hidden interface', path: folder, removedWith }];
 }
 
 /** What lies at and below a folder. `above` are the modules that drive the devices above it. */
-function cargoAt(path: string, module: string, above: string[]): Cargo[] {
+function resourcesAt(path: string, module: string, above: string[]): Resource[] {
   if (basename(path) === 'net') return interfacesOfDevice(path, above);
   const entries = readEntries(path);
-  if (!entries) return [{ kind: 'unread', path, goesWith: above }];
-  const has = (link: string): boolean => entries.some((entry) => entry.name === link && entry.isSymbolicLink());
+  if (!entries) return [{ kind: 'unreadable', path, removedWith: above }];
+  const has = (symlink: string): boolean => entries.some((entry) => entry.name === symlink && entry.isSymbolicLink());
   const kind = has('subsystem') ? KIND_OF_CLASS[symlinkTargetName(`${path}/subsystem`) ?? ''] : undefined;
-  if (kind) return [{ kind, path, goesWith: above }];
+  if (kind) return [{ kind, path, removedWith: above }];
 
   // A driver that is built in may name no module.
   const driver = has('driver') ? (moduleDriving(path) ?? '') : module;
-  const goesWith = above.includes(driver) ? above : [...above, driver];
+  const removedWith = above.includes(driver) ? above : [...above, driver];
   const folders = entries.filter((entry) => entry.isDirectory());
-  const below = folders.flatMap(({ name }) => cargoAt(`${path}/${name}`, module, goesWith));
-  return driver === module ? below : [{ kind: 'driven', path, goesWith }, ...below];
+  const below = folders.flatMap(({ name }) => resourcesAt(`${path}/${name}`, module, removedWith));
+  return driver === module ? below : [{ kind: 'child device', path, removedWith }, ...below];
 }
 
 /** @param drivers The folders of those that go with the module. */
-export function cargoBelow(module: string, drivers: string[]): Cargo[] {
+export function resourcesBelow(module: string, drivers: string[]): Resource[] {
   const hiddenDrivers = drivers.filter((driver) => !exists(driver));
   // A card's driver takes the functions away when it leaves, whichever driver those have.
   const devices = new Set(drivers.flatMap(devicesOf).flatMap((device) => [device, ...virtualFunctionsOf(device)]));
-  const cargo = [...devices].flatMap((device) => {
+  const resources = [...devices].flatMap((device) => {
     const ancestors = ancestorsOf(device);
     if (ancestors.some((path) => devices.has(path))) return [];
     const above = ancestors.flatMap((path) => moduleDriving(path) ?? []);
-    return cargoAt(device, module, [...above, module]);
+    return resourcesAt(device, module, [...above, module]);
   });
-  return [...hiddenDrivers.map(unread), ...cargo];
+  return [...hiddenDrivers.map(unreadable), ...resources];
 }

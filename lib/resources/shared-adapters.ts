@@ -2,14 +2,14 @@
 import { readFolder, readSymlink, readText } from '../base/files';
 import { deviceAt } from '../kernel/sys-devices';
 import { isUp } from '../kernel/sys-net';
-import { type Cargo, unread } from './types';
+import { type Resource, unreadable } from './types';
 
 /** As in an interface's `type`. */
 const ETHERNET = 1;
 const INFINIBAND = 32;
 
 /** Each row narrows all interfaces down to those of its modules. */
-const LODGERS: { modules: string[]; below?: string; type?: number }[] = [
+const SHARED_ADAPTERS: { modules: string[]; below?: string; type?: number }[] = [
   // IPoIB puts its interfaces below any adapter.
   { modules: ['ib_ipoib'], type: INFINIBAND },
   // One module drives the card, and one for each protocol opens its ports.
@@ -21,21 +21,21 @@ const LODGERS: { modules: string[]; below?: string; type?: number }[] = [
   { modules: ['brcmfmac_bca', 'brcmfmac_cyw', 'brcmfmac_wcc'], below: 'brcmfmac' },
 ];
 
-function allInterfaces(): Cargo[] {
+function allInterfaces(): Resource[] {
   const folder = '/sys/class/net';
   const paths = (readFolder(folder) ?? []).flatMap((name) => deviceAt(readSymlink(`${folder}/${name}`)) ?? []);
   // There is always `lo`.
-  if (paths.length === 0) return [unread(folder)];
-  return paths.map((path) => ({ kind: 'interface', path, idle: !isUp(path), goesWith: [] }));
+  if (paths.length === 0) return [unreadable(folder)];
+  return paths.map((path) => ({ kind: 'interface', path, idle: !isUp(path), removedWith: [] }));
 }
 
-export function lodgingInterfaces(module: string, cargoBelow: (module: string) => Cargo[]): Cargo[] {
-  const row = LODGERS.find(({ modules }) => modules.includes(module));
+export function interfacesOnSharedAdapter(module: string, resourcesBelow: (module: string) => Resource[]): Resource[] {
+  const row = SHARED_ADAPTERS.find(({ modules }) => modules.includes(module));
   if (!row) return [];
-  const mayBeOurs = ({ kind, path }: Cargo): boolean => {
-    if (kind !== 'interface') return kind === 'hidden interface' || kind === 'unread';
+  const mayBelongToModule = ({ kind, path }: Resource): boolean => {
+    if (kind !== 'interface') return kind === 'hidden interface' || kind === 'unreadable';
     return row.type === undefined || Number(readText(`${path}/type`)) === row.type;
   };
-  const candidates = row.below ? cargoBelow(row.below) : allInterfaces();
-  return candidates.filter(mayBeOurs).map((one) => ({ ...one, goesWith: [...one.goesWith, module] }));
+  const candidates = row.below ? resourcesBelow(row.below) : allInterfaces();
+  return candidates.filter(mayBelongToModule).map((one) => ({ ...one, removedWith: [...one.removedWith, module] }));
 }

@@ -6,13 +6,13 @@ import { DeviceTable } from '../devices/device-table';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { deviceAt } from '../kernel/sys-devices';
 import { diskName } from './names';
-import { type Cargo, unread } from './types';
+import { type Resource, unreadable } from './types';
 
 /** The disks that have a size, each with its modules, and what could not be read. One that has paths is left to those. */
-export function sizedDisks(loaded: ModuleInfo[], modulesAlias: () => string): Cargo[] {
+export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string): Resource[] {
   const names = readFolder('/sys/block') ?? [];
   // A machine can really be without disks.
-  if (names.length === 0) return readText('/proc/partitions') === '' ? [] : [unread('/sys/block')];
+  if (names.length === 0) return readText('/proc/partitions') === '' ? [] : [unreadable('/sys/block')];
   const disks = names.flatMap((name) => {
     // In this order, a disk that is just leaving does not look like one that cannot be read.
     const size = readText(`/sys/block/${name}/size`);
@@ -22,32 +22,34 @@ export function sizedDisks(loaded: ModuleInfo[], modulesAlias: () => string): Ca
   if (disks.length === 0) return [];
 
   const procDevices = readText('/proc/devices');
-  if (!procDevices) return [unread('/proc/devices')];
+  if (!procDevices) return [unreadable('/proc/devices')];
   const devices = new DeviceTable({ text: readText, link: readSymlink }, { procDevices, modulesAlias: modulesAlias() });
   const context = contextOf(loaded);
   return disks.map(({ path, size }) =>
-    size ? { kind: 'disk', path, goesWith: claimsOn(devices.evidenceForDisk(path), context).flat() } : unread(path),
+    size
+      ? { kind: 'disk', path, removedWith: claimsOn(devices.evidenceForDisk(path), context).flat() }
+      : unreadable(path),
   );
 }
 
 /** A module's disks, given those below its devices and all that have a size. */
-export function disksOf(module: string, below: Cargo[], sized: Cargo[]): Cargo[] {
+export function disksOf(module: string, below: Resource[], nonEmpty: Resource[]): Resource[] {
   const own = new Map<string, string[]>();
-  for (const { path, goesWith } of below) own.set(path, goesWith);
+  for (const { path, removedWith } of below) own.set(path, removedWith);
   const others = new Map<string, string[][]>();
-  for (const { path, goesWith } of sized) {
-    if (own.has(path) || goesWith.includes(module)) own.set(path, [...(own.get(path) ?? []), ...goesWith]);
-    else others.set(diskName(path), [...(others.get(diskName(path)) ?? []), goesWith]);
+  for (const { path, removedWith } of nonEmpty) {
+    if (own.has(path) || removedWith.includes(module)) own.set(path, [...(own.get(path) ?? []), ...removedWith]);
+    else others.set(diskName(path), [...(others.get(diskName(path)) ?? []), removedWith]);
   }
-  return Array.from(own, ([path, goesWith]) => ({
+  return Array.from(own, ([path, removedWith]) => ({
     kind: 'disk',
     path,
-    goesWith,
+    removedWith,
     otherPaths: others.get(diskName(path)),
   }));
 }
 
 /** Whether something goes with its module, given the other modules that go. */
-export function isLost({ otherPaths = [] }: Cargo, going: (module: string) => boolean = () => false): boolean {
-  return otherPaths.every((modules) => modules.some(going));
+export function isLost({ otherPaths = [] }: Resource, isUnloaded: (module: string) => boolean = () => false): boolean {
+  return otherPaths.every((modules) => modules.some(isUnloaded));
 }

@@ -5,9 +5,9 @@ import { exists, readText } from '../base/files';
 import { parseAliases } from '../kernel/installed';
 import { inInitialPidNamespace } from '../kernel/privilege';
 import { interfacesIn, isUp, type Neighbours } from '../kernel/sys-net';
-import type { Cargo } from './types';
+import type { Resource } from './types';
 
-const VIRTUAL_LINKS = '/sys/devices/virtual/net';
+const VIRTUAL_NET = '/sys/devices/virtual/net';
 
 /** The values of DEVTYPE that are not their module's name. */
 const MODULE_OF_KIND = new Map([
@@ -31,41 +31,44 @@ export function providersIn(modulesAlias: string): Set<string> {
 }
 
 /** The module that provides a link, if sysfs shows its kind. */
-function providerOf(link: string): string | undefined {
-  const kind = exists(`${link}/tun_flags`) ? 'tun' : /^DEVTYPE=(.+)/m.exec(readText(`${link}/uevent`) ?? '')?.[1];
+function providerOf(iface: string): string | undefined {
+  const kind = exists(`${iface}/tun_flags`) ? 'tun' : /^DEVTYPE=(.+)/m.exec(readText(`${iface}/uevent`) ?? '')?.[1];
   return kind && (MODULE_OF_KIND.get(kind) ?? kind);
 }
 
 /** A link of unknown kind, or one out of sight, could be any provider's. */
-export function virtualLinks(): Cargo[] {
-  const { paths, complete } = interfacesIn(VIRTUAL_LINKS);
-  const links = paths
+export function virtualInterfaces(): Resource[] {
+  const { paths, complete } = interfacesIn(VIRTUAL_NET);
+  const interfaces = paths
     .filter((path) => basename(path) !== 'lo')
-    .map((path): Cargo => {
+    .map((path): Resource => {
       const provider = providerOf(path);
       const idle = !isUp(path);
       return provider
-        ? { kind: 'interface', path, idle, goesWith: [provider] }
-        : { kind: 'possible interface', path, idle, goesWith: [] };
+        ? { kind: 'interface', path, idle, removedWith: [provider] }
+        : { kind: 'possible interface', path, idle, removedWith: [] };
     });
   // Each other namespace has a `lo` in this folder. A container's sysfs need not be the kernel's own.
   const seesAll = complete && inInitialPidNamespace();
-  return seesAll ? links : [...links, { kind: 'hidden interface', path: VIRTUAL_LINKS, goesWith: [] }];
+  return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }
 
 /** A master, such as a bridge or a bond, stays without its members. HSR does not, and newer kernels show it as one. */
-const outlasts = (upper: string, { master }: Neighbours): boolean => upper === master && providerOf(upper) !== 'hsr';
+const survivesAsMaster = (upper: string, { master }: Neighbours): boolean =>
+  upper === master && providerOf(upper) !== 'hsr';
 
 /** The links, each once, and all that are deleted with them. A link such as a VLAN goes with the last one below it. */
-export function withStacked(links: Cargo[], neighboursOf: (link: string) => Neighbours): Cargo[] {
-  const going = new Map<string, Cargo>();
-  for (const link of links) if (!going.has(link.path)) going.set(link.path, link);
-  for (const link of going.values()) {
-    const neighbours = neighboursOf(link.path);
-    for (const path of neighbours.uppers.filter((upper) => !going.has(upper) && !outlasts(upper, neighbours))) {
-      const hasNothingLeft = neighboursOf(path).lowers.every((lower) => going.has(lower));
-      if (hasNothingLeft) going.set(path, { ...link, path, idle: !isUp(path) });
+export function withStacked(interfaces: Resource[], neighboursOf: (iface: string) => Neighbours): Resource[] {
+  const deleted = new Map<string, Resource>();
+  for (const iface of interfaces) if (!deleted.has(iface.path)) deleted.set(iface.path, iface);
+  for (const iface of deleted.values()) {
+    const neighbours = neighboursOf(iface.path);
+    for (const path of neighbours.uppers.filter(
+      (upper) => !deleted.has(upper) && !survivesAsMaster(upper, neighbours),
+    )) {
+      const losesAllLowers = neighboursOf(path).lowers.every((lower) => deleted.has(lower));
+      if (losesAllLowers) deleted.set(path, { ...iface, path, idle: !isUp(path) });
     }
   }
-  return [...going.values()];
+  return [...deleted.values()];
 }

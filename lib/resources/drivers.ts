@@ -8,20 +8,22 @@ import { driverModuleOf, driversOf, symlinkTargetName } from '../kernel/sys-devi
 import { sysfsFolder } from '../kernel/sys-module';
 
 /** A number may follow, for a later generation of the hardware: mlxsw_spectrum2. */
-function bearsNameOf(driver: string, module: string): boolean {
+function isNamedAfter(driver: string, module: string): boolean {
   const name = underscored(driver);
   return name === module || name.replace(/\d+$/, '') === module;
 }
 
 /** The folders of the drivers that an unload of this module takes away. */
-export function driversGoingWith(module: string, loaded: readonly ModuleInfo[]): string[] {
+export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]): string[] {
   if (sysfsFolder(module) === undefined) return [];
   const libraries = loaded.filter(({ holders }) => holders.includes(module));
   const ofLibraries = libraries.flatMap(({ name }) => driversOf(name));
-  const lent = ofLibraries.filter((folder) => bearsNameOf(basename(folder).replace(/^.*?:/, ''), module));
+  const registeredByLibrary = ofLibraries.filter((folder) =>
+    isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
+  );
   // Boards often have libcomposite built in, and then nothing holds it. On other buses a name alone can be chance.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
-  return [...driversOf(module), ...(lent.length > 0 ? lent : gadget)];
+  return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }
 
 /** The module that the driver of a device goes with. */
@@ -29,5 +31,5 @@ export function moduleDriving(device: string): string | undefined {
   const driver = symlinkTargetName(`${device}/driver`);
   if (driver === undefined) return undefined;
   const holders = readFolder(`${device}/driver/module/holders`) ?? [];
-  return holders.find((holder) => bearsNameOf(driver, holder)) ?? driverModuleOf(device);
+  return holders.find((holder) => isNamedAfter(driver, holder)) ?? driverModuleOf(device);
 }

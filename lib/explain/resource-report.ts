@@ -1,0 +1,46 @@
+import { basename } from 'node:path';
+import { readText } from '../base/files';
+import { isLost } from '../resources/disks';
+import { driversRemovedWith } from '../resources/drivers';
+import { namesOf } from '../resources/names';
+import { resourceReader } from '../resources/reader';
+import type { Resource } from '../resources/types';
+import type { ModuleInfo } from '../kernel/proc-modules';
+import { devicesOf } from '../kernel/sys-devices';
+import type { ExplainedModule, ModuleUsers } from './types';
+
+/** What goes with a module, by the names that people know. */
+export interface ResourceReport {
+  /** The fields that `explainModule` returns. */
+  fields: Omit<ExplainedModule, keyof ModuleInfo | keyof ModuleUsers>;
+  /** Interfaces in another network namespace may be stacked on the module's interfaces. Only the command prints this. */
+  mayHaveHiddenUppers: boolean;
+}
+
+const asInterface = ({ path, idle }: Resource) => ({ name: basename(path), up: !idle });
+
+/** Gives a function that reports any module's cargo. */
+export function resourceReporter(loaded: ModuleInfo[]): (module: string) => ResourceReport {
+  const readResources = resourceReader();
+  return (module) => {
+    const resources = readResources(module).filter((one) => isLost(one));
+    const all = (wanted: Resource['kind']): Resource[] => resources.filter(({ kind }) => kind === wanted);
+    const disks = namesOf(resources, 'disk');
+    const inputDevices = all('input').map(({ path }) => ({
+      name: basename(path),
+      label: readText(`${path}/name`)?.trim() ?? '',
+    }));
+    const possibleInterfaces = all('possible interface').map(asInterface);
+    const someAreHidden = all('hidden interface').length > 0;
+    const devices = driversRemovedWith(module, loaded).flatMap(devicesOf);
+    const fields: ResourceReport['fields'] = {
+      devices: devices.map((path) => basename(path)),
+      interfaces: all('interface').map(asInterface),
+      ...((someAreHidden || possibleInterfaces.length > 0) && { hiddenInterfaces: true }),
+      ...(!someAreHidden && possibleInterfaces.length > 0 && { possibleInterfaces }),
+      ...(disks.length > 0 && { disks }),
+      ...(inputDevices.length > 0 && { inputDevices }),
+    };
+    return { fields, mayHaveHiddenUppers: resources.some((one) => one.mayHaveHiddenUppers) };
+  };
+}
