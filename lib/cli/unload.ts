@@ -1,7 +1,7 @@
 import { isUnloadFailure, type UnloadFailure, unloadModules, type UnloadProgress, type UnloadResult } from '../index';
 import { quote } from '../base/text';
 import { AbortError } from '../isolate/abort';
-import { aliasTeller } from '../modules/aliases';
+import { aliasDescriber } from '../modules/aliases';
 import type { UnloadCommand } from './arguments';
 import { complain, print } from './output';
 import { reportAsJson, reportAsText } from './report';
@@ -53,7 +53,7 @@ function describeAbort({ cause, inFlight }: UnloadFailure, waiting: string | und
 
 /** With --ignore-missing an alias passes for a module that is gone, while the module that was meant stays. */
 function warnOfAliases(missing: string[]): void {
-  const aliasOf = aliasTeller();
+  const aliasOf = aliasDescriber();
   for (const name of missing) {
     const hint = aliasOf(name);
     if (hint) complain(`${quote(name)} is not loaded (${hint})`);

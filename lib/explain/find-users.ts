@@ -9,7 +9,7 @@ import { listModules } from '../modules/list';
 import { kernelName } from '../modules/names';
 import { completeness, GAPS } from './gaps';
 import { hintFor } from './hints';
-import type { Answer, Question } from './scan';
+import type { ScanResult, ScanRequest } from './scan';
 import type { ExplainOptions, ModuleUsers } from './types';
 
 /** The result of one scan for the users of some modules. */
@@ -20,15 +20,15 @@ export interface UserScan {
   watchdogPids: number[];
 }
 
-async function ask(question: Question, { signal, isolate }: ExplainOptions): Promise<Answer> {
-  if (!isolate) return (await scanOnThread(question, signal)) as Answer;
+async function ask(scanRequest: ScanRequest, { signal, isolate }: ExplainOptions): Promise<ScanResult> {
+  if (!isolate) return (await scanOnThread(scanRequest, signal)) as ScanResult;
   throwIfAborted(signal);
   // A child that cannot start, fails or dies is evidence that could not be read.
   const child = ignoringErrors(() => new Isolate());
   try {
-    const asking = async () => child?.ready.then(() => child.ask({ question })).catch(() => undefined);
+    const asking = async () => child?.ready.then(() => child.ask({ scanRequest })).catch(() => undefined);
     const answer = await abortable(signal, asking);
-    return (answer as Answer | undefined) ?? { users: [], watchdogPids: [], gaps: [GAPS.unfinished] };
+    return (answer as ScanResult | undefined) ?? { users: [], watchdogPids: [], gaps: [GAPS.unfinished] };
   } finally {
     child?.close();
   }

@@ -12,13 +12,13 @@ import type { Survey } from './readers/survey';
 import type { ModuleUser } from './types';
 import { type Machine, ProcessUses, usesByKernel } from './uses';
 
-export interface Question {
+export interface ScanRequest {
   /** The modules whose users are wanted. */
   wanted: string[];
   loaded: ModuleInfo[];
 }
 
-export interface Answer {
+export interface ScanResult {
   users: [module: string, user: ModuleUser][];
   /** The ids of the processes that have a watchdog device open. */
   watchdogPids: number[];
@@ -29,7 +29,7 @@ export interface Answer {
 /** Runs `visit` for a process, unless that process is to be left alone. */
 type Visitor = (pid: number, visit: () => void) => void;
 
-export function scan({ wanted, loaded }: Question, survey: Survey, withProcess: Visitor): Omit<Answer, 'gaps'> {
+export function scan({ wanted, loaded }: ScanRequest, survey: Survey, withProcess: Visitor): Omit<ScanResult, 'gaps'> {
   const { processes, mounts, sockets } = readNamespaces(survey, withProcess);
   const machine = { survey, mounts, sockets, ...readTables(survey, loaded) };
   const found = findUsersAmong(processes, wanted, machine, withProcess);
@@ -81,7 +81,7 @@ function findUsersAmong(processes: Process[], wanted: string[], machine: Machine
   return { users, watchdogPids: ofProcesses.watchdogPids() };
 }
 
-function addCgroups(users: Answer['users'], processes: Process[], withProcess: Visitor): void {
+function addCgroups(users: ScanResult['users'], processes: Process[], withProcess: Visitor): void {
   const named = users.map(([, user]) => user).filter((user) => user.type === 'process');
   const pids = new Set(named.map(({ pid }) => pid));
   const cgroups = new Map<number, string | undefined>();

@@ -3,19 +3,19 @@ import { lazyRequire } from '../base/lazy';
 import type { ThreadData } from '../isolate/thread';
 import { GAPS } from './gaps';
 import { Survey } from './readers/survey';
-import { type Answer, type Question, scan } from './scan';
+import { type ScanResult, type ScanRequest, scan } from './scan';
 
 const threads = lazyRequire('node:worker_threads');
-const { question, skip, steps, currentPid } = threads.workerData as ThreadData<Question>;
+const { scanRequest, skip, steps, currentPid } = threads.workerData as ThreadData<ScanRequest>;
 // Most failed reads are expected, and their stacks cost more than the reads.
 Error.stackTraceLimit = 0;
 let count = 0;
 const survey = new Survey(() => (steps[0] = ++count));
-const found = scan(question, survey, (pid, visit) => {
+const found = scan(scanRequest, survey, (pid, visit) => {
   if (skip.includes(pid)) return;
   Atomics.store(currentPid, 0, pid);
   survey.ofProcess(pid, visit);
   Atomics.store(currentPid, 0, 0);
 });
 const gaps = [...survey.gaps, ...skip.map(GAPS.passedOver)];
-threads.parentPort?.postMessage({ ...found, gaps } satisfies Answer);
+threads.parentPort?.postMessage({ ...found, gaps } satisfies ScanResult);

@@ -1,6 +1,6 @@
 // The program that `isolate` runs. It ends when its parent disconnects and no call is under way.
 import { call, THREAD_DIED } from '../syscall/addon';
-import { blanketErrno } from '../syscall/support';
+import { preconditionErrno } from '../syscall/support';
 import { codeOf } from '../base/files';
 import type { Reply, Request } from './isolate';
 import { scanOnThread } from './thread';
@@ -15,13 +15,13 @@ function die(): void {
 }
 
 async function serve(request: Request): Promise<unknown> {
-  if ('question' in request) {
+  if ('scanRequest' in request) {
     // Only a signal frees a thread that waits for another process's lock.
     if (!process.connected) die();
     process.once('disconnect', die);
-    return scanOnThread(request.question);
+    return scanOnThread(request.scanRequest);
   }
-  if ('probe' in request) return blanketErrno();
+  if ('probe' in request) return preconditionErrno();
   const errno = await call(request.name, request.flags);
   // An oops kills one thread. Its process is not to be trusted with another call.
   if (errno === THREAD_DIED) die();

@@ -6,7 +6,7 @@ import { callerDied, diagnose } from '../syscall/diagnose';
 import { spawnNode } from './spawn-node';
 
 /** A call to make, a scan for users, or the question whether any call could work. */
-export type Request = { name: string; flags: number } | { question: unknown } | { probe: true };
+export type Request = { name: string; flags: number } | { scanRequest: unknown } | { probe: true };
 /** The child sends one when it is ready, and one for each request. */
 export type Reply = { answer: unknown } | { message: string; code: string | undefined };
 
@@ -16,7 +16,7 @@ export class Isolate {
   /** Settles once the child takes requests or has ended. Rejects if it could not be spawned. */
   readonly ready: Promise<unknown>;
   /** How the child ended, once it has. */
-  #ending: string | undefined;
+  #exitReason: string | undefined;
   /** Whether the child has reported that it is ready for requests. */
   #hasStarted = false;
   #onReply: (reply?: Reply) => void = () => undefined;
@@ -33,13 +33,13 @@ export class Isolate {
       this.#onReply(reply);
     });
     this.#child.on('close', (status, signal) => {
-      this.#ending = signal ?? `exit status ${String(status)}`;
+      this.#exitReason = signal ?? `exit status ${String(status)}`;
       this.#onReply();
     });
   }
 
   get dead(): boolean {
-    return this.#ending !== undefined;
+    return this.#exitReason !== undefined;
   }
 
   /** The child's answer, or `undefined` if it is dead or dies first. */
@@ -57,12 +57,12 @@ export class Isolate {
     const started = !this.dead;
     const errno = await this.ask({ name, flags });
     if (typeof errno !== 'number')
-      return callerDied(`the child process (${String(this.#ending)})`, name, flags, started);
+      return callerDied(`the child process (${String(this.#exitReason)})`, name, flags, started);
     return errno === 0 ? undefined : diagnose(errno, name, flags);
   }
 
   /** A child that dies of asking has met a seccomp filter. One that was dead before shows nothing. */
-  async blanketErrno(): Promise<number> {
+  async preconditionErrno(): Promise<number> {
     if (this.dead) return 0;
     const errno = await this.ask({ probe: true });
     return typeof errno === 'number' ? errno : constants.errno.EPERM;

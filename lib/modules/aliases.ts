@@ -3,7 +3,7 @@ import { once } from '../base/memo';
 import { quote, underscored } from '../base/text';
 import { parseAliases, readInstalled } from '../kernel/installed';
 import { readModules } from '../kernel/proc-modules';
-import { type DeleteModuleError, withRemark } from '../syscall/errors';
+import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 
 /** Returns a regular expression for an alias, in which `*`, `?` and `[...]` mean what they do in a shell. */
 export function aliasPattern(alias: string): RegExp | undefined {
@@ -25,7 +25,7 @@ function aliasesOfLoadedModules(): { pattern: RegExp | undefined; module: string
  * Gives a function that says, in words for a message, which loaded module a name is an alias of. Its first use reads a
  * megabyte, so it is not for every call.
  */
-export function aliasTeller(): (name: string) => string | undefined {
+export function aliasDescriber(): (name: string) => string | undefined {
   const aliases = once(aliasesOfLoadedModules);
   return (name) => {
     const spelling = underscored(name);
@@ -36,9 +36,9 @@ export function aliasTeller(): (name: string) => string | undefined {
 
 /** Gives a function that adds those words to "not loaded". */
 export function aliasHinter(): (error: DeleteModuleError) => DeleteModuleError {
-  const aliasOf = aliasTeller();
+  const aliasOf = aliasDescriber();
   return (error) => {
     const hint = error.reason === 'not-loaded' && aliasOf(error.module);
-    return hint ? withRemark(error, ` (${hint})`) : error;
+    return hint ? withSuffix(error, ` (${hint})`) : error;
   };
 }

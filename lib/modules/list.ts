@@ -7,7 +7,7 @@ import { codeOf } from '../base/files';
 import { type ModuleInfo, readModules } from '../kernel/proc-modules';
 
 /** The error for a system without /proc/modules. It is about no module and no call. */
-function unlistable(): UnsupportedError {
+function cannotListError(): UnsupportedError {
   const lack = process.platform === 'linux' ? 'kernel' : 'platform';
   const reason = lacksModules() ? lack : 'unknown';
   const cause = reason === 'unknown' ? 'there is no /proc/modules; mount /proc' : describe('ENOSYS', 0, { reason });
@@ -30,7 +30,7 @@ export function listModules(): ModuleInfo[] {
   try {
     return readModules();
   } catch (error) {
-    throw codeOf(error) === 'ENOENT' ? unlistable() : error;
+    throw codeOf(error) === 'ENOENT' ? cannotListError() : error;
   }
 }
 

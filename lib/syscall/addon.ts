@@ -46,12 +46,12 @@ export function callSync(name: string, flags: number): number {
 
 /** A thread that dies tells nobody, so calls under way are looked at this often. */
 const POLL_MS = 100;
-const underWay = new Set<object>();
+const pendingCalls = new Set<object>();
 let poller: NodeJS.Timeout | undefined;
 
 function pollAll(): void {
-  for (const handle of underWay) addon?.poll(handle);
-  poller = underWay.size > 0 ? setTimeout(pollAll, POLL_MS).unref() : undefined;
+  for (const handle of pendingCalls) addon?.poll(handle);
+  poller = pendingCalls.size > 0 ? setTimeout(pollAll, POLL_MS).unref() : undefined;
 }
 
 /** Makes the call on a thread of its own. Resolves to its errno, 0 or `THREAD_DIED`. */
@@ -59,7 +59,7 @@ export function call(name: string, flags: number): Promise<number> {
   if (process.platform !== 'linux') return Promise.resolve(constants.errno.ENOSYS);
   return new Promise((resolve) => {
     const handle = loadAddon().start(name, flags, (errno) => {
-      underWay.delete(handle as object);
+      pendingCalls.delete(handle as object);
       resolve(errno);
     });
     if (typeof handle === 'number') {
@@ -67,7 +67,7 @@ export function call(name: string, flags: number): Promise<number> {
       const message = `Cannot start a thread for delete_module (errno ${handle}); raise the limit on tasks or memory`;
       throw Object.assign(withJson(new Error(message)), { code: 'ERR_THREAD_UNAVAILABLE' });
     }
-    underWay.add(handle);
+    pendingCalls.add(handle);
     poller ??= setTimeout(pollAll, POLL_MS).unref();
   });
 }

@@ -10,7 +10,7 @@ import {
   UnsupportedError,
 } from './errors';
 import { O_NONBLOCK } from './flags';
-import { describe, type Finding, openingFor } from './messages';
+import { describe, type Finding, messagePrefix } from './messages';
 import { ignoringErrors } from '../base/files';
 import { isBuiltin } from '../kernel/sys-module';
 import { missingPermission } from '../kernel/privilege';
@@ -55,15 +55,15 @@ function whyBusy(module: ModuleInfo | undefined): Finding {
 }
 
 function investigate(code: string, name: string, seen?: ModuleInfo): Finding {
-  const look = (): ModuleInfo | undefined =>
+  const findModule = (): ModuleInfo | undefined =>
     seen ?? ignoringErrors(readModules)?.find((module) => module.name === name);
   switch (code) {
     case 'ENOENT':
       return whyNotFound(name);
     case 'EAGAIN':
-      return whyInUse(look());
+      return whyInUse(findModule());
     case 'EBUSY':
-      return whyBusy(look());
+      return whyBusy(findModule());
     case 'EPERM':
       return { reason: missingPermission() ?? 'policy' };
     case 'ENOSYS':
@@ -100,7 +100,7 @@ export function diagnose(
   const cause = describe(code, flags, finding, it) ?? libuvEntry(errno)?.[1] ?? `the call failed with errno ${errno}`;
   const { reason, holders, refCount } = finding;
   const Class = CLASS_BY_CODE[code] ?? DeleteModuleError;
-  return new Class(`${code}: ${openingFor(name, requested)}${cause}`, {
+  return new Class(`${code}: ${messagePrefix(name, requested)}${cause}`, {
     code,
     errno: -errno,
     module: name,

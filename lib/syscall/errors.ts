@@ -131,9 +131,9 @@ export class UnsupportedError extends DeleteModuleError {
 }
 
 /** A new error like this one, for a remark that only a job can make. */
-export function withRemark(error: DeleteModuleError, remark: string): DeleteModuleError {
+export function withSuffix(error: DeleteModuleError, suffix: string): DeleteModuleError {
   const Class = error.constructor as typeof DeleteModuleError;
-  return new Class(error.message + remark, error);
+  return new Class(error.message + suffix, error);
 }
 
 /** Gives `error` the frames of `origin`, which was made while the caller was still on the stack. */

@@ -34,7 +34,7 @@ const CAUSE_BY_CODE: Partial<Record<string, string>> = {
 };
 
 /** How a message begins. The module that stays may be a holder of the one that was asked for. */
-export function openingFor(name: string, requested: string): string {
+export function messagePrefix(name: string, requested: string): string {
   return `cannot unload ${quote(name)}${name === requested ? '' : `, which keeps ${quote(requested)} loaded`}: `;
 }
 

@@ -15,7 +15,7 @@ export interface Support {
 }
 
 /** The errno that any call from this process would get, or 0. */
-export function blanketErrno(): number {
+export function preconditionErrno(): number {
   const { ENOENT, ENOSYS, EPERM } = constants.errno;
   // Look first: a seccomp filter may kill the process for asking.
   if (lacksModules()) return ENOSYS;
@@ -33,7 +33,7 @@ export function blanketErrno(): number {
 export function checkSupport(): Support {
   // The addon comes first, as in a call, so that a check without privilege finds a missing one too.
   const lacksAddon = process.platform === 'linux' && !ignoringErrors(loadAddon);
-  const errno = lacksAddon ? undefined : ignoringErrors(blanketErrno);
+  const errno = lacksAddon ? undefined : ignoringErrors(preconditionErrno);
   const canForce = honoursForce();
   if (errno === 0) return { canUnload: true, canForce };
   return { canUnload: false, reason: errno === undefined ? 'addon' : diagnose(errno, '', 0).reason, canForce };

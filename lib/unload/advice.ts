@@ -5,7 +5,7 @@ import { once } from '../base/memo';
 import { readModules } from '../kernel/proc-modules';
 import { selfReferenceOf } from '../kernel/self-references';
 import { aliasHinter } from '../modules/aliases';
-import { type DeleteModuleError, withRemark } from '../syscall/errors';
+import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 import type { UnloadOptions } from './options';
 
 /** The advice includes `protect`, because a holder can be the driver of a network interface or of a mounted disk. */
@@ -20,6 +20,6 @@ export function adviser(options: UnloadOptions): (error: DeleteModuleError) => D
     loaded().some((module) => module.name === name && selfReferenceOf(module));
   return (error) => {
     const needsHoldersOption = error.reason === 'holders' && !options.holders && !holdsItself(error.module);
-    return needsHoldersOption ? withRemark(error, UNLOAD_HOLDERS) : withAliasHint(error);
+    return needsHoldersOption ? withSuffix(error, UNLOAD_HOLDERS) : withAliasHint(error);
   };
 }

@@ -46,10 +46,10 @@ export class Calls {
   }
 
   /** The errno that any call would get, or 0. To find out takes a call too. */
-  async blanketErrno(): Promise<number> {
+  async preconditionErrno(): Promise<number> {
     const { isolate, signal } = this.#options;
-    if (!isolate) return this.#system.blanketErrno();
-    return abortable(signal, async () => (await this.#readyIsolate()).blanketErrno());
+    if (!isolate) return this.#system.preconditionErrno();
+    return abortable(signal, async () => (await this.#readyIsolate()).preconditionErrno());
   }
 
   /** Force is expected to work until the kernel's configuration or a call says otherwise. */

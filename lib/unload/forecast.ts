@@ -39,7 +39,7 @@ function onPaper(list: ModuleInfo[] | undefined, real: System, isReleased: Relea
     resourceReader: real.resourceReader,
     isSysfsVisible: real.isSysfsVisible,
     honoursForce: real.honoursForce,
-    blanketErrno: () => 0,
+    preconditionErrno: () => 0,
     now: () => clock,
     sleep: (ms) => Promise.resolve(void (clock += ms)),
     tryDeleteModule(name, flags) {

@@ -11,7 +11,7 @@
 // 6. Nothing protected goes, and no holder for its sake: a round asks protection.ts about a name before it plans, and
 //    `remove` in calls.ts asks again as the last thing before any call.
 import { throwIfAborted } from '../isolate/abort';
-import { type DeleteModuleError, withRemark } from '../syscall/errors';
+import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 import { Ledger, type Outcome } from './ledger';
 import type { UnloadOptions, UnloadProgress } from './options';
 import { type Allowed, type Decision, decide, isUnsettled, POLL_MS, SETTLE_MS, type Wait } from './policy';
@@ -92,7 +92,7 @@ export class Job {
         return ROUND;
       case 'stop':
         for (const { name, refusal } of step.forceWithheldFrom) {
-          this.#ledger.noteRefusal(name, withRemark(refusal, FORCE_WITHHELD));
+          this.#ledger.noteRefusal(name, withSuffix(refusal, FORCE_WITHHELD));
         }
         return undefined;
     }

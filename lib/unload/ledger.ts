@@ -1,5 +1,5 @@
 // A job's accounts: what has gone, why the rest has not, and the outcome that these add up to.
-import { type DeleteModuleError, withRemark } from '../syscall/errors';
+import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 import { adviser } from './advice';
 import type { UnloadOptions } from './options';
 import { canChange, type Refused } from './refusals';
@@ -16,7 +16,7 @@ export interface Outcome extends UnloadResult {
 
 /** A copy, since several names can share one refusal. */
 const askedFor = (requested: string, refusal: DeleteModuleError): DeleteModuleError =>
-  Object.assign(withRemark(refusal, ''), { requested });
+  Object.assign(withSuffix(refusal, ''), { requested });
 
 export class Ledger {
   readonly named: ReadonlySet<string>;

@@ -2,7 +2,7 @@
 import { isLost } from '../resources/disks';
 import type { Category } from '../resources/reader';
 import type { Resource } from '../resources/types';
-import { openingFor } from '../syscall/messages';
+import { messagePrefix } from '../syscall/messages';
 import type { Ledger } from './ledger';
 import { type ModuleProtectedError, protectedError } from './protected-error';
 import { describeProtected } from './protected-words';
@@ -52,7 +52,7 @@ export class Protection {
     const own = lostWith(kept);
     const told = new Set(own.map(({ path }) => path));
     const further = modules.flatMap(lostWith).filter(({ path }) => !told.has(path));
-    const message = openingFor(kept, name) + describeProtected(own, further, this.#categories);
+    const message = messagePrefix(kept, name) + describeProtected(own, further, this.#categories);
     const [holders, refCount] = [[...view.holdersOf(kept)], this.#system.readRefCount(kept) ?? null];
     return protectedError(message, { name: kept, holders, refCount }, [...own, ...further]);
   }

@@ -116,7 +116,7 @@ export class Remover {
 
   /** Lack of privilege comes first, as in the kernel: nobody should wait only to learn of it. */
   async #blanketRefusal(name: string): Promise<DeleteModuleError | undefined> {
-    const errno = await this.calls.blanketErrno();
+    const errno = await this.calls.preconditionErrno();
     return errno === 0 ? undefined : diagnose(errno, name, O_NONBLOCK);
   }
 

@@ -7,7 +7,7 @@ import { isSysfsVisible } from '../kernel/sys-devices';
 import { readRefCount, readSysModules } from '../kernel/sys-module';
 import { listModules } from '../modules/list';
 import { tryDeleteModule } from '../syscall/delete-module';
-import { blanketErrno } from '../syscall/support';
+import { preconditionErrno } from '../syscall/support';
 
 export function linux() {
   const modulesAlias = aliasesOnce();
@@ -18,7 +18,7 @@ export function linux() {
     readPins,
     isSysfsVisible,
     honoursForce,
-    blanketErrno,
+    preconditionErrno,
     tryDeleteModule,
     /** Each reader is one look at the disks and links. */
     resourceReader: () => resourceReader(modulesAlias),

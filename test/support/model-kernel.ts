@@ -107,7 +107,7 @@ export function modelKernel({
     resourceReader,
     isSysfsVisible: () => showsSys,
     honoursForce: () => (hasConfig ? !ignoresForce : null),
-    blanketErrno: () => 0,
+    preconditionErrno: () => 0,
     now: () => kernel.clock,
     async sleep(ms) {
       tick();
