@@ -6,7 +6,7 @@ import { honoursForce } from '../kernel/config';
 import { hasNonHolderReferences } from '../kernel/proc-modules';
 import { kernelName } from '../modules/names';
 import { withHolders } from '../modules/tree';
-import { mayBeRefused } from '../unload/forecast';
+import { mayBeRefused } from '../unload/dry-run';
 import type { UnloadCommand } from './arguments';
 import { describeResources, describeUsers } from './describe';
 import { print } from './output';

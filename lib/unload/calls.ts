@@ -2,7 +2,7 @@
 import { abortable, throwIfAborted, yieldToEventLoop } from '../isolate/abort';
 import { Isolate } from '../isolate/isolate';
 import type { DeleteModuleError } from '../syscall/errors';
-import type { Ledger } from './ledger';
+import type { JobState } from './job-state';
 import type { UnloadOptions, UnloadProgress } from './options';
 import { showsForceIgnored } from './refusals';
 import type { System } from './system';
@@ -10,37 +10,37 @@ import type { System } from './system';
 export class Calls {
   readonly #options: UnloadOptions;
   readonly #system: System;
-  readonly #ledger: Ledger;
+  readonly #state: JobState;
   readonly #reported = new Set<string>();
   #isolate: Isolate | undefined;
   #forceWorks: boolean | undefined;
 
-  constructor(options: UnloadOptions, system: System, ledger: Ledger) {
+  constructor(options: UnloadOptions, system: System, state: JobState) {
     this.#options = options;
     this.#system = system;
-    this.#ledger = ledger;
+    this.#state = state;
   }
 
   /** @param veto Asked last of all, since a child takes time to start and `onProgress` can do anything. */
   async remove(
     name: string,
     flags: number,
-    veto?: () => DeleteModuleError | undefined,
+    checkProtection?: () => DeleteModuleError | undefined,
   ): Promise<DeleteModuleError | undefined> {
     const { isolate, signal } = this.#options;
     const caller = isolate ? await abortable(signal, () => this.#readyIsolate()) : this.#system;
     // The veto reads /sys, and our caller may have just read it too. Do not block the event loop for both at once.
-    if (veto) await yieldToEventLoop(signal);
+    if (checkProtection) await yieldToEventLoop(signal);
     this.report({ type: 'unloading', module: name });
-    const vetoed = veto?.();
-    if (vetoed) return vetoed;
+    const protectedError = checkProtection?.();
+    if (protectedError) return protectedError;
     // An abort that became due during the synchronous work above must prevent the system call.
     if (signal) await yieldToEventLoop(signal);
     const refusal = await abortable(signal, () => caller.tryDeleteModule(name, flags), name);
     if (refusal && showsForceIgnored(refusal)) this.#forceWorks = false;
     if (refusal) return refusal;
     // Before `onProgress`, which can throw.
-    this.#ledger.noteUnloaded(name);
+    this.#state.recordUnloaded(name);
     this.report({ type: 'unloaded', module: name });
     return undefined;
   }
@@ -66,7 +66,7 @@ export class Calls {
     try {
       onProgress(progress);
     } catch (thrown) {
-      this.#ledger.noteStop(thrown, true);
+      this.#state.recordStop(thrown, true);
       throw thrown;
     }
     throwIfAborted(signal);

@@ -12,9 +12,9 @@
 //    `remove` in calls.ts asks again as the last thing before any call.
 import { throwIfAborted } from '../isolate/abort';
 import { type DeleteModuleError, withSuffix } from '../syscall/errors';
-import { Ledger, type Outcome } from './ledger';
+import { JobState, type Outcome } from './job-state';
 import type { UnloadOptions, UnloadProgress } from './options';
-import { type Allowed, type Decision, decide, isUnsettled, POLL_MS, SETTLE_MS, type Wait } from './policy';
+import { type Allowed, type Decision, decide, holdersAreChanging, POLL_MS, SETTLE_MS, type Wait } from './policy';
 import { isProtected } from './refusals';
 import { Remover } from './remover';
 import type { System } from './system';
@@ -32,14 +32,14 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
 }
 
 /** A count of 0 says nothing of a protected module, nor of one that is busy for no known reason and may be permanent. */
-function countTells(refusal: DeleteModuleError): boolean {
+function isWorthPolling(refusal: DeleteModuleError): boolean {
   return refusal.code === 'EAGAIN' ? !isProtected(refusal) : refusal.reason !== 'unknown';
 }
 
 export class Job {
   readonly #options: UnloadOptions;
   readonly #system: System;
-  readonly #ledger: Ledger;
+  readonly #state: JobState;
   readonly #remover: Remover;
   /** When `wait` runs out. */
   readonly #deadline: number;
@@ -51,11 +51,11 @@ export class Job {
   constructor(names: readonly string[], options: UnloadOptions, system: System) {
     this.#options = options;
     this.#system = system;
-    this.#ledger = new Ledger(names);
-    this.#remover = new Remover(this.#ledger, options, system);
+    this.#state = new JobState(names);
+    this.#remover = new Remover(this.#state, options, system);
     // Without /sys every module is protected, and no wait changes that.
-    const isHopeless = this.#remover.protection && !system.isSysfsVisible();
-    this.#deadline = system.now() + (isHopeless ? 0 : (options.wait ?? 0));
+    const cannotSucceed = this.#remover.protection && !system.isSysfsVisible();
+    this.#deadline = system.now() + (cannotSucceed ? 0 : (options.wait ?? 0));
   }
 
   /** Never rejects: what has gone must be told in any case. */
@@ -63,16 +63,16 @@ export class Job {
     try {
       throwIfAborted(this.#options.signal);
       let step: Step | undefined = ROUND;
-      while (step) step = await this.#carryOut(step);
+      while (step) step = await this.#runStep(step);
     } catch (error) {
-      this.#ledger.noteStop(error);
+      this.#state.recordStop(error);
     }
     this.#remover.calls.close();
-    return this.#ledger.outcome(this.#options);
+    return this.#state.outcome(this.#options);
   }
 
   /** Takes one step, and gives the next. */
-  async #carryOut(step: Step): Promise<Step | undefined> {
+  async #runStep(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
         // Asked before the round, so that a wait which runs out is followed by plain tries, and only then by force.
@@ -92,7 +92,7 @@ export class Job {
         return ROUND;
       case 'stop':
         for (const { name, refusal } of step.forceWithheldFrom) {
-          this.#ledger.noteRefusal(name, withSuffix(refusal, FORCE_WITHHELD));
+          this.#state.recordRefusal(name, withSuffix(refusal, FORCE_WITHHELD));
         }
         return undefined;
     }
@@ -100,20 +100,20 @@ export class Job {
 
   /** The time runs from the first round that found a name unsettled. */
   #timeToSettle(): number | undefined {
-    const awaitsOthers = this.#options.holders && this.#ledger.refused().some(isUnsettled);
+    const awaitsOthers = this.#options.holders && this.#state.refused().some(holdersAreChanging);
     return awaitsOthers ? (this.#settleUntil ?? this.#system.now() + SETTLE_MS) : undefined;
   }
 
   #decide(): Decision {
     return decide({
-      refused: this.#ledger.refused(),
+      refused: this.#state.refused(),
       allowed: this.#allowed,
       now: this.#system.now(),
       deadline: this.#deadline,
       settleUntil: this.#settleUntil,
-      lookCost: this.#remover.protection?.cost,
-      hasHoldersToGo: (name) => this.#remover.hasHoldersToGo(name),
-      countOf: this.#system.readRefCount,
+      readCost: this.#remover.protection?.cost,
+      hasHoldersToUnload: (name) => this.#remover.hasHoldersToUnload(name),
+      refCountOf: this.#system.readRefCount,
     });
   }
 
@@ -122,10 +122,10 @@ export class Job {
     const { now, sleep, readRefCount } = this.#system;
     const { signal } = this.#options;
     const [first] = refused;
-    this.#ledger.forgetRefusal(first.name);
+    this.#state.forgetRefusal(first.name);
     this.#remover.protection?.forget();
     for (const { refusal } of refused) this.#remover.calls.report(waitingFor(refusal));
-    const isPolled = countTells(first.refusal);
+    const isPolled = isWorthPolling(first.refusal);
     const looksFree = (): boolean => isPolled && readRefCount(first.refusal.module) === 0;
     do {
       await sleep(Math.max(1, Math.min(isPolled ? POLL_MS : Infinity, until - now())), signal);

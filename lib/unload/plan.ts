@@ -12,16 +12,16 @@ import { type Edges, postOrder } from '../base/graph';
 import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences } from '../kernel/proc-modules';
 import { selfReferenceOf } from '../kernel/self-references';
 import { errnoFor } from './refusals';
-import type { View } from './view';
+import type { Snapshot } from './snapshot';
 
-export interface Rules {
+export interface PlanContext {
   bestEffort: boolean;
   /** Whether force may be used on a module now, and is expected to work. */
   willForce: (module: ModuleInfo) => boolean;
   /** What this job has removed. One that was loaded again is wanted by someone, and stays. */
   unloaded: ReadonlySet<string>;
   /** A module's count at this moment, which may be newer than the view. */
-  countOf: (name: string) => number | undefined;
+  refCountOf: (name: string) => number | undefined;
 }
 
 export interface Plan {
@@ -34,7 +34,7 @@ export interface Plan {
 }
 
 /** A module, with those that must go before it. */
-interface Turn {
+interface PlannedModule {
   name: string;
   holders: readonly string[];
   pinners: readonly string[];
@@ -42,87 +42,88 @@ interface Turn {
 
 /** Plans for one name after another, each once the steps for the last have been tried. */
 export class Planner {
-  readonly #view: View;
-  readonly #rules: Rules;
+  readonly #snapshot: Snapshot;
+  readonly #context: PlanContext;
   /** The names that cannot finish, with their obstacles. Not looking above them again keeps a long list linear. */
   readonly #blocked = new Map<string, ModuleInfo>();
 
-  constructor(view: View, rules: Rules) {
-    this.#view = view;
-    this.#rules = rules;
+  constructor(snapshot: Snapshot, context: PlanContext) {
+    this.#snapshot = snapshot;
+    this.#context = context;
   }
 
   planFor(name: string): Plan {
     // With no holder to lose, the kernel's answer is better than ours.
     if (this.#holdersOf(name).length === 0) return { steps: [name] };
-    const turns = turnsFor(name, (one) => this.#holdersOf(one), this.#view);
-    const { canGo, obstacles } = this.#rehearse(turns);
+    const ordered = unloadOrderFor(name, (one) => this.#holdersOf(one), this.#snapshot);
+    const { unloadable, obstacles } = this.#simulate(ordered);
 
-    const lasting = this.#lastingOf(obstacles);
+    const blocker = this.#chooseBlocker(obstacles);
     // One that is pinned may yet come free in this round, when another name goes.
-    if (lasting && this.#view.pinsOf(lasting.name).length === 0) this.#blocked.set(name, lasting);
-    if (lasting && !this.#rules.bestEffort) return { steps: [], obstacle: lasting };
+    if (blocker && this.#snapshot.pinsOf(blocker.name).length === 0) this.#blocked.set(name, blocker);
+    if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
-    const steps = certainPart(canGo, turns, this.#view);
+    const steps = stepsUntilRecheck(unloadable, ordered, this.#snapshot);
     // Pins that go round in a circle can leave the name neither removed nor refused.
-    const isUndecided = obstacles.length === 0 && !canGo.includes(name);
-    return { steps, partial: steps.length < canGo.length || isUndecided, obstacle: lasting ?? obstacles[0] };
+    const isUndecided = obstacles.length === 0 && !unloadable.includes(name);
+    return { steps, partial: steps.length < unloadable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }
 
   #holdersOf(name: string): readonly string[] {
     if (this.#blocked.has(name)) return [];
-    return this.#view.holdersOf(name).filter((holder) => !this.#rules.unloaded.has(holder));
+    return this.#snapshot.holdersOf(name).filter((holder) => !this.#context.unloaded.has(holder));
   }
 
   /** Goes through the turns on paper. A module can go if it is no obstacle, and all before it can go. */
-  #rehearse(turns: Turn[]): { canGo: string[]; obstacles: ModuleInfo[] } {
-    const canGo = new Set<string>();
+  #simulate(ordered: PlannedModule[]): { unloadable: string[]; obstacles: ModuleInfo[] } {
+    const unloadable = new Set<string>();
     const obstacles: ModuleInfo[] = [];
-    for (const turn of turns) {
-      const obstacle = this.#obstacleAt(turn);
+    for (const planned of ordered) {
+      const obstacle = this.#obstacleAt(planned);
       if (obstacle) obstacles.push(obstacle);
-      else if ([...turn.holders, ...turn.pinners].every((one) => canGo.has(one))) canGo.add(turn.name);
+      else if ([...planned.holders, ...planned.pinners].every((one) => unloadable.has(one)))
+        unloadable.add(planned.name);
     }
-    return { canGo: [...canGo], obstacles };
+    return { unloadable: [...unloadable], obstacles };
   }
 
   /** What the kernel would refuse at this turn, even with all earlier modules gone. */
-  #obstacleAt({ name, pinners }: Turn): ModuleInfo | undefined {
-    const seen = this.#view.modules.get(name);
-    const module = this.#blocked.get(name) ?? (seen && this.#atItsTurn(seen, pinners));
+  #obstacleAt({ name, pinners }: PlannedModule): ModuleInfo | undefined {
+    const seen = this.#snapshot.modules.get(name);
+    const module = this.#blocked.get(name) ?? (seen && this.#stateWhenReached(seen, pinners));
     return module && errnoFor(module) !== 0 ? module : undefined;
   }
 
   /** A module once its holders are gone. They may own its spare references, and so may the drivers that pin it. */
-  #atItsTurn(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
+  #stateWhenReached(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
     const { name, refCount } = module;
-    const holders = this.#view.holdersOf(name);
-    const cameBack = holders.filter((holder) => this.#rules.unloaded.has(holder));
-    if (cameBack.length > 0 || refCount === null) return { ...module, holders: cameBack };
+    const holders = this.#snapshot.holdersOf(name);
+    const reloaded = holders.filter((holder) => this.#context.unloaded.has(holder));
+    if (reloaded.length > 0 || refCount === null) return { ...module, holders: reloaded };
     // No other module's unload releases the references that a module holds on itself.
     if (selfReferenceOf(module)) return { ...module, holders: [], refCount: nonHolderReferences(module) };
     const pinsExplainAll = pinners.length > 0 && pinners.length >= nonHolderReferences(module);
     const mayComeFree = holders.length > 0 || pinsExplainAll;
-    return { ...module, holders: [], refCount: mayComeFree ? 0 : (this.#rules.countOf(name) ?? refCount) };
+    return { ...module, holders: [], refCount: mayComeFree ? 0 : (this.#context.refCountOf(name) ?? refCount) };
   }
 
   /** An obstacle that force will not remove. One that no wait can cure comes first. */
-  #lastingOf(obstacles: ModuleInfo[]): ModuleInfo | undefined {
-    const lasting = obstacles.filter((module) => errnoFor(module, this.#rules.willForce(module)) !== 0);
-    return lasting.find(({ permanent }) => permanent) ?? lasting.find(selfReferenceOf) ?? lasting[0];
+  #chooseBlocker(obstacles: ModuleInfo[]): ModuleInfo | undefined {
+    const blockers = obstacles.filter((module) => errnoFor(module, this.#context.willForce(module)) !== 0);
+    return blockers.find(({ permanent }) => permanent) ?? blockers.find(selfReferenceOf) ?? blockers[0];
   }
 }
 
 /** A name and all above it, each after its holders and after those among them all that pin it. */
-function turnsFor(root: string, holdersOf: Edges, { pinsOf }: View): Turn[] {
-  const above = new Set(postOrder([root], holdersOf));
-  const pinnersOf: Edges = (name) => pinsOf(name).flatMap((owners) => owners.find((one) => above.has(one)) ?? []);
+function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): PlannedModule[] {
+  const tree = new Set(postOrder([root], holdersOf));
+  const pinnersOf: Edges = (name) => pinsOf(name).flatMap((owners) => owners.find((one) => tree.has(one)) ?? []);
   const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
-  const ordered = new Set<string>();
+  const acyclic = new Set<string>();
   return postOrder([root], before).map((name) => {
     // Pins that go round in a circle leave it unordered, and explain nothing.
-    if (before(name).every((other) => ordered.has(other))) ordered.add(name);
-    return { name, holders: holdersOf(name), pinners: ordered.has(name) ? pinnersOf(name) : [] };
+    if (before(name).every((other) => acyclic.has(other))) acyclic.add(name);
+    return { name, holders: holdersOf(name), pinners: acyclic.has(name) ? pinnersOf(name) : [] };
   });
 }
 
@@ -130,10 +131,10 @@ function turnsFor(root: string, holdersOf: Edges, { pinsOf }: View): Turn[] {
  * The steps up to the first point where all that may own some module's spare references are gone. Its count then shows
  * whether they did, or whether it has a user and further holders would go in vain.
  */
-function certainPart(steps: string[], turns: Turn[], { modules }: View): string[] {
+function stepsUntilRecheck(steps: string[], ordered: PlannedModule[], { modules }: Snapshot): string[] {
   const positions = new Map(steps.map((name, index) => [name, index]));
   let last = steps.length;
-  for (const { name, holders, pinners } of turns) {
+  for (const { name, holders, pinners } of ordered) {
     const module = modules.get(name);
     const owners = holders.length > 0 ? holders : pinners;
     if (!module || !hasNonHolderReferences(module) || owners.length === 0) continue;

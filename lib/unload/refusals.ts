@@ -5,10 +5,10 @@ import { diagnose } from '../syscall/diagnose';
 import { type DeleteModuleError, ModuleInUseError } from '../syscall/errors';
 import { O_TRUNC } from '../syscall/flags';
 import { ModuleProtectedError } from './protected-error';
-import type { View } from './view';
+import type { Snapshot } from './snapshot';
 
 /** A name that has not gone. Its refusal may be about one of its holders. */
-export interface Refused {
+export interface RefusedModule {
   name: string;
   refusal: DeleteModuleError;
 }
@@ -44,7 +44,7 @@ export function showsForceIgnored(refusal: DeleteModuleError): boolean {
 }
 
 /** Whether the view shows that another call would get the same answer. */
-export function stillStands(refusal: DeleteModuleError, { modules, holdersOf }: View): boolean {
+export function wouldRecur(refusal: DeleteModuleError, { modules, holdersOf }: Snapshot): boolean {
   const module = modules.get(refusal.module);
   if (!module) return false;
   if (!(refusal instanceof ModuleInUseError)) return refusal.reason === 'permanent' && module.permanent;

@@ -4,14 +4,14 @@ import { invalidType } from '../syscall/arguments';
 import { withStackOf } from '../syscall/errors';
 import { kernelName } from '../modules/names';
 import { checkOptions } from '../modules/options';
-import { forecast } from './forecast';
+import { simulateUnload } from './dry-run';
 import { Job } from './job';
 import { UNLOAD_OPTIONS, type UnloadOptions } from './options';
 import type { UnloadResult } from './result';
 import { linux } from './system';
 
 /** The caller's own error must tell what is gone too, but keeps the keys and the JSON that it had. */
-function withUnlisted(error: Error, fields: Record<string, unknown>): Error {
+function withNonEnumerable(error: Error, fields: Record<string, unknown>): Error {
   for (const [key, value] of Object.entries(fields)) {
     Reflect.defineProperty(error, key, { value, writable: true, configurable: true });
   }
@@ -20,7 +20,7 @@ function withUnlisted(error: Error, fields: Record<string, unknown>): Error {
 
 async function run(names: string[], options: unknown, many: boolean): Promise<UnloadResult> {
   const checked = checkOptions(options, UNLOAD_OPTIONS);
-  const running = checked.dryRun ? forecast(names, checked, linux()) : new Job(names, checked, linux()).run();
+  const running = checked.dryRun ? simulateUnload(names, checked, linux()) : new Job(names, checked, linux()).run();
   const origin = new Error();
   const { unloaded, missing, mayUnload = [], mayStop = [], errors, stoppedBy, thrownByCaller } = await running;
   const result = {
@@ -33,8 +33,8 @@ async function run(names: string[], options: unknown, many: boolean): Promise<Un
   const messages = errors.map((error) => error.message).join('\n');
   const failure = stoppedBy ?? (first && many ? withStackOf(origin, new AggregateError(errors, messages)) : first);
   if (!failure) return result;
-  const accounts = { ...result, ...(many && !('errors' in failure) && { errors }) };
-  throw thrownByCaller ? withUnlisted(failure, accounts) : Object.assign(withJson(failure), accounts);
+  const progress = { ...result, ...(many && !('errors' in failure) && { errors }) };
+  throw thrownByCaller ? withNonEnumerable(failure, progress) : Object.assign(withJson(failure), progress);
 }
 
 /**

@@ -1,6 +1,6 @@
 // Random jobs, and machines for the model kernel to run them on.
 import fc from 'fast-check';
-import { forecast } from '../../lib/unload/forecast';
+import { simulateUnload } from '../../lib/unload/dry-run';
 import { Job } from '../../lib/unload/job';
 import { graphs, rarely } from './graphs';
 import { modelKernel } from './model-kernel';
@@ -72,7 +72,7 @@ export async function runOn(machine, { names, ...options }, beforeCall) {
   const kernel = modelKernel(machine);
   if (beforeCall) kernel.beforeCall = (call) => beforeCall(call, kernel);
   const running = options.dryRun
-    ? forecast(names, options, kernel.system)
+    ? simulateUnload(names, options, kernel.system)
     : new Job(names, options, kernel.system).run();
   const { stoppedBy, mayUnload = [], mayStop = [], ...outcome } = await running;
   if (stoppedBy) throw stoppedBy;

@@ -5,11 +5,11 @@ import { root } from '../support/common';
 
 describe('the lint', () => {
   it('refuses a circle of imports, even one of types', async () => {
-    const filePath = `${root}/lib/unload/ledger.ts`;
+    const filePath = `${root}/lib/unload/job-state.ts`;
     const text = `${readFileSync(filePath, 'utf8')}\nexport type { unloadModule } from './unload-modules';\n`;
     const [{ messages }] = await new ESLint({ cwd: root }).lintText(text, { filePath });
     expect(messages.map(({ message }) => message).join()).to.match(
-      /Import cycle: lib\/unload\/ledger.ts > .* > lib\/unload\/ledger.ts/,
+      /Import cycle: lib\/unload\/job-state.ts > .* > lib\/unload\/job-state.ts/,
     );
   });
 });

@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { O_TRUNC } from '../../lib/syscall/flags';
 import { Job } from '../../lib/unload/job';
-import { inOrder, viewOf } from '../../lib/unload/view';
+import { inUnloadOrder, snapshotOf } from '../../lib/unload/snapshot';
 import { graphs, module, rarely } from '../support/graphs';
 import { closure, runOn, TROUBLE } from '../support/jobs';
 import { modelKernel } from '../support/model-kernel';
@@ -60,15 +60,15 @@ describe('planning', () => {
 
   it("puts named holders first, and keeps the caller's order where that is already valid", () => {
     forAll(graphs(TROUBLE.none), nameLists, (modules, names) => {
-      const view = viewOf(modules, () => []);
-      const order = inOrder(new Set(names), view);
+      const snapshot = snapshotOf(modules, () => []);
+      const order = inUnloadOrder(new Set(names), snapshot);
       expect(order).to.have.members(names);
       for (const [index, name] of order.entries()) {
         const above = closure([name], holdersIn(modules));
         expect(order.slice(index + 1).filter((later) => above.includes(later))).to.eql([]);
       }
       const valid = names.toSorted((a, b) => b.slice(1) - a.slice(1));
-      expect(inOrder(new Set(valid), view)).to.eql(valid);
+      expect(inUnloadOrder(new Set(valid), snapshot)).to.eql(valid);
     });
   });
 });

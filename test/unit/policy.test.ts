@@ -35,14 +35,14 @@ describe('what is left to do after a refusal', () => {
         allowed: { forceFor, forceInUse: force && !timeLeft, mayWait: timeLeft },
         now: 0,
         deadline: 5000,
-        hasHoldersToGo: () => false,
-        countOf: () => count ?? undefined,
+        hasHoldersToUnload: () => false,
+        refCountOf: () => count ?? undefined,
       };
       // Each is asked with those before it out of the question.
       const left = {
         settle: decide({ ...situation, settleUntil: 1000 }).until === 25,
         force: decide(situation).action === 'force',
-        wait: decide({ ...situation, hasHoldersToGo: () => true }).until === 1000,
+        wait: decide({ ...situation, hasHoldersToUnload: () => true }).until === 1000,
       };
       const expected = steps.match(/\w+/g) ?? [];
       expect(Object.keys(left).filter((step) => left[step])).to.eql(expected);

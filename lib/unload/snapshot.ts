@@ -4,14 +4,14 @@ import { memoized } from '../base/memo';
 import { hasNonHolderReferences, type ModuleInfo } from '../kernel/proc-modules';
 
 /** One look at the loaded modules. What goes afterwards is deleted from `modules`. */
-export interface View {
+export interface Snapshot {
   modules: Map<string, ModuleInfo>;
   holdersOf: Edges;
   /** For each spare reference that sysfs explains, the modules that may own it. */
   pinsOf: (name: string) => string[][];
 }
 
-export function viewOf(list: readonly ModuleInfo[], readPins: View['pinsOf']): View {
+export function snapshotOf(list: readonly ModuleInfo[], readPins: Snapshot['pinsOf']): Snapshot {
   const modules = new Map(list.map((module) => [module.name, module]));
   const pinned = new Set(list.filter(hasNonHolderReferences).map(({ name }) => name));
   return {
@@ -22,9 +22,9 @@ export function viewOf(list: readonly ModuleInfo[], readPins: View['pinsOf']): V
 }
 
 /** The names in the caller's order, except that those which hold or pin another come before it. */
-export function inOrder(named: ReadonlySet<string>, { holdersOf, pinsOf }: View): string[] {
-  const ranks = new Map([...named].map((name, index) => [name, index]));
+export function inUnloadOrder(requested: ReadonlySet<string>, { holdersOf, pinsOf }: Snapshot): string[] {
+  const ranks = new Map([...requested].map((name, index) => [name, index]));
   const rank = (name: string): number => ranks.get(name) ?? ranks.size;
   const before: Edges = (name) => [...pinsOf(name).flat(), ...holdersOf(name)].sort((a, b) => rank(a) - rank(b));
-  return postOrder(named, before).filter((name) => named.has(name));
+  return postOrder(requested, before).filter((name) => requested.has(name));
 }

@@ -2,9 +2,9 @@
 import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 import { adviser } from './advice';
 import type { UnloadOptions } from './options';
-import { canChange, type Refused } from './refusals';
+import { canChange, type RefusedModule } from './refusals';
 import type { UnloadResult } from './result';
-import { inOrder, type View } from './view';
+import { inUnloadOrder, type Snapshot } from './snapshot';
 
 export interface Outcome extends UnloadResult {
   errors: DeleteModuleError[];
@@ -15,11 +15,11 @@ export interface Outcome extends UnloadResult {
 }
 
 /** A copy, since several names can share one refusal. */
-const askedFor = (requested: string, refusal: DeleteModuleError): DeleteModuleError =>
+const withRequested = (requested: string, refusal: DeleteModuleError): DeleteModuleError =>
   Object.assign(withSuffix(refusal, ''), { requested });
 
-export class Ledger {
-  readonly named: ReadonlySet<string>;
+export class JobState {
+  readonly requested: ReadonlySet<string>;
   /** The same names, in the order in which to try them. */
   #order: readonly string[];
   readonly #unloaded = new Set<string>();
@@ -27,8 +27,8 @@ export class Ledger {
   #stop: Pick<Outcome, 'stoppedBy' | 'thrownByCaller'> | undefined;
 
   constructor(names: readonly string[]) {
-    this.named = new Set(names);
-    this.#order = [...this.named];
+    this.requested = new Set(names);
+    this.#order = [...this.requested];
   }
 
   /** All that the job has removed, in the order done. */
@@ -41,15 +41,15 @@ export class Ledger {
     return this.#refusals;
   }
 
-  reorder(view: View): void {
-    this.#order = inOrder(this.named, view);
+  reorder(snapshot: Snapshot): void {
+    this.#order = inUnloadOrder(this.requested, snapshot);
   }
 
-  noteUnloaded(module: string): void {
+  recordUnloaded(module: string): void {
     this.#unloaded.add(module);
   }
 
-  noteRefusal(name: string, refusal: DeleteModuleError): void {
+  recordRefusal(name: string, refusal: DeleteModuleError): void {
     this.#refusals.set(name, refusal);
   }
 
@@ -59,9 +59,9 @@ export class Ledger {
   }
 
   /** The first counts. `onProgress` may throw anything, and a rejection must be able to carry the list of what went. */
-  noteStop(thrown: unknown, thrownByCaller = false): void {
-    const canCarry = thrown instanceof Error && Object.isExtensible(thrown);
-    this.#stop ??= canCarry
+  recordStop(thrown: unknown, thrownByCaller = false): void {
+    const acceptsProperties = thrown instanceof Error && Object.isExtensible(thrown);
+    this.#stop ??= acceptsProperties
       ? { stoppedBy: thrown, thrownByCaller }
       : { stoppedBy: new Error('The unload was stopped by what is in `cause`', { cause: thrown }) };
   }
@@ -75,7 +75,7 @@ export class Ledger {
   }
 
   /** Those of them that have been refused. */
-  refused(): Refused[] {
+  refused(): RefusedModule[] {
     return this.pending().flatMap((name) => {
       const refusal = this.refusals.get(name);
       return refusal ? { name, refusal } : [];
@@ -90,10 +90,10 @@ export class Ledger {
       const refusal = this.refusals.get(name);
       if (!refusal || this.unloaded.has(name)) continue;
       const isMissing = refusal.code === 'ENOENT' && refusal.reason !== 'builtin';
-      const isNamed = this.named.has(name);
-      if (isMissing && !isNamed) continue;
+      const isRequested = this.requested.has(name);
+      if (isMissing && !isRequested) continue;
       if (isMissing && options.ignoreMissing) outcome.missing.push(name);
-      else outcome.errors.push(isNamed ? askedFor(name, withAdvice(refusal)) : refusal);
+      else outcome.errors.push(isRequested ? withRequested(name, withAdvice(refusal)) : refusal);
     }
     return outcome;
   }
