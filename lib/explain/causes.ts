@@ -5,11 +5,11 @@ import { WITH_OWN_SOCKET } from '../kernel/self-references';
 /** The patterns are tried on a module's path in modules.dep, or on `/NAME` if it has none. */
 export interface Cause {
   /** Modules that it is known to fit. A whole folder may stand here only if it fits all that can be held in there. */
-  members?: RegExp;
+  modules?: RegExp;
   /** For a lead, the modules that it may fit: by what they depend on, or by their paths. */
-  bases?: string[];
-  kin?: RegExp;
-  by: string;
+  relatedDependencies?: string[];
+  relatedPaths?: RegExp;
+  heldBy: string;
   /** A lead has this only if it serves the whole family. */
   see?: string;
 }
@@ -20,138 +20,142 @@ const NETLINK_SOCKETS = `\`ss -ap -f netlink\`, ${IN_EACH_NETWORK}`;
 
 const NETWORK: Cause[] = [
   {
-    members: /\/net\/sched\/|^\/(sch|cls|act|em)_\w+$/,
-    by: 'a qdisc, filter or action',
+    modules: /\/net\/sched\/|^\/(sch|cls|act|em)_\w+$/,
+    heldBy: 'a qdisc, filter or action',
     see:
       'net.core.default_qdisc, `tc qdisc show`, `tc filter show dev DEV`, and `tc filter show dev DEV ingress` ' +
       `or egress, ${IN_EACH_NETWORK}`,
   },
-  { members: /\/ip_vs\w*$/, by: 'a virtual service', see: `\`ipvsadm -Ln\` or /proc/net/ip_vs, ${IN_EACH_NETWORK}` },
-  { members: /\/ip_set\w*$/, by: 'an IP set', see: `\`ipset list\`, ${IN_EACH_NETWORK}` },
   {
-    members: /\/(ip6t|ip6table)_\w+$|\/ip6_tables$/,
-    by: 'a firewall table or rule',
+    modules: /\/ip_vs\w*$/,
+    heldBy: 'a virtual service',
+    see: `\`ipvsadm -Ln\` or /proc/net/ip_vs, ${IN_EACH_NETWORK}`,
+  },
+  { modules: /\/ip_set\w*$/, heldBy: 'an IP set', see: `\`ipset list\`, ${IN_EACH_NETWORK}` },
+  {
+    modules: /\/(ip6t|ip6table)_\w+$|\/ip6_tables$/,
+    heldBy: 'a firewall table or rule',
     see: `\`ip6tables-save\` and \`ip6tables-legacy-save\`, ${IN_EACH_NETWORK}`,
   },
   {
-    members: /\/(ebt|ebtable|arpt|arptable)_\w+$|\/(ebtables|arp_tables)$/,
-    by: 'a firewall table or rule',
+    modules: /\/(ebt|ebtable|arpt|arptable)_\w+$|\/(ebtables|arp_tables)$/,
+    heldBy: 'a firewall table or rule',
     see: `\`ebtables-save\`, \`arptables-save\` and their -legacy forms, ${IN_EACH_NETWORK}`,
   },
   {
-    members: /\/(xt|ipt|iptable)_\w+$|\/(x|ip)_tables$/,
-    by: 'a firewall table or rule',
+    modules: /\/(xt|ipt|iptable)_\w+$|\/(x|ip)_tables$/,
+    heldBy: 'a firewall table or rule',
     see: `\`iptables-save\`, \`iptables-legacy-save\` and their ip6tables forms, ${IN_EACH_NETWORK}`,
   },
-  { members: /\/(nf_tables|nft_\w+|nf_log_\w+)$/, by: 'a firewall table or rule', see: RULES },
+  { modules: /\/(nf_tables|nft_\w+|nf_log_\w+)$/, heldBy: 'a firewall table or rule', see: RULES },
   {
-    members: /\/nfnetlink_log$/,
-    by: 'a firewall rule that logs to a group, or the netlink socket of a program such as ulogd',
+    modules: /\/nfnetlink_log$/,
+    heldBy: 'a firewall rule that logs to a group, or the netlink socket of a program such as ulogd',
     see: `\`ss -ap -f netlink\`, ${RULES}`,
   },
   {
-    members: /\/nfnetlink(_queue)?$/,
-    by: "the netlink socket of a firewall's program, such as conntrackd",
+    modules: /\/nfnetlink(_queue)?$/,
+    heldBy: "the netlink socket of a firewall's program, such as conntrackd",
     see: NETLINK_SOCKETS,
   },
   {
-    members: /^(kernel\/net\/.*)?\/\w+_diag$/,
-    by: 'a socket listing that is under way',
+    modules: /^(kernel\/net\/.*)?\/\w+_diag$/,
+    heldBy: 'a socket listing that is under way',
     see: '`ps -e` for ss or a monitor',
   },
   {
-    members: /\/tcp_\w+$/,
-    by: 'a TCP socket, or the default congestion control',
+    modules: /\/tcp_\w+$/,
+    heldBy: 'a TCP socket, or the default congestion control',
     see: `\`ss -tani\` and \`sysctl net.ipv4.tcp_congestion_control\`, ${IN_EACH_NETWORK}`,
   },
   {
-    members: new RegExp(`/(${WITH_OWN_SOCKET.join('|')})$`),
-    by: 'the module itself, through a socket of its own, so waiting does not help',
+    modules: new RegExp(`/(${WITH_OWN_SOCKET.join('|')})$`),
+    heldBy: 'the module itself, through a socket of its own, so waiting does not help',
     see: '`lsof` for any other sockets',
   },
   {
-    members: /\/(openvswitch|vport_(geneve|gre|vxlan))$/,
-    by: 'a datapath of Open vSwitch, or one of its ports',
+    modules: /\/(openvswitch|vport_(geneve|gre|vxlan))$/,
+    heldBy: 'a datapath of Open vSwitch, or one of its ports',
     see: `\`ovs-dpctl show\`, ${IN_EACH_NETWORK}`,
   },
-  { members: /\/tls$/, by: 'a TCP socket with kernel TLS', see: `\`ss -tani\`, ${IN_EACH_NETWORK}` },
-  { members: /\/af_key$/, by: "an IPsec daemon's PF_KEY socket", see: `/proc/net/pfkey, ${IN_EACH_NETWORK}` },
-  { members: /\/xfrm_user$/, by: "an IPsec daemon's netlink socket", see: NETLINK_SOCKETS },
+  { modules: /\/tls$/, heldBy: 'a TCP socket with kernel TLS', see: `\`ss -tani\`, ${IN_EACH_NETWORK}` },
+  { modules: /\/af_key$/, heldBy: "an IPsec daemon's PF_KEY socket", see: `/proc/net/pfkey, ${IN_EACH_NETWORK}` },
+  { modules: /\/xfrm_user$/, heldBy: "an IPsec daemon's netlink socket", see: NETLINK_SOCKETS },
   {
-    members: /\/((esp|ah)[46](_offload)?|ipcomp6?|xfrm[46]_tunnel)$/,
-    by: 'an IPsec state',
+    modules: /\/((esp|ah)[46](_offload)?|ipcomp6?|xfrm[46]_tunnel)$/,
+    heldBy: 'an IPsec state',
     see: `\`ip xfrm state\`, ${IN_EACH_NETWORK}`,
   },
   // `ss` knows only some protocols, and omits a socket that is not bound.
   {
-    members: /\/(vsock|vsock_loopback|vhost_vsock|vmw_vsock_\w+|hv_sock)$/,
-    by: 'a vsock socket',
+    modules: /\/(vsock|vsock_loopback|vhost_vsock|vmw_vsock_\w+|hv_sock)$/,
+    heldBy: 'a vsock socket',
     see: '`lsof`, for "protocol: AF_VSOCK", and `ss -ap --vsock` for its address',
   },
-  { members: /\/can(_(raw|bcm|isotp|j1939))?$/, by: 'a CAN socket', see: '`lsof`, for "protocol: CAN"' },
-  { members: /\/tipc$/, by: 'a TIPC socket', see: '`lsof`, for "protocol: TIPC"' },
-  { members: /\/rxrpc$/, by: 'an RxRPC socket', see: '`lsof`, for "protocol: RXRPC"' },
+  { modules: /\/can(_(raw|bcm|isotp|j1939))?$/, heldBy: 'a CAN socket', see: '`lsof`, for "protocol: CAN"' },
+  { modules: /\/tipc$/, heldBy: 'a TIPC socket', see: '`lsof`, for "protocol: TIPC"' },
+  { modules: /\/rxrpc$/, heldBy: 'an RxRPC socket', see: '`lsof`, for "protocol: RXRPC"' },
   {
-    members: /\/bluetooth$/,
-    by: "a Bluetooth adapter, or a socket such as bluetoothd's",
+    modules: /\/bluetooth$/,
+    heldBy: "a Bluetooth adapter, or a socket such as bluetoothd's",
     see: '/sys/class/bluetooth, and /proc/net/hci, l2cap and sco',
   },
   {
-    members: /\/(rfcomm|bnep|hidp)$/,
-    by: 'a Bluetooth socket, or a connected device',
+    modules: /\/(rfcomm|bnep|hidp)$/,
+    heldBy: 'a Bluetooth socket, or a connected device',
     see: '`bluetoothctl devices Connected`, /proc/net/rfcomm, /proc/net/bnep and /proc/net/hidp',
   },
-  { members: /\/(af_alg|algif_\w+)$/, by: 'an AF_ALG crypto socket', see: '`lsof`, for "protocol: ALG"' },
+  { modules: /\/(af_alg|algif_\w+)$/, heldBy: 'an AF_ALG crypto socket', see: '`lsof`, for "protocol: ALG"' },
   {
-    members: /\/(slcan|can327|slip|mkiss|6pack|ppp_async|ppp_synctty|n_hdlc|n_gsm|hci_uart|serport|pps_ldisc)$/,
-    by: 'a tty that has its line discipline, as set by slcand, ldattach, pppd or the like',
+    modules: /\/(slcan|can327|slip|mkiss|6pack|ppp_async|ppp_synctty|n_hdlc|n_gsm|hci_uart|serport|pps_ldisc)$/,
+    heldBy: 'a tty that has its line discipline, as set by slcand, ldattach, pppd or the like',
     see: '/proc/tty/ldiscs for its number, `stty -F TTY` for a line with that number, and `lsof TTY` for the program',
   },
   // Most kinds of link take no reference on their modules. These do.
-  { members: /\/tun$/, by: 'a persistent tun or tap interface', see: `\`ip tuntap show\`, ${IN_EACH_NETWORK}` },
+  { modules: /\/tun$/, heldBy: 'a persistent tun or tap interface', see: `\`ip tuntap show\`, ${IN_EACH_NETWORK}` },
   {
-    members: /\/(nlmon|vsockmon)$/,
-    by: 'a link of its kind that is up',
+    modules: /\/(nlmon|vsockmon)$/,
+    heldBy: 'a link of its kind that is up',
     see: `\`ip -d link show up\`, ${IN_EACH_NETWORK}`,
   },
   {
-    members: /\/team_mode_\w+$/,
-    by: 'a team link in this mode',
+    modules: /\/team_mode_\w+$/,
+    heldBy: 'a team link in this mode',
     see: `\`ip link show type team\`, ${IN_EACH_NETWORK}`,
   },
   {
-    members: /\/(mpls_iptunnel|ila)$/,
-    by: 'a route with its encapsulation',
+    modules: /\/(mpls_iptunnel|ila)$/,
+    heldBy: 'a route with its encapsulation',
     see: `\`ip route show table all\`, ${IN_EACH_NETWORK}`,
   },
   {
-    members: /\/(sunrpc|rpcrdma|rpcsec_gss_krb5|auth_rpcgss)$/,
-    by: 'NFS that is mounted or served',
+    modules: /\/(sunrpc|rpcrdma|rpcsec_gss_krb5|auth_rpcgss)$/,
+    heldBy: 'NFS that is mounted or served',
     see: '/proc/fs/nfsd/threads, and `findmnt` in each mount namespace',
   },
-  { members: /\/9pnet_\w+$/, by: 'a 9p mount', see: '`findmnt -t 9p`, in each mount namespace' },
-  { members: /\/ksmbd$/, by: 'a connected client, even after the daemon has ended', see: '`ss -tn sport = :445`' },
+  { modules: /\/9pnet_\w+$/, heldBy: 'a 9p mount', see: '`findmnt -t 9p`, in each mount namespace' },
+  { modules: /\/ksmbd$/, heldBy: 'a connected client, even after the daemon has ended', see: '`ss -tn sport = :445`' },
 ];
 
 const CONFIGFS: Cause[] = [
   {
-    members: /\/(nvme_loop|nvmet_(tcp|rdma|fc))$/,
-    by: "an NVMe target's port in configfs that has a subsystem linked to it",
+    modules: /\/(nvme_loop|nvmet_(tcp|rdma|fc))$/,
+    heldBy: "an NVMe target's port in configfs that has a subsystem linked to it",
     see: '`ls /sys/kernel/config/nvmet/ports/*/subsystems`',
   },
   {
-    members: /\/usb_f_\w+$/,
-    by: "a loaded gadget driver such as g_ether, or a function's folder in configfs",
+    modules: /\/usb_f_\w+$/,
+    heldBy: "a loaded gadget driver such as g_ether, or a function's folder in configfs",
     see: '`lsmod` for g_* and `ls /sys/kernel/config/usb_gadget/*/functions`',
   },
   {
-    members: /\/configfs$/,
-    by: 'each module that has a folder in it, even while it is not mounted',
+    modules: /\/configfs$/,
+    heldBy: 'each module that has a folder in it, even while it is not mounted',
     see: 'its holders in `lsmod`',
   },
   {
-    members: /\/drivers\/target\/|\/(libcomposite|target_core_\w+|nvmet|null_blk)$/,
-    by: 'a folder that was made in configfs',
+    modules: /\/drivers\/target\/|\/(libcomposite|target_core_\w+|nvmet|null_blk)$/,
+    heldBy: 'a folder that was made in configfs',
     see: '`find /sys/kernel/config -type d`',
   },
 ];
@@ -166,54 +170,54 @@ const HIDDEN_DISK_USER = `a deleted node that is still open, or a disk that the 
 
 const STORAGE: Cause[] = [
   {
-    members: /^(kernel\/drivers\/md.*)?\/dm_\w+$/,
-    by: 'a device-mapper device, or a table that uses its target',
+    modules: /^(kernel\/drivers\/md.*)?\/dm_\w+$/,
+    heldBy: 'a device-mapper device, or a table that uses its target',
     see: '`dmsetup table`',
   },
-  { members: /\/bcache$/, by: 'a registered cache or backing device', see: '/sys/fs/bcache and `lsblk`' },
+  { modules: /\/bcache$/, heldBy: 'a registered cache or backing device', see: '/sys/fs/bcache and `lsblk`' },
   {
-    members: /\/(raid(0|1|10|456)|md_mod|md_cluster)$|\/drivers\/md\/(linear|multipath|faulty)$/,
-    by: 'a RAID array',
+    modules: /\/(raid(0|1|10|456)|md_mod|md_cluster)$|\/drivers\/md\/(linear|multipath|faulty)$/,
+    heldBy: 'a RAID array',
     see: '/proc/mdstat, and `dmsetup table` for one of LVM',
   },
   {
-    members: /\/(bfq|\w+_iosched|mq_deadline)$/,
-    by: 'a disk that uses this I/O scheduler',
+    modules: /\/(bfq|\w+_iosched|mq_deadline)$/,
+    heldBy: 'a disk that uses this I/O scheduler',
     see: '/sys/block/*/queue/scheduler',
   },
   {
-    members: /\/fs\/nls\/|\/nls_\w+$/,
-    by: 'a mount that uses this character set',
+    modules: /\/fs\/nls\/|\/nls_\w+$/,
+    heldBy: 'a mount that uses this character set',
     see: 'the options in `findmnt`, in each mount namespace',
   },
-  { members: /\/quota_v[12]$/, by: 'a mount with quotas switched on', see: '`quotaon -pa`' },
+  { modules: /\/quota_v[12]$/, heldBy: 'a mount with quotas switched on', see: '`quotaon -pa`' },
   {
-    members:
+    modules:
       /^(kernel\/fs\/.*)?\/(\w+fs\d?|nfsv\d|(v|ex)?fat|msdos|ext[234]|overlay|fuse|udf|9p|ceph|minix|vboxsf|hfsplus)$/,
-    by: HIDDEN_MOUNT,
+    heldBy: HIDDEN_MOUNT,
     see: HIDDEN_MOUNTS,
   },
   {
-    members: /\/(iscsi_tcp|ib_iser|be2iscsi|bnx2i|cxgb[34]i|qedi)$/,
-    by: 'an iSCSI session',
+    modules: /\/(iscsi_tcp|ib_iser|be2iscsi|bnx2i|cxgb[34]i|qedi)$/,
+    heldBy: 'an iSCSI session',
     see: '`iscsiadm -m session` or /sys/class/iscsi_session',
   },
-  { members: /\/scsi_transport_iscsi$/, by: "iscsid's netlink socket", see: '`ss -ap -f netlink`' },
-  { members: /\/scsi_dh_\w+$/, by: 'a disk that it is the handler of', see: '/sys/block/*/device/dh_state' },
-  { members: /\/ubi$/, by: 'a volume that is mounted', see: '`findmnt -t ubifs`, in each mount namespace' },
+  { modules: /\/scsi_transport_iscsi$/, heldBy: "iscsid's netlink socket", see: '`ss -ap -f netlink`' },
+  { modules: /\/scsi_dh_\w+$/, heldBy: 'a disk that it is the handler of', see: '/sys/block/*/device/dh_state' },
+  { modules: /\/ubi$/, heldBy: 'a volume that is mounted', see: '`findmnt -t ubifs`, in each mount namespace' },
   {
-    members: /\/drivers\/mtd\/(devices|spi_nor)\/|\/(mtd|mtdram|nandsim)$/,
-    by: 'a flash device that UBI or a file system has attached',
+    modules: /\/drivers\/mtd\/(devices|spi_nor)\/|\/(mtd|mtdram|nandsim)$/,
+    heldBy: 'a flash device that UBI or a file system has attached',
     see: '/proc/mtd, /sys/class/ubi/*/mtd_num and `findmnt -t jffs2`',
   },
   {
-    members: /\/(s[dr]_mod|scsi_debug|virtio_(blk|scsi)|usb_storage|uas|ahci|brd|zram)$/,
-    by: HIDDEN_DISK_USER,
+    modules: /\/(s[dr]_mod|scsi_debug|virtio_(blk|scsi)|usb_storage|uas|ahci|brd|zram)$/,
+    heldBy: HIDDEN_DISK_USER,
     see: `\`find /proc/*/fd -lname '/dev/s[dgr]* (deleted)' -o -lname '/dev/vd* (deleted)'\` for such a node, ${HIDDEN_MOUNTS}`,
   },
   {
-    members: /\/nvme(_core|_tcp|_rdma|_fc)?$/,
-    by: HIDDEN_DISK_USER,
+    modules: /\/nvme(_core|_tcp|_rdma|_fc)?$/,
+    heldBy: HIDDEN_DISK_USER,
     see: `\`find /proc/*/fd -lname '/dev/nvme* (deleted)' -o -lname '/dev/ng* (deleted)'\` for such a node, ${HIDDEN_MOUNTS}`,
   },
 ];
@@ -226,23 +230,31 @@ const DELETED_NODES = "`find /proc/*/fd -lname '/dev/dri/* (deleted)' -o -lname 
 const DISPLAYS: Cause[] = [
   // Of the drivers that tell the HD-audio driver about their HDMI ports, only Intel's let it take a reference.
   {
-    members: /\/(i915|xe)$/,
-    by: `the sound driver (snd_hda_intel or snd_sof_pci_*) for HDMI audio, the framebuffer console, ${CARD_USERS}`,
+    modules: /\/(i915|xe)$/,
+    heldBy: `the sound driver (snd_hda_intel or snd_sof_pci_*) for HDMI audio, the framebuffer console, ${CARD_USERS}`,
     see: `\`lsmod\`, ${CONSOLE}, and ${DELETED_NODES}`,
   },
   {
-    members: /\/(radeon|gma500_gfx)$/,
-    by: `the framebuffer console, ${CARD_USERS}`,
+    modules: /\/(radeon|gma500_gfx)$/,
+    heldBy: `the framebuffer console, ${CARD_USERS}`,
     see: `${CONSOLE}, and ${DELETED_NODES}`,
   },
   {
-    members: /\/nouveau$/,
-    by: `the framebuffer console (on Linux 6.1, but not on 6.12), ${CARD_USERS}`,
+    modules: /\/nouveau$/,
+    heldBy: `the framebuffer console (on Linux 6.1, but not on 6.12), ${CARD_USERS}`,
     see: `${CONSOLE} on the older kernel, and ${DELETED_NODES}`,
   },
-  { members: /\/(amdgpu|virtio_gpu|vmwgfx|qxl|bochs|cirrus|ast|mgag200|\w+_drm)$/, by: CARD_USERS, see: DELETED_NODES },
-  { members: /\/drm_(kms|shmem|ttm|dma)_helper$|\/video\/fbdev\/.*fb$/, by: 'the framebuffer console', see: CONSOLE },
-  { members: /\/drm$/, by: 'any graphics card, for as long as its driver is bound', see: '/sys/class/drm' },
+  {
+    modules: /\/(amdgpu|virtio_gpu|vmwgfx|qxl|bochs|cirrus|ast|mgag200|\w+_drm)$/,
+    heldBy: CARD_USERS,
+    see: DELETED_NODES,
+  },
+  {
+    modules: /\/drm_(kms|shmem|ttm|dma)_helper$|\/video\/fbdev\/.*fb$/,
+    heldBy: 'the framebuffer console',
+    see: CONSOLE,
+  },
+  { modules: /\/drm$/, heldBy: 'any graphics card, for as long as its driver is bound', see: '/sys/class/drm' },
 ];
 
 const RUNNING_WATCHDOG =
@@ -252,45 +264,57 @@ const WATCHDOG_STATE = '/sys/class/watchdog/*/state, which is "active" for such 
 
 const OTHERS: Cause[] = [
   {
-    members: /^kernel\/(arch\/\w+\/)?crypto\/(?!crypto_user$)\w+$|^\/(aes|sha\d|crc32|crct10dif|ghash)\w*$/,
-    by: 'a user of its algorithm, such as dm-crypt, IPsec or a file system',
+    modules: /^kernel\/(arch\/\w+\/)?crypto\/(?!crypto_user$)\w+$|^\/(aes|sha\d|crc32|crct10dif|ghash)\w*$/,
+    heldBy: 'a user of its algorithm, such as dm-crypt, IPsec or a file system',
     see: 'each refcnt above 1 in /proc/crypto',
   },
-  { members: /\/drivers\/watchdog\/|\/(softdog|\w+_wdt)$/, by: RUNNING_WATCHDOG, see: WATCHDOG_STATE },
+  { modules: /\/drivers\/watchdog\/|\/(softdog|\w+_wdt)$/, heldBy: RUNNING_WATCHDOG, see: WATCHDOG_STATE },
 ];
 
-const LEADS: Cause[] = [
-  { bases: ['ip_vs'], by: 'a virtual service', see: `/proc/net/ip_vs, ${IN_EACH_NETWORK}` },
-  { bases: ['ip_set'], by: 'an IP set', see: `\`ipset list\`, ${IN_EACH_NETWORK}` },
+const RELATED_CAUSES: Cause[] = [
+  { relatedDependencies: ['ip_vs'], heldBy: 'a virtual service', see: `/proc/net/ip_vs, ${IN_EACH_NETWORK}` },
+  { relatedDependencies: ['ip_set'], heldBy: 'an IP set', see: `\`ipset list\`, ${IN_EACH_NETWORK}` },
   {
-    bases: ['x_tables', 'nf_tables'],
-    kin: /\/netfilter\/|\/nf(netlink)?_\w+$/,
-    by: 'a firewall table or rule',
+    relatedDependencies: ['x_tables', 'nf_tables'],
+    relatedPaths: /\/netfilter\/|\/nf(netlink)?_\w+$/,
+    heldBy: 'a firewall table or rule',
     see: RULES,
   },
   {
-    bases: ['libcomposite', 'configfs'],
-    by: 'a folder that was made in configfs',
+    relatedDependencies: ['libcomposite', 'configfs'],
+    heldBy: 'a folder that was made in configfs',
     see: '`find /sys/kernel/config -type d`',
   },
-  { bases: ['watchdog'], kin: /\/\w+(wdt|_watchdog)$/, by: RUNNING_WATCHDOG, see: WATCHDOG_STATE },
-  { bases: ['dm_mod'], by: 'a device-mapper table', see: '`dmsetup table`' },
-  { bases: ['md_mod'], by: 'a RAID array', see: '/proc/mdstat' },
-  { bases: ['libiscsi'], by: 'an iSCSI session', see: '/sys/class/iscsi_session' },
   {
-    bases: ['scsi_mod'],
-    kin: /\/drivers\/(ata|block|nvme|scsi|usb\/storage)\//,
-    by: 'a disk that the kernel keeps open',
+    relatedDependencies: ['watchdog'],
+    relatedPaths: /\/\w+(wdt|_watchdog)$/,
+    heldBy: RUNNING_WATCHDOG,
+    see: WATCHDOG_STATE,
   },
-  { bases: ['mtd'], kin: /\/drivers\/mtd\//, by: 'a flash device that is attached or mounted' },
-  { bases: ['drm_kms_helper', 'drm'], kin: /\/drivers\/gpu\/|^\/drm\w+$/, by: CARD_USERS },
-  { kin: /\/drivers\/video\/fbdev\/|^\/(?!ifb$)\w+fb$/, by: 'the framebuffer console' },
-  { kin: /\/xfrm\w+$/, by: 'an IPsec state' },
-  { kin: /\/net\/(9p|ceph|sunrpc)\/|\/(nfsd|lockd)$/, by: 'a network file system that is mounted or served' },
-  { kin: /^kernel\/net\//, by: 'a socket of their protocol' },
-  { kin: /^kernel\/fs\/|\/\w+fs$/, by: HIDDEN_MOUNT },
-  { kin: /\/crypto\//, by: 'a user of their algorithm' },
+  { relatedDependencies: ['dm_mod'], heldBy: 'a device-mapper table', see: '`dmsetup table`' },
+  { relatedDependencies: ['md_mod'], heldBy: 'a RAID array', see: '/proc/mdstat' },
+  { relatedDependencies: ['libiscsi'], heldBy: 'an iSCSI session', see: '/sys/class/iscsi_session' },
+  {
+    relatedDependencies: ['scsi_mod'],
+    relatedPaths: /\/drivers\/(ata|block|nvme|scsi|usb\/storage)\//,
+    heldBy: 'a disk that the kernel keeps open',
+  },
+  {
+    relatedDependencies: ['mtd'],
+    relatedPaths: /\/drivers\/mtd\//,
+    heldBy: 'a flash device that is attached or mounted',
+  },
+  { relatedDependencies: ['drm_kms_helper', 'drm'], relatedPaths: /\/drivers\/gpu\/|^\/drm\w+$/, heldBy: CARD_USERS },
+  { relatedPaths: /\/drivers\/video\/fbdev\/|^\/(?!ifb$)\w+fb$/, heldBy: 'the framebuffer console' },
+  { relatedPaths: /\/xfrm\w+$/, heldBy: 'an IPsec state' },
+  {
+    relatedPaths: /\/net\/(9p|ceph|sunrpc)\/|\/(nfsd|lockd)$/,
+    heldBy: 'a network file system that is mounted or served',
+  },
+  { relatedPaths: /^kernel\/net\//, heldBy: 'a socket of their protocol' },
+  { relatedPaths: /^kernel\/fs\/|\/\w+fs$/, heldBy: HIDDEN_MOUNT },
+  { relatedPaths: /\/crypto\//, heldBy: 'a user of their algorithm' },
 ];
 
 /** The first that fits counts: by `members`, or else by `bases`, or else by `kin`. */
-export const CAUSES = [...NETWORK, ...CONFIGFS, ...STORAGE, ...DISPLAYS, ...OTHERS, ...LEADS];
+export const CAUSES = [...NETWORK, ...CONFIGFS, ...STORAGE, ...DISPLAYS, ...OTHERS, ...RELATED_CAUSES];

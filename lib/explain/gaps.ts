@@ -7,14 +7,14 @@ export const GAPS = {
   pidNamespace: "in a PID namespace, so the host's processes are out of sight (use --pid host, or hostPID in a pod)",
   noModuleFiles: "no /lib/modules for this kernel, which ties devices to modules (mount the host's, or run depmod)",
   hidden: 'a part of /proc or /sys is hidden (mount both in full)',
-  servedNode: 'a device node is open on a network, FUSE or overlay file system, where we do not look (try lsof)',
+  remoteNode: 'a device node is open on a network, FUSE or overlay file system, where we do not look (try lsof)',
   unfinished: 'the scan failed or ran out of time (try again, with more time or room for a child process)',
   failedRead: (code: string) => `a read failed with ${code} (try again, or lift the limit that this names)`,
-  passedOver: (pid: number) =>
+  skippedProcess: (pid: number) =>
     `process ${pid} was passed over, as it seems stuck in the kernel (see /proc/${pid}/stack)`,
 };
 
-export const gapOfDenial = (): string => (process.geteuid?.() === 0 ? GAPS.deniedToRoot : GAPS.notRoot);
+export const accessDeniedGap = (): string => (process.geteuid?.() === 0 ? GAPS.deniedToRoot : GAPS.notRoot);
 
 /** The fields of a result that tell of gaps. */
 export function completeness(gaps: readonly string[]): Pick<ModuleUsers, 'complete' | 'unseen'> {

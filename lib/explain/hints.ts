@@ -8,11 +8,12 @@ const GENERAL =
   'or an interface is up; the kernel does not record which, but its trace event module_get shows who takes a reference';
 
 /** A sound controller holds its codec's driver, and a NIC its PHY's. On other buses the driver above need not. */
-const HELD_FROM_ABOVE = /\/snd_hda_codec_\w+$|\/drivers\/net\/phy\//;
+const HELD_BY_PARENT = /\/snd_hda_codec_\w+$|\/drivers\/net\/phy\//;
 
-const UNLOAD_ABOVE = 'unload that first, with protect (--protect disks,interfaces), as all that it drives goes with it';
+const UNLOAD_PARENT =
+  'unload that first, with protect (--protect disks,interfaces), as all that it drives goes with it';
 
-export interface Clues {
+export interface HintInput {
   name: string;
   /** Its path in modules.dep. */
   file?: string | undefined;
@@ -22,22 +23,25 @@ export interface Clues {
   pinner?: string | undefined;
 }
 
-const inWords = ({ by, see }: Cause): string => (see ? `${by}; see ${see}` : by);
+const describeCause = ({ heldBy, see }: Cause): string => (see ? `${heldBy}; see ${see}` : heldBy);
 
 /** What likely holds a module that has spare references and no user. Only a known cause is given with confidence. */
-export function hintFor({ name, file, taints, dependencies, pinner }: Clues): string {
+export function hintFor({ name, file, taints, dependencies, pinner }: HintInput): string {
   if (isLivePatch(taints)) {
     const control = `/sys/kernel/livepatch/${printable(name)}/enabled`;
     return `a live patch holds itself while it is enabled; write 0 to ${control}, then wait for the transition to end`;
   }
   const path = file ?? `/${name}`;
-  const above = pinner && `${quote(pinner)}, which drives the device above its own`;
-  if (above && HELD_FROM_ABOVE.test(path)) return `likely held by ${above}; ${UNLOAD_ABOVE}`;
-  const known = CAUSES.find(({ members }) => members?.test(path));
-  if (known) return `usually held by ${inWords(known)}`;
-  if (above) return `no usual cause is known for this module; it may be held by ${above}`;
+  const parentDriver = pinner && `${quote(pinner)}, which drives the device above its own`;
+  if (parentDriver && HELD_BY_PARENT.test(path)) return `likely held by ${parentDriver}; ${UNLOAD_PARENT}`;
+  const known = CAUSES.find(({ modules }) => modules?.test(path));
+  if (known) return `usually held by ${describeCause(known)}`;
+  if (parentDriver) return `no usual cause is known for this module; it may be held by ${parentDriver}`;
   const related =
-    CAUSES.find(({ bases }) => bases?.some((base) => dependencies.includes(base))) ??
-    CAUSES.find(({ kin }) => kin?.test(path));
-  return related ? `no usual cause is known for this module; related ones are held by ${inWords(related)}` : GENERAL;
+    CAUSES.find(({ relatedDependencies }) =>
+      relatedDependencies?.some((dependency) => dependencies.includes(dependency)),
+    ) ?? CAUSES.find(({ relatedPaths }) => relatedPaths?.test(path));
+  return related
+    ? `no usual cause is known for this module; related ones are held by ${describeCause(related)}`
+    : GENERAL;
 }

@@ -8,7 +8,7 @@ import { GAPS } from './gaps';
 import { MountTable } from './readers/mounts';
 import { listProcesses, liveThreadOf, type Process, readCgroup } from './readers/processes';
 import { SocketCounter } from './readers/sockets';
-import type { Survey } from './readers/survey';
+import type { ScanReader } from './readers/scan-reader';
 import type { ModuleUser } from './types';
 import { type Machine, ProcessUses, usesByKernel } from './uses';
 
@@ -29,22 +29,26 @@ export interface ScanResult {
 /** Runs `visit` for a process, unless that process is to be left alone. */
 type Visitor = (pid: number, visit: () => void) => void;
 
-export function scan({ wanted, loaded }: ScanRequest, survey: Survey, withProcess: Visitor): Omit<ScanResult, 'gaps'> {
-  const { processes, mounts, sockets } = readNamespaces(survey, withProcess);
-  const machine = { survey, mounts, sockets, ...readTables(survey, loaded) };
+export function scan(
+  { wanted, loaded }: ScanRequest,
+  reader: ScanReader,
+  withProcess: Visitor,
+): Omit<ScanResult, 'gaps'> {
+  const { processes, mounts, sockets } = readNamespaces(reader, withProcess);
+  const machine = { reader, mounts, sockets, ...readTables(reader, loaded) };
   const found = findUsersAmong(processes, wanted, machine, withProcess);
   addCgroups(found.users, processes, withProcess);
   return found;
 }
 
 /** All mounts come before any descriptor, which may stem from another namespace than its process's. */
-function readNamespaces(survey: Survey, withProcess: Visitor) {
-  const mounts = new MountTable(survey);
-  const sockets = new SocketCounter(survey);
+function readNamespaces(reader: ScanReader, withProcess: Visitor) {
+  const mounts = new MountTable(reader);
+  const sockets = new SocketCounter(reader);
   const processes: Process[] = [];
-  for (const pid of listProcesses(survey)) {
+  for (const pid of listProcesses(reader)) {
     withProcess(pid, () => {
-      const thread = liveThreadOf(survey, pid);
+      const thread = liveThreadOf(reader, pid);
       if (thread === undefined) return;
       processes.push({ pid, thread });
       mounts.add(thread);
@@ -55,11 +59,11 @@ function readNamespaces(survey: Survey, withProcess: Visitor) {
 }
 
 /** What ties a device or a file system to a module. */
-function readTables(survey: Survey, loaded: ModuleInfo[]): Pick<Machine, 'aliases' | 'devices' | 'context'> {
-  const installed = (name: string): string => survey.needed(readInstalled(name), GAPS.noModuleFiles) ?? '';
-  const listing = (path: string): string => survey.needed(survey.text(path)) ?? '';
+function readTables(reader: ScanReader, loaded: ModuleInfo[]): Pick<Machine, 'aliases' | 'devices' | 'context'> {
+  const installed = (name: string): string => reader.required(readInstalled(name), GAPS.noModuleFiles) ?? '';
+  const listing = (path: string): string => reader.required(reader.text(path)) ?? '';
   const aliases = installed('modules.alias');
-  const devices = new DeviceTable(survey, {
+  const devices = new DeviceTable(reader, {
     modulesAlias: aliases,
     modulesDevname: installed('modules.devname'),
     procDevices: listing('/proc/devices'),
@@ -72,12 +76,12 @@ function readTables(survey: Survey, loaded: ModuleInfo[]): Pick<Machine, 'aliase
 function findUsersAmong(processes: Process[], wanted: string[], machine: Machine, withProcess: Visitor) {
   const ofKernel = usesByKernel(machine);
   const ofProcesses = new ProcessUses(machine);
-  function examine(part: 'likely' | 'others') {
+  function examine(part: 'inDev' | 'elsewhere') {
     for (const one of processes) withProcess(one.pid, () => ofProcesses.add(one, part));
     return attribute([...ofProcesses.all(), ...ofKernel], wanted, machine.context.modules);
   }
-  const inDev = examine('likely');
-  const { users } = inDev.explainsAll ? inDev : examine('others');
+  const fromDev = examine('inDev');
+  const { users } = fromDev.explainsAll ? fromDev : examine('elsewhere');
   return { users, watchdogPids: ofProcesses.watchdogPids() };
 }
 

@@ -11,12 +11,12 @@ import { DeviceFinder } from './readers/open-devices';
 import { filesOf, type OpenFiles } from './readers/open-files';
 import { type Process, readCommand } from './readers/processes';
 import type { SocketCounter } from './readers/sockets';
-import type { Survey } from './readers/survey';
+import type { ScanReader } from './readers/scan-reader';
 import type { ModuleUser } from './types';
 
 /** What a scan has read before it looks at any descriptor. */
 export interface Machine {
-  survey: Survey;
+  reader: ScanReader;
   mounts: MountTable;
   sockets: SocketCounter;
   devices: DeviceTable;
@@ -26,8 +26,8 @@ export interface Machine {
 }
 
 /** The uses that belong to no process: mounts, disks and sockets. */
-export function usesByKernel({ survey, mounts, sockets, devices, aliases, context }: Machine): Use[] {
-  const disks = new DiskTable(survey);
+export function usesByKernel({ reader, mounts, sockets, devices, aliases, context }: Machine): Use[] {
+  const disks = new DiskTable(reader);
   const types = parseAliases(aliases, 'fs-');
   const firstPaths = new Map<string, string>();
   const uses: Use[] = [];
@@ -76,19 +76,19 @@ export class ProcessUses {
 
   constructor(machine: Machine) {
     this.#machine = machine;
-    this.#finder = new DeviceFinder(machine.survey, machine.mounts);
+    this.#finder = new DeviceFinder(machine.reader, machine.mounts);
   }
 
   /** Examines one part of a process's files. */
-  add({ pid, thread }: Process, part: 'likely' | 'others'): void {
-    const { survey, devices, context } = this.#machine;
-    const { files, uses } = this.#byPid.get(pid) ?? { files: filesOf(survey, thread), uses: [] };
+  add({ pid, thread }: Process, part: 'inDev' | 'elsewhere'): void {
+    const { reader, devices, context } = this.#machine;
+    const { files, uses } = this.#byPid.get(pid) ?? { files: filesOf(reader, thread), uses: [] };
     this.#byPid.set(pid, { files, uses });
 
     const open = this.#finder.devicesAmong(files[part], thread);
     const hasKvm = open.some(({ number }) => number === KVM_GUEST.number);
-    if (part === 'likely' && files.runsKvmGuest && !hasKvm) open.push(KVM_GUEST);
-    const command = open.length > 0 ? readCommand(survey, pid) : undefined;
+    if (part === 'inDev' && files.runsKvmGuest && !hasKvm) open.push(KVM_GUEST);
+    const command = open.length > 0 ? readCommand(reader, pid) : undefined;
     if (command === undefined) return;
     const opened = open.map((file) => devices.evidenceFor(file));
     for (const file of open) {

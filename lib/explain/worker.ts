@@ -2,7 +2,7 @@
 import { lazyRequire } from '../base/lazy';
 import type { ThreadData } from '../isolate/thread';
 import { GAPS } from './gaps';
-import { Survey } from './readers/survey';
+import { ScanReader } from './readers/scan-reader';
 import { type ScanResult, type ScanRequest, scan } from './scan';
 
 const threads = lazyRequire('node:worker_threads');
@@ -10,12 +10,12 @@ const { scanRequest, skip, steps, currentPid } = threads.workerData as ThreadDat
 // Most failed reads are expected, and their stacks cost more than the reads.
 Error.stackTraceLimit = 0;
 let count = 0;
-const survey = new Survey(() => (steps[0] = ++count));
-const found = scan(scanRequest, survey, (pid, visit) => {
+const reader = new ScanReader(() => (steps[0] = ++count));
+const found = scan(scanRequest, reader, (pid, visit) => {
   if (skip.includes(pid)) return;
   Atomics.store(currentPid, 0, pid);
-  survey.ofProcess(pid, visit);
+  reader.ofProcess(pid, visit);
   Atomics.store(currentPid, 0, 0);
 });
-const gaps = [...survey.gaps, ...skip.map(GAPS.passedOver)];
+const gaps = [...reader.gaps, ...skip.map(GAPS.skippedProcess)];
 threads.parentPort?.postMessage({ ...found, gaps } satisfies ScanResult);

@@ -4,7 +4,7 @@ import { parseLocalTypes, parseMountinfo } from '../../lib/explain/readers/mount
 import { deviceNumber } from '../../lib/explain/readers/open-devices';
 import { parseMaps } from '../../lib/explain/readers/open-files';
 import { parseProtocols } from '../../lib/explain/readers/sockets';
-import { Survey } from '../../lib/explain/readers/survey';
+import { ScanReader } from '../../lib/explain/readers/scan-reader';
 import { forAll } from '../support/property';
 
 describe('evidence of users', () => {
@@ -63,13 +63,13 @@ describe('evidence of users', () => {
 
   it('is incomplete after a denied read, unless that process has exited', () => {
     const afterDenial = (pid) => {
-      const survey = new Survey(() => {});
-      survey.ofProcess(pid, () =>
-        survey.attempt(() => {
+      const reader = new ScanReader(() => {});
+      reader.ofProcess(pid, () =>
+        reader.attempt(() => {
           throw Object.assign(new Error('denied'), { code: 'EACCES' });
         }),
       );
-      return survey.gaps.length === 0;
+      return reader.gaps.length === 0;
     };
     expect(afterDenial(process.pid)).to.equal(false);
     expect(afterDenial(2 ** 30)).to.equal(true);

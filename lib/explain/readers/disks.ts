@@ -4,7 +4,7 @@ import { ignoringErrors } from '../../base/files';
 import type { OpenDevice } from '../../devices/device-table';
 import type { Mount } from './mounts';
 import { deviceNumber } from './open-devices';
-import type { Survey } from './survey';
+import type { ScanReader } from './scan-reader';
 
 export interface Disk extends OpenDevice {
   /** It has been set up, like a loop device with its file, and its driver takes a reference for that. */
@@ -19,8 +19,8 @@ const pathOf = (name: string): string => `/dev/${name.replaceAll('!', '/')}`;
 const PINS_WHILE_SET_UP = /\/virtual\/block\/(loop|nbd|dm-|bcache|drbd|pktcdvd)\d+$/;
 
 /** A mapped device has the name that it was given. */
-function pathOfHolder(survey: Survey, name: string): string {
-  const mapped = survey.text(`/sys/class/block/${name}/dm/name`)?.trim();
+function pathOfHolder(reader: ScanReader, name: string): string {
+  const mapped = reader.text(`/sys/class/block/${name}/dm/name`)?.trim();
   return mapped ? `/dev/mapper/${mapped}` : pathOf(name);
 }
 
@@ -31,19 +31,19 @@ export class DiskTable {
   /** The paths of the disks of each mounted btrfs. */
   readonly #pools: string[][];
 
-  constructor(survey: Survey) {
-    const swaps: string[] = survey.text('/proc/swaps')?.match(/^\/\S+/gm) ?? [];
-    this.all = (survey.needed(survey.list('/sys/dev/block')) ?? []).map((number) => {
+  constructor(reader: ScanReader) {
+    const swaps: string[] = reader.text('/proc/swaps')?.match(/^\/\S+/gm) ?? [];
+    this.all = (reader.required(reader.list('/sys/dev/block')) ?? []).map((number) => {
       const folder = `/sys/dev/block/${number}`;
-      const place = survey.link(folder) ?? '';
-      const path = pathOf(basename(place));
-      const attached = PINS_WHILE_SET_UP.test(place) && Number(survey.text(`${folder}/size`)) > 0;
-      const holders = (survey.list(`${folder}/holders`) ?? []).map((name) => pathOfHolder(survey, name));
+      const target = reader.link(folder) ?? '';
+      const path = pathOf(basename(target));
+      const attached = PINS_WHILE_SET_UP.test(target) && Number(reader.text(`${folder}/size`)) > 0;
+      const holders = (reader.list(`${folder}/holders`) ?? []).map((name) => pathOfHolder(reader, name));
       return { kind: 'block', number, path, attached, usedBy: swaps.includes(path) ? ['swap'] : holders };
     });
     this.#byNumber = new Map(this.all.map((disk) => [disk.number, disk]));
-    const pools = survey.list('/sys/fs/btrfs') ?? [];
-    this.#pools = pools.map((id) => survey.list(`/sys/fs/btrfs/${id}/devices`)?.map(pathOf) ?? []);
+    const pools = reader.list('/sys/fs/btrfs') ?? [];
+    this.#pools = pools.map((id) => reader.list(`/sys/fs/btrfs/${id}/devices`)?.map(pathOf) ?? []);
   }
 
   under({ device, source, fsType }: Mount, needsDisk: boolean): Disk[] {

@@ -1,4 +1,4 @@
-import type { Survey } from './survey';
+import type { ScanReader } from './scan-reader';
 
 export interface Mount {
   id: string;
@@ -37,8 +37,8 @@ const IN_MEMORY = 'devtmpfs devpts tmpfs ramfs rootfs hugetlbfs mqueue binder fu
 
 /** File systems that a `stat` can never wait on: in memory, or on a block device that has no server. */
 export function parseLocalTypes(procFilesystems: string): Set<string> {
-  const served = ['fuseblk', 'gfs2', 'ocfs2'];
-  const onDisk = parseDiskTypes(procFilesystems).filter((type) => !served.includes(type));
+  const withServer = ['fuseblk', 'gfs2', 'ocfs2'];
+  const onDisk = parseDiskTypes(procFilesystems).filter((type) => !withServer.includes(type));
   return new Set([...IN_MEMORY.split(' '), ...onDisk]);
 }
 
@@ -58,30 +58,30 @@ export class MountTable {
   readonly diskTypes: Set<string>;
   /** For each process, a key that it shares with those that see the same mounts. It begins with the namespace. */
   readonly views = new Map<number, string>();
-  readonly #survey: Survey;
+  readonly #reader: ScanReader;
   readonly #localTypes: Set<string>;
   readonly #readViews = new Set<string>();
-  #home: string | undefined;
+  #ownNamespace: string | undefined;
 
-  constructor(survey: Survey) {
-    const types = survey.needed(survey.text('/proc/filesystems')) ?? '';
-    this.#survey = survey;
+  constructor(reader: ScanReader) {
+    const types = reader.required(reader.text('/proc/filesystems')) ?? '';
+    this.#reader = reader;
     this.#localTypes = parseLocalTypes(types);
     this.diskTypes = new Set(parseDiskTypes(types));
   }
 
   /** Adds what a process sees. The first process counts as home. */
   add(pid: number): void {
-    const namespace = this.#survey.link(`/proc/${pid}/ns/mnt`);
+    const namespace = this.#reader.link(`/proc/${pid}/ns/mnt`);
     if (namespace === undefined) return;
-    this.#home ??= namespace;
+    this.#ownNamespace ??= namespace;
     // A process in a chroot sees only a part of its namespace.
-    const view = `${namespace} ${this.#survey.link(`/proc/${pid}/root`) ?? ''}`;
+    const view = `${namespace} ${this.#reader.link(`/proc/${pid}/root`) ?? ''}`;
     this.views.set(pid, view);
-    const text = this.#readViews.has(view) ? undefined : this.#survey.text(`/proc/${pid}/mountinfo`);
+    const text = this.#readViews.has(view) ? undefined : this.#reader.text(`/proc/${pid}/mountinfo`);
     if (text === undefined) return;
     this.#readViews.add(view);
-    const foreign = namespace !== this.#home;
+    const foreign = namespace !== this.#ownNamespace;
     for (const mount of parseMountinfo(text)) {
       const local = this.#localTypes.has(mount.fsType);
       if (!this.byId.has(mount.id)) this.byId.set(mount.id, { ...mount, pid, namespace, foreign, local });

@@ -4,7 +4,7 @@ import type { OpenDevice } from '../../devices/device-table';
 import { GAPS } from '../gaps';
 import type { MountTable, SeenMount } from './mounts';
 import { isInDev, type OpenFile } from './open-files';
-import type { Survey } from './survey';
+import type { ScanReader } from './scan-reader';
 
 /** The same on every architecture that Node runs on, but missing from `fs.constants`. */
 const O_PATH = 0o10000000;
@@ -39,21 +39,21 @@ const folderOf = (path: string): string => path.slice(0, path.lastIndexOf('/'));
 
 /** Finds the devices that processes have open or mapped, by number: a container has its own /dev. */
 export class DeviceFinder {
-  readonly #survey: Survey;
+  readonly #reader: ScanReader;
   readonly #mounts: MountTable;
   readonly #mountPoints: Set<string>;
-  readonly #servedMounts: SeenMount[];
+  readonly #remoteMounts: SeenMount[];
   /** For each view of the mounts, by folder. */
   readonly #folders = new Map<string | undefined, Map<string, Folder>>();
   /** Mapped files that are no devices. Most processes map the same few libraries. */
   readonly #plainFiles = new Set<string>();
 
-  constructor(survey: Survey, mounts: MountTable) {
+  constructor(reader: ScanReader, mounts: MountTable) {
     const all = [...mounts.byId.values()];
-    this.#survey = survey;
+    this.#reader = reader;
     this.#mounts = mounts;
     this.#mountPoints = new Set(all.map(({ path }) => path));
-    this.#servedMounts = all.filter(({ local }) => !local);
+    this.#remoteMounts = all.filter(({ local }) => !local);
   }
 
   /** The devices among a process's files, each path once. */
@@ -69,9 +69,9 @@ export class DeviceFinder {
       }
       const wasListed = folder?.shortcut === 'plain' && !path.endsWith(' (deleted)') && !this.#mountPoints.has(path);
       if (wasListed || found.has(path) || (mapped && this.#plainFiles.has(mapped))) continue;
-      const device = this.#survey.attempt(() => this.#deviceBehind(link, path, folders));
+      const device = this.#reader.attempt(() => this.#deviceBehind(link, path, folders));
       if (device === null && mapped) this.#plainFiles.add(mapped);
-      if (device === null || (device && this.#isOpened(link))) found.set(path, device);
+      if (device === null || (device && this.#isReallyOpen(link))) found.set(path, device);
     }
     return [...found.values()].filter((device) => device !== null);
   }
@@ -80,7 +80,7 @@ export class DeviceFinder {
   #hasNoNode(link: string, path: string, pid: number): boolean {
     const view = this.#mounts.views.get(pid) ?? '';
     const isOnTheWay = (mount: SeenMount): boolean => view.startsWith(mount.namespace) && path.startsWith(mount.path);
-    if (this.#servedMounts.some(isOnTheWay) || this.#mountPoints.has(path)) return false;
+    if (this.#remoteMounts.some(isOnTheWay) || this.#mountPoints.has(path)) return false;
     const folder = `/proc/${pid}/root${folderOf(path)}`;
     const isItsOwn = ignoringErrors(() => statSync(folder).dev === statSync(link).dev);
     const entries = isItsOwn ? readEntries(folder) : undefined;
@@ -88,16 +88,16 @@ export class DeviceFinder {
   }
 
   /** An O_PATH descriptor names a device without opening it. Its link shows no access mode. */
-  #isOpened(link: string): boolean {
-    return Boolean(this.#survey.attempt(() => lstatSync(link).mode & 0o600));
+  #isReallyOpen(link: string): boolean {
+    return Boolean(this.#reader.attempt(() => lstatSync(link).mode & 0o600));
   }
 
   /** To learn a file's mount costs five calls, so as a rule one file answers for its folder. */
   #deviceBehind(link: string, path: string, folders: Map<string, Folder>): OpenDevice | null {
     const folder = folderOf(path);
     // The files of a detached mount seem to lie in the root folder.
-    const standsAlone = folder === '' || this.#mountPoints.has(path) || isInDev(path);
-    const shortcut = standsAlone ? 'none' : folders.get(folder)?.shortcut;
+    const needsOwnCheck = folder === '' || this.#mountPoints.has(path) || isInDev(path);
+    const shortcut = needsOwnCheck ? 'none' : folders.get(folder)?.shortcut;
     if (shortcut === 'skip') return null;
     if (shortcut === 'stat' || shortcut === 'plain') return asDevice(statSync(link), path);
     const { mount, device } = this.#probe(link, path);
@@ -109,7 +109,7 @@ export class DeviceFinder {
     if (!mount.local || !mount.allowsDevices) return 'skip';
     const isOnTop = (other: SeenMount): boolean =>
       other.namespace === mount.namespace && other.path.length >= mount.path.length && path.startsWith(other.path);
-    return this.#servedMounts.some(isOnTop) ? 'none' : 'stat';
+    return this.#remoteMounts.some(isOnTop) ? 'none' : 'stat';
   }
 
   /**
@@ -124,7 +124,7 @@ export class DeviceFinder {
       if (mount?.local) return { mount, device: asDevice(fstatSync(handle), path) };
       // Any other folder may be called dev, and have ordinary files.
       const mustBeNode = path.startsWith('/dev/') && isInDev(path);
-      if (mount?.allowsDevices !== false && mustBeNode) this.#survey.miss(GAPS.servedNode);
+      if (mount?.allowsDevices !== false && mustBeNode) this.#reader.addGap(GAPS.remoteNode);
       return { mount, device: null };
     } finally {
       closeSync(handle);

@@ -1,5 +1,5 @@
 // What a process has open or mapped, by path. This takes one call for each descriptor, and touches no file.
-import type { Survey } from './survey';
+import type { ScanReader } from './scan-reader';
 
 export interface OpenFile {
   /** Under /proc/PID. */
@@ -11,8 +11,8 @@ export interface OpenFile {
 
 export interface OpenFiles {
   /** Those that look like devices, and the rest. */
-  likely: OpenFile[];
-  others: OpenFile[];
+  inDev: OpenFile[];
+  elsewhere: OpenFile[];
   runsKvmGuest: boolean;
   hasVfioDevice: boolean;
 }
@@ -29,19 +29,19 @@ export function parseMaps(text: string): Map<string, string> {
   );
 }
 
-export function filesOf(survey: Survey, pid: number): OpenFiles {
-  const files: OpenFiles = { likely: [], others: [], runsKvmGuest: false, hasVfioDevice: false };
+export function filesOf(reader: ScanReader, pid: number): OpenFiles {
+  const files: OpenFiles = { inDev: [], elsewhere: [], runsKvmGuest: false, hasVfioDevice: false };
   const folder = `/proc/${pid}/fd/`;
-  for (const descriptor of survey.list(folder) ?? []) {
+  for (const descriptor of reader.list(folder) ?? []) {
     const link = folder + descriptor;
-    const path = survey.link(link) ?? '';
-    if (path.startsWith('/')) (isInDev(path) ? files.likely : files.others).push({ link, path });
+    const path = reader.link(link) ?? '';
+    if (path.startsWith('/')) (isInDev(path) ? files.inDev : files.elsewhere).push({ link, path });
     else if (path.startsWith('anon_inode:kvm-')) files.runsKvmGuest = true;
     else if (path === 'anon_inode:[vfio-device]') files.hasVfioDevice = true;
   }
-  for (const [mapped, range] of parseMaps(survey.text(`/proc/${pid}/maps`) ?? '')) {
+  for (const [mapped, range] of parseMaps(reader.text(`/proc/${pid}/maps`) ?? '')) {
     const path = mapped.slice(mapped.indexOf('/'));
-    (isInDev(path) ? files.likely : files.others).push({ link: `/proc/${pid}/map_files/${range}`, path, mapped });
+    (isInDev(path) ? files.inDev : files.elsewhere).push({ link: `/proc/${pid}/map_files/${range}`, path, mapped });
   }
   return files;
 }

@@ -1,7 +1,7 @@
 import { readText } from '../../base/files';
 import { inInitialPidNamespace } from '../../kernel/privilege';
-import { gapOfDenial, GAPS } from '../gaps';
-import type { Survey } from './survey';
+import { accessDeniedGap, GAPS } from '../gaps';
+import type { ScanReader } from './scan-reader';
 
 export interface Process {
   pid: number;
@@ -10,16 +10,16 @@ export interface Process {
 }
 
 /** Every process that can be seen, ours first. */
-export function listProcesses(survey: Survey): number[] {
-  const pids = (survey.list('/proc') ?? []).filter((name) => /^\d+$/.test(name)).map(Number);
+export function listProcesses(reader: ScanReader): number[] {
+  const pids = (reader.list('/proc') ?? []).filter((name) => /^\d+$/.test(name)).map(Number);
   // A container or `hidepid` hides processes without an error.
-  if (!inInitialPidNamespace()) survey.miss(GAPS.pidNamespace);
-  if (!pids.includes(1)) survey.miss(gapOfDenial());
-  return [...new Set([Number(survey.link('/proc/self') ?? process.pid), ...pids])];
+  if (!inInitialPidNamespace()) reader.addGap(GAPS.pidNamespace);
+  if (!pids.includes(1)) reader.addGap(accessDeniedGap());
+  return [...new Set([Number(reader.link('/proc/self') ?? process.pid), ...pids])];
 }
 
-export function readCommand(survey: Survey, pid: number): string | undefined {
-  return survey.text(`/proc/${pid}/comm`)?.replace(/\n$/, '');
+export function readCommand(reader: ScanReader, pid: number): string | undefined {
+  return reader.text(`/proc/${pid}/comm`)?.replace(/\n$/, '');
 }
 
 /**
@@ -41,9 +41,9 @@ export function readCgroup(thread: number): string | undefined {
  * The thread under whose id /proc shows a process's files: the main one, or another once that has ended. Kernel
  * threads and zombies have none.
  */
-export function liveThreadOf(survey: Survey, pid: number): number | undefined {
-  const isLive = (id: number): boolean => survey.link(`/proc/${id}/exe`) !== undefined;
+export function liveThreadOf(reader: ScanReader, pid: number): number | undefined {
+  const isLive = (id: number): boolean => reader.link(`/proc/${id}/exe`) !== undefined;
   if (isLive(pid)) return pid;
-  const threads = (survey.list(`/proc/${pid}/task`) ?? []).map(Number);
+  const threads = (reader.list(`/proc/${pid}/task`) ?? []).map(Number);
   return threads.find((id) => id !== pid && isLive(id));
 }

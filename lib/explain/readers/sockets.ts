@@ -1,4 +1,4 @@
-import type { Survey } from './survey';
+import type { ScanReader } from './scan-reader';
 
 /** The protocols in /proc/net/protocols that have sockets, apart from the one that `sctp` keeps for itself. */
 export function parseProtocols(text: string): { protocol: string; module: string; count: number }[] {
@@ -15,18 +15,18 @@ export function parseProtocols(text: string): { protocol: string; module: string
 /** Counts the sockets of each protocol. The kernel counts them for each network namespace. */
 export class SocketCounter {
   readonly counts = new Map<string, { module: string; count: number }>();
-  readonly #survey: Survey;
+  readonly #reader: ScanReader;
   readonly #namespaces = new Set<string>();
 
-  constructor(survey: Survey) {
-    this.#survey = survey;
+  constructor(reader: ScanReader) {
+    this.#reader = reader;
   }
 
   /** Adds the sockets in a process's namespace. */
   add(pid: number): void {
-    const namespace = this.#survey.link(`/proc/${pid}/ns/net`);
+    const namespace = this.#reader.link(`/proc/${pid}/ns/net`);
     if (namespace === undefined || this.#namespaces.has(namespace)) return;
-    const text = this.#survey.text(`/proc/${pid}/net/protocols`);
+    const text = this.#reader.text(`/proc/${pid}/net/protocols`);
     if (text === undefined) return;
     this.#namespaces.add(namespace);
     for (const { protocol, module, count } of parseProtocols(text)) {

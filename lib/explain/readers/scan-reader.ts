@@ -1,13 +1,13 @@
 import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { codeOf } from '../../base/files';
-import { gapOfDenial, GAPS } from '../gaps';
+import { accessDeniedGap, GAPS } from '../gaps';
 
 /** What was looked for does not exist, or its process has exited. The last is mountinfo's way to say that. */
 const GONE = ['ENOENT', 'ESRCH', 'EINVAL'];
 const DENIED = ['EACCES', 'EPERM'];
 
 /** Reads evidence, and remembers what could not be read. */
-export class Survey {
+export class ScanReader {
   readonly gaps: string[] = [];
   readonly #onStep: () => void;
 
@@ -16,7 +16,7 @@ export class Survey {
     this.#onStep = onStep;
   }
 
-  miss(gap: string): void {
+  addGap(gap: string): void {
     if (!this.gaps.includes(gap)) this.gaps.push(gap);
   }
 
@@ -26,7 +26,7 @@ export class Survey {
       return read(path);
     } catch (error) {
       const code = codeOf(error) ?? 'an error';
-      if (!GONE.includes(code)) this.miss(DENIED.includes(code) ? gapOfDenial() : GAPS.failedRead(code));
+      if (!GONE.includes(code)) this.addGap(DENIED.includes(code) ? accessDeniedGap() : GAPS.failedRead(code));
       return undefined;
     }
   }
@@ -51,8 +51,8 @@ export class Survey {
   }
 
   /** For evidence that ought to exist. */
-  needed<T>(evidence: T | undefined, gap = GAPS.hidden): T | undefined {
-    if (evidence === undefined) this.miss(gap);
+  required<T>(evidence: T | undefined, gap = GAPS.hidden): T | undefined {
+    if (evidence === undefined) this.addGap(gap);
     return evidence;
   }
 }
