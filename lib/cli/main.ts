@@ -6,7 +6,7 @@ import { codeOf } from '../base/files';
 import { beforeTerminator, type Command, HELP, parseCommand } from './arguments';
 import { check, list } from './inspect';
 import { errorToJson } from './json';
-import { complain, print, printJson } from './output';
+import { printError, print, printJson } from './output';
 import { unload } from './unload';
 import { why } from './why';
 
@@ -38,7 +38,7 @@ async function main(args: string[]): Promise<number> {
     const error = thrown as Error;
     const badUsage = /^ERR_(USAGE|PARSE_ARGS_|INVALID_ARG_)/.test(codeOf(error) ?? '');
     if (json) printJson({ unloaded: [], missing: [], errors: [errorToJson(error)] } satisfies UnloadJson);
-    else complain(badUsage ? `${error.message.replaceAll('\n', ' ')} (see --help)` : error.message);
+    else printError(badUsage ? `${error.message.replaceAll('\n', ' ')} (see --help)` : error.message);
     return badUsage ? 2 : 1;
   }
 }

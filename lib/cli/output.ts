@@ -9,12 +9,12 @@ export function printJson(document: unknown): void {
   print(JSON.stringify(document));
 }
 
-export function warn(line: string): void {
+export function printToStderr(line: string): void {
   process.stderr.write(`${printable(line)}\n`);
 }
 
-export function complain(message: string): void {
-  warn(`delete-module: ${message}`);
+export function printError(message: string): void {
+  printToStderr(`delete-module: ${message}`);
 }
 
 /** Replaces a passing line on the terminal; with no text, clears it. */

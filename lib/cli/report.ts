@@ -5,9 +5,9 @@ import { listModules, ModuleInUseError } from '../index';
 import type { UnloadFailure, UnloadJson, UnloadResult } from '../index';
 import type { UnloadCommand } from './arguments';
 import { describeUsers, watchdogWarnings } from './describe';
-import { printForecast } from './forecast';
+import { printDryRun } from './dry-run';
 import { type ErrorJson, errorToJson } from './json';
-import { complain, print, printJson, warn } from './output';
+import { printError, print, printJson, printToStderr } from './output';
 
 type Outcome = UnloadResult | UnloadFailure;
 
@@ -46,23 +46,23 @@ export async function reportAsJson(outcome: Outcome, limit?: AbortSignal): Promi
     ...(isForReferences(error) && !wasStopped(outcome) && scan.usersFor(error.module)),
   }));
   printJson({ unloaded, missing, mayUnload, mayStop, errors } satisfies UnloadJson);
-  watchdogWarnings(inUse, scan).forEach(complain);
+  watchdogWarnings(inUse, scan).forEach(printError);
 }
 
 export async function reportAsText(outcome: Outcome, command: UnloadCommand, limit?: AbortSignal): Promise<void> {
   const { unloaded, missing, mayUnload = [] } = outcome;
   const { dryRun } = command.options;
   const errors = errorsOf(outcome);
-  const foretold = dryRun ? [...unloaded, ...mayUnload] : [];
-  const scanning = lookForUsers([...refusedInUse(outcome), ...foretold], limit);
+  const previewed = dryRun ? [...unloaded, ...mayUnload] : [];
+  const scanning = lookForUsers([...refusedInUse(outcome), ...previewed], limit);
 
-  if (foretold.length > 0) printForecast(outcome, await scanning, command);
+  if (previewed.length > 0) printDryRun(outcome, await scanning, command);
   if (dryRun ?? command.verbose) for (const name of missing) print(`not loaded: ${name}`);
   for (const error of errors) {
-    complain(error.message);
+    printError(error.message);
     if (!isForReferences(error) || wasStopped(outcome)) continue;
-    for (const line of describeUsers(error.module, await scanning)) warn(`  ${line}`);
+    for (const line of describeUsers(error.module, await scanning)) printToStderr(`  ${line}`);
   }
   const stoppedHalfway = wasStopped(outcome) || (errors.length > 0 && unloaded.length > 0);
-  if (stoppedHalfway && !dryRun) complain(`already unloaded: ${unloaded.join(', ') || 'nothing'}`);
+  if (stoppedHalfway && !dryRun) printError(`already unloaded: ${unloaded.join(', ') || 'nothing'}`);
 }

@@ -3,7 +3,7 @@ import { quote } from '../base/text';
 import { AbortError } from '../isolate/abort';
 import { aliasDescriber } from '../modules/aliases';
 import type { UnloadCommand } from './arguments';
-import { complain, print } from './output';
+import { printError, print } from './output';
 import { reportAsJson, reportAsText } from './report';
 import { onInterruption } from './signals';
 import { Waiting } from './waiting';
@@ -56,7 +56,7 @@ function warnOfAliases(missing: string[]): void {
   const aliasOf = aliasDescriber();
   for (const name of missing) {
     const hint = aliasOf(name);
-    if (hint) complain(`${quote(name)} is not loaded (${hint})`);
+    if (hint) printError(`${quote(name)} is not loaded (${hint})`);
   }
 }
 

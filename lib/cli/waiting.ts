@@ -16,11 +16,11 @@ export class Waiting {
   #seconds = 0;
 
   /** No event tells when a module comes free, so its count is asked. Of the protected, the latest is the surest. */
-  describe(spell = (name: string) => name): string | undefined {
+  describe(formatName = (name: string) => name): string | undefined {
     const modules = [...this.#modules];
     const inUse = modules.find(([module, protection]) => !protection && readRefCount(module) !== 0);
     const [name, cause = ''] = inUse ?? modules.findLast(([, protection]) => protection) ?? modules[0] ?? [];
-    return name && `waiting for ${spell(name)}${cause}`;
+    return name && `waiting for ${formatName(name)}${cause}`;
   }
 
   note(progress: UnloadProgress): void {

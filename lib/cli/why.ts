@@ -4,7 +4,7 @@ import { AbortError } from '../isolate/abort';
 import { mayHaveUsers } from '../kernel/proc-modules';
 import type { WhyCommand } from './arguments';
 import { describeResources, describeUsers, watchdogWarnings } from './describe';
-import { complain, print, printJson } from './output';
+import { printError, print, printJson } from './output';
 
 function describeModule({ name, state, permanent, holders, refCount }: ModuleInfo): string {
   const facts = [
@@ -45,7 +45,7 @@ export async function why({ name, timeout }: WhyCommand, json: boolean): Promise
   if (json) {
     printJson(toExplanation(inspection));
     const names = inspection.tree.map(({ info }) => info.name);
-    watchdogWarnings(names, inspection.scan).forEach(complain);
+    watchdogWarnings(names, inspection.scan).forEach(printError);
   } else {
     printTree(inspection);
   }

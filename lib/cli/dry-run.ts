@@ -18,7 +18,7 @@ function describeCause(module: ModuleInfo | undefined): string {
   return hasNonHolderReferences(module) ? `it has no exit function, and ${references}` : 'it has no exit function';
 }
 
-export function printForecast(
+export function printDryRun(
   { unloaded, mayUnload = [], mayStop = [] }: UnloadResult,
   scan: UserScan,
   { names, options }: UnloadCommand,
@@ -45,9 +45,9 @@ export function printForecast(
   // `mayStop` covers only `unloaded`. A module of `mayUnload` can stop the unload only if a requested module needs it
   // to be unloaded first. Otherwise it is a mere dependency.
   const required = new Set(withHolders(requested, loaded).map(({ name }) => name));
-  const doubtful = new Set(loaded.filter(mayBeRefused).map(({ name }) => name));
+  const uncertain = new Set(loaded.filter(mayBeRefused).map(({ name }) => name));
   for (const name of mayUnload) {
     const risk = required.has(name) ? stopRisk(name) : 'it may stay, which is no failure';
-    printModule('may', name, doubtful.has(name) ? risk : undefined);
+    printModule('may', name, uncertain.has(name) ? risk : undefined);
   }
 }
