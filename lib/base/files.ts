@@ -1,6 +1,6 @@
 import { type Dirent, existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 
-/** What `read` returns, or `undefined` if it throws. */
+/** Calls `read` and returns its result, or `undefined` if it throws. */
 export function ignoringErrors<T>(read: () => T): T | undefined {
   try {
     return read();
@@ -9,32 +9,34 @@ export function ignoringErrors<T>(read: () => T): T | undefined {
   }
 }
 
-/** A file's text, or `undefined` if it is missing or unreadable. */
+/** Returns the text of a file, or `undefined` if the file is missing or unreadable. */
 export function readText(path: string): string | undefined {
   return ignoringErrors(() => readFileSync(path, 'utf8'));
 }
 
-/** A link's target, or `undefined` if it is missing or unreadable. */
+/** Returns the target of a symlink, or `undefined` if the symlink is missing or unreadable. */
 export function readSymlink(path: string): string | undefined {
   return ignoringErrors(() => readlinkSync(path));
 }
 
-/** The names in a folder, or `undefined` if it is missing or unreadable. */
+/** Returns the file names in a directory, or `undefined` if the directory is missing or unreadable. */
 export function readFolder(path: string): string[] | undefined {
   return ignoringErrors(() => readdirSync(path));
 }
 
-/** The same with their types. */
+/** Returns the entries of a directory with their file types, or `undefined` if it is missing or unreadable. */
 export function readEntries(path: string): Dirent[] | undefined {
   return ignoringErrors(() => readdirSync(path, { withFileTypes: true }));
 }
 
-/** Unlike `existsSync`, this does not throw under Node's permission model. */
+/**
+ * Returns whether a path exists. Unlike `existsSync`, this does not throw when Node's permission model denies access.
+ */
 export function exists(path: string): boolean {
   return ignoringErrors(() => existsSync(path)) ?? false;
 }
 
-/** The `code` of whatever was thrown. */
+/** Returns the `code` property of a thrown value, such as `ENOENT`, if it has one. */
 export function codeOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
 }

@@ -1,8 +1,15 @@
-// Walks over names, in linear time and without recursion.
+// Helpers for directed graphs whose nodes are module names. They run in linear time, and avoid recursion so that a long
+// chain of modules cannot overflow the stack.
 
+/** A directed graph, written as a function that returns the nodes that a given node points to. */
 export type Edges = (name: string) => readonly string[];
 
-/** `roots` and all that they lead to, each after what it leads to. Skips what is in `seen`, and adds to it. */
+/**
+ * Returns all nodes that are reachable from `roots`, in depth-first post-order: each node comes after the nodes that it
+ * points to.
+ *
+ * @param seen Nodes to skip. Every node that is visited is added to this set.
+ */
 export function postOrder(roots: Iterable<string>, edges: Edges, seen = new Set<string>()): string[] {
   const order: string[] = [];
   const stack: { name?: string; next: Iterator<string, undefined> }[] = [{ next: [...roots].values() }];
@@ -19,7 +26,10 @@ export function postOrder(roots: Iterable<string>, edges: Edges, seen = new Set<
   return order;
 }
 
-/** The edges from `names`, turned round. Each list is in the order of `names`. */
+/**
+ * Returns the graph with the direction of every edge reversed. Only edges that start at one of `names` are included,
+ * and each result lists its nodes in the order of `names`.
+ */
 export function reversed(names: Iterable<string>, edges: Edges): Edges {
   const lists = new Map<string, string[]>();
   for (const name of names) {

@@ -6,7 +6,10 @@ interface SlowModules {
   'node:zlib': typeof import('node:zlib');
 }
 
-/** One of Node's modules that take milliseconds to load, and that a plain call never needs. */
+/**
+ * Loads a built-in Node module on first use. These modules take several milliseconds to load and a simple unload needs
+ * none of them, so they are not imported at startup.
+ */
 export function lazyRequire<Name extends keyof SlowModules>(name: Name): SlowModules[Name] {
   return createRequire(__filename)(name) as SlowModules[Name];
 }

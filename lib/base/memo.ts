@@ -1,4 +1,4 @@
-/** Gives a function that calls `read` once for each name. */
+/** Wraps `read` so that its result is cached for each name. */
 export function memoized<T>(read: (name: string) => T): (name: string) => T {
   const known = new Map<string, T>();
   return (name) => {
@@ -7,7 +7,7 @@ export function memoized<T>(read: (name: string) => T): (name: string) => T {
   };
 }
 
-/** Gives a function that calls `read` on its first use. */
+/** Wraps `read` so that it runs only on the first call. Later calls return the cached result. */
 export function once<T>(read: () => T): () => T {
   let known: { value: T } | undefined;
   return () => (known ??= { value: read() }).value;

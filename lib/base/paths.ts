@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 
-/** The bundler sets it: the way from the running bundle's folder to the package's. */
+/** The relative path from the running bundle's directory to the package root. esbuild defines it at build time. */
 declare const TO_PACKAGE: string;
 
-/** The path of something in the installed package. */
+/** Returns the absolute path of a file in the installed package. */
 export function inPackage(...parts: string[]): string {
   return join(__dirname, TO_PACKAGE, ...parts);
 }

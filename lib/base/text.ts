@@ -1,22 +1,25 @@
-/** Control characters, and those that are invisible or turn the direction of text. */
+/** Matches control characters, invisible characters, and characters that change the direction of text. */
 const UNPRINTABLE = /[\p{Cc}\u200b-\u200f\u2028-\u202e\u2066-\u2069\ufeff]/gu;
 
-/** Escapes whatever could break a line, steer a terminal or hide text. The escapes are JSON's. */
+/**
+ * Replaces unprintable characters with `\uXXXX` escapes, so that untrusted text cannot add lines to our output or send
+ * escape sequences to a terminal.
+ */
 export function printable(text: string): string {
   return text.replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
-/** Outside text as it appears in a message. */
+/** Escapes untrusted text and puts it in single quotes, for use in a message. */
 export function quote(text: string): string {
   return `'${printable(text)}'`;
 }
 
-/** kbuild turns every dash in a module's name into an underscore. */
+/** Replaces dashes with underscores, as the kernel's build system does in module names. */
 export function underscored(text: string): string {
   return text.replaceAll('-', '_');
 }
 
-/** A list that names no more than `most` items. */
+/** Joins items with commas. If there are more than `most`, the rest are summarized, as in "a, b and 3 more". */
 export function shortList(items: readonly string[], most: number): string {
   return items.slice(0, most).join(', ') + (items.length > most ? ` and ${items.length - most} more` : '');
 }
