@@ -4,7 +4,10 @@ import { ignoringErrors, readText } from '../base/files';
 import { lazyRequire } from '../base/lazy';
 import { readInstalled } from './installed';
 
-/** Whether this system visibly has no module support, as opposed to /proc being hidden. */
+/**
+ * Returns true if this system is known to have no support for kernel modules. A missing /proc/modules proves that only
+ * if /proc/version exists, because otherwise /proc may simply be hidden.
+ */
 export function lacksModules(): boolean {
   if (process.platform !== 'linux') return true;
   return ignoringErrors(() => !existsSync('/proc/modules') && existsSync('/proc/version')) ?? false;
@@ -15,7 +18,10 @@ function readProcConfig(): string {
   return lazyRequire('node:zlib').gunzipSync(packed).toString();
 }
 
-/** Whether the kernel honours `O_TRUNC`, or `null` if its configuration is not to be found. */
+/**
+ * Returns whether the kernel was built with support for forced unloading, or `null` if its configuration file cannot be
+ * found.
+ */
 export function honoursForce(): boolean | null {
   const config =
     ignoringErrors(readProcConfig) ??

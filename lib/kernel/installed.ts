@@ -1,22 +1,26 @@
+// Reads the files that are installed with the running kernel's modules, such as modules.alias and modules.dep.
 import { release } from 'node:os';
 import { exists, readText } from '../base/files';
 import { once } from '../base/memo';
 import { underscored } from '../base/text';
 
-/** The last is NixOS's. */
+/** The directories in which distributions install kernel modules. The last one is used by NixOS. */
 const FOLDERS = ['/lib/modules', '/usr/lib/modules', '/run/booted-system/kernel-modules/lib/modules'];
 
-/** The text of a file that was installed with the running kernel's modules, if it is to be found. */
+/** Returns the text of a file in /lib/modules/RELEASE for the running kernel, or `undefined` if it cannot be read. */
 export function readInstalled(name: string): string | undefined {
   const paths = FOLDERS.map((folder) => `${folder}/${release()}/${name}`);
   const path = paths.find(exists);
   return path && readText(path);
 }
 
-/** The rows of modules.alias whose alias starts with `prefix`, as `[the rest of it, module]`. */
+/**
+ * Finds the aliases in modules.alias that start with `prefix`, and returns each as `[alias without prefix, module]`.
+ * With the prefix `fs-`, for example, the line `alias fs-ext3 ext4` becomes `['ext3', 'ext4']`.
+ */
 export function parseAliases(modulesAlias: string, prefix: string): [string, string][] {
   const rows: [string, string][] = [];
-  // The file has tens of thousands of lines, too many to split.
+  // The file has tens of thousands of lines, so searching for the prefix is much faster than splitting it into lines.
   const start = `alias ${prefix}`;
   for (let at = modulesAlias.indexOf(start); at >= 0; at = modulesAlias.indexOf(start, at + 1)) {
     const end = modulesAlias.indexOf('\n', at);
@@ -27,14 +31,15 @@ export function parseAliases(modulesAlias: string, prefix: string): [string, str
 }
 
 /**
- * Gives a function that tells where modules.dep has a module, as in `kernel/net/sched/sch_cake`: with
- * no ending, and underscores for dashes. The file is read on first use.
+ * Returns a function that looks up a module's path in modules.dep, such as `kernel/net/sched/sch_cake`. The path has no
+ * `.ko` extension, and its dashes are replaced with underscores. modules.dep is read on the first lookup.
  */
 export function moduleFiles(): (name: string) => string | undefined {
   const modulesDep = once(() => underscored(readInstalled('modules.dep') ?? ''));
   return (name) => {
     const text = modulesDep();
-    // Any mention will do, whether as a module or as a dependency.
+    // The first match may be the module's own line or an entry in another module's dependency list. Both have the same
+    // path.
     const at = text.indexOf(`/${name}.ko`);
     if (at < 0) return undefined;
     return `${/\S*$/.exec(text.slice(Math.max(0, at - 256), at))?.[0] ?? ''}/${name}`;

@@ -1,14 +1,19 @@
-// A driver can pin the driver of a device below its own without being its holder, as a sound
-// controller does with its codec's, and a NIC with its PHY's.
+// Finds references between modules that /proc/modules does not show. The driver of a parent device can hold a reference
+// to the driver of a child device without depending on its symbols. For example, a sound controller's driver references
+// its codec's driver, and a network adapter's driver references its PHY's driver. We call such a reference a "pin".
 import { dirname } from 'node:path';
 import { readEntries } from '../base/files';
 import { boundDevices, driverModuleOf, TRANSPORT_BUSES, upToTransport } from './sys-devices';
 
+/** Returns the modules that drive a device's parent devices, nearest first. */
 function driversAbove(device: string): string[] {
   return upToTransport(dirname(device)).flatMap((path) => driverModuleOf(path) ?? []);
 }
 
-/** Whether there is a node to open or mount at or below a device. An input device's node pins no driver. */
+/**
+ * Returns whether a device or any of its children may have a device node, which could be open or mounted. Input devices
+ * are ignored, because opening /dev/input/eventN takes no reference on the device's driver.
+ */
 function mayHaveNode(device: string): boolean {
   const entries = readEntries(device);
   if (!entries || entries.some(({ name }) => name === 'dev')) return true;
@@ -16,13 +21,17 @@ function mayHaveNode(device: string): boolean {
   return folders.some(({ name }) => mayHaveNode(`${device}/${name}`));
 }
 
-/** For each device of a module, the modules that may own a reference for it, nearest first. */
+/**
+ * Finds the modules that may hold a reference to `module` because they drive a parent of one of its devices. Returns
+ * one list for each such device, with the nearest parent's driver first.
+ */
 export function readPins(module: string): string[][] {
   const devices = boundDevices(module);
   const pins = devices
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // A node explains a reference better. To go by the driver above would pull a mounted disk's controller away.
+  // If the module has a device node, the reference more likely belongs to an open file or a mount, so return nothing.
+  // Otherwise the parent's driver would be unloaded first, and that may be the controller of a mounted disk.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

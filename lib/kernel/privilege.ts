@@ -2,10 +2,16 @@ import { readlinkSync } from 'node:fs';
 import { codeOf, readSymlink, readText } from '../base/files';
 
 const CAP_SYS_MODULE = 16n;
-/** The kernel gives the initial namespace a fixed number. A uid map can be made to look like its own. */
+/**
+ * The kernel gives the initial user namespace this fixed inode number. Checking it is more reliable than checking
+ * /proc/self/uid_map, which can look the same in a nested namespace.
+ */
 const INITIAL_USER_NAMESPACE = 'user:[4026531837]';
 
-/** False in a container, and where there is no telling. */
+/**
+ * Returns true if this process runs in the host's PID namespace. Returns false in a container, or if /proc is
+ * unreadable.
+ */
 export function inInitialPidNamespace(): boolean {
   return readSymlink('/proc/self/ns/pid') === 'pid:[4026531836]';
 }
@@ -14,12 +20,15 @@ function inUserNamespace(): boolean | undefined {
   try {
     return readlinkSync('/proc/self/ns/user') !== INITIAL_USER_NAMESPACE;
   } catch (error) {
-    // A kernel without user namespaces has no such link.
+    // The symlink does not exist on a kernel that was built without user namespaces.
     return codeOf(error) === 'ENOENT' ? false : undefined;
   }
 }
 
-/** What visibly forbids this process to unload modules, or `undefined` if all looks right. */
+/**
+ * Returns the reason why this process is not permitted to unload modules, or `undefined` if /proc shows no such reason.
+ * Returns `unknown` if a part of /proc could not be read.
+ */
 export function missingPermission(): 'user-namespace' | 'no-capability' | 'modules-disabled' | 'unknown' | undefined {
   const nested = inUserNamespace();
   if (nested) return 'user-namespace';

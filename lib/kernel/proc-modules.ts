@@ -1,37 +1,44 @@
 import { readFileSync } from 'node:fs';
 import { quote } from '../base/text';
 
-/** A loaded module, as /proc/modules shows it. */
+/** A loaded module, as listed in /proc/modules. */
 export interface ModuleInfo {
   name: string;
-  /** In bytes. */
+  /** The module's size in bytes. */
   size: number;
   /**
-   * References, holders included. `null` on a kernel that cannot unload. While it unloads,
-   * -1, or after force the count that it had.
-   * 0 does not mean unused: the driver of a working network card can have it.
+   * The module's reference count, which includes one reference for each module in `holders`. A count of 0 does not mean
+   * that the module is unused: the driver of a working network adapter can have a count of 0.
+   *
+   * The count is `null` if the kernel does not support unloading. While the module is being unloaded, the count is -1,
+   * or its previous value if the unload was forced.
    */
   refCount: number | null;
-  /** The modules that depend on it directly. */
+  /** The modules that directly depend on this one. `lsmod` lists them under "Used by". */
   holders: string[];
   state: 'live' | 'loading' | 'unloading';
-  /** It has no exit function, so only force unloads it. */
+  /** True if the module has no exit function, which means that it can only be unloaded with force. */
   permanent: boolean;
-  /** One letter a taint, such as `'OE'` for an unsigned out-of-tree module. */
+  /** The module's taint flags, one letter each. For example, an unsigned out-of-tree module has `'OE'`. */
   taints: string;
 }
 
-/** Whether it is known to have references that no holder accounts for. */
+/** Returns true if a module's reference count is higher than the number of modules that depend on it. */
 export function hasNonHolderReferences(module: ModuleInfo): boolean {
   return nonHolderReferences(module) > 0;
 }
 
-/** A count that is unknown is not 0. */
+/** Returns true if something other than a dependent module may be using the module, or if its count is unknown. */
 export function mayHaveUsers(module: ModuleInfo): boolean {
   return module.refCount === null || hasNonHolderReferences(module);
 }
 
-/** The references that no holder accounts for. Only a live module's count tells, and 0 stands for "none known". */
+/**
+ * Returns a module's reference count minus the number of modules that depend on it (its holders). The remaining
+ * references belong to other users, such as open devices and mounts.
+ *
+ * Returns 0 if the count is unknown, or if the module is being loaded or unloaded, when its count is not meaningful.
+ */
 export function nonHolderReferences({ state, refCount, holders }: ModuleInfo): number {
   return state === 'live' && refCount !== null ? Math.max(0, refCount - holders.length) : 0;
 }
@@ -54,7 +61,10 @@ function parseLine(line: string): ModuleInfo {
   };
 }
 
-/** Of two lines for one module, which a load during the read can cause, the later one counts. */
+/**
+ * Parses the text of /proc/modules. A module can be listed twice if another module was loaded while the file was being
+ * read. In that case the later line is used.
+ */
 export function parseModules(text: string): ModuleInfo[] {
   const modules = text
     .split('\n')
@@ -64,9 +74,11 @@ export function parseModules(text: string): ModuleInfo[] {
 }
 
 /**
- * The kernel hands the file out a page at a time and resumes by position, so an unload in between
- * makes it skip an unrelated module. A list that may have taken two reads is therefore read until
- * it has the same names twice, or ten times at most.
+ * Reads and parses /proc/modules.
+ *
+ * The kernel returns this file one page at a time, and continues each read by position in its module list. If a module
+ * is unloaded between two reads, an unrelated module is therefore skipped. To guard against that, a long file is reread
+ * until it lists the same names twice in a row, up to ten times.
  */
 export function readModules(): ModuleInfo[] {
   const read = (): string => readFileSync('/proc/modules', 'utf8');

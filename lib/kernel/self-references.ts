@@ -1,13 +1,19 @@
-// The modules that are known to own references to themselves. No user's leaving frees those.
+// Identifies modules that hold a reference to themselves. Stopping their users or unloading other modules does not
+// release such a reference.
 import { hasNonHolderReferences, type ModuleInfo } from './proc-modules';
 
 export type SelfReference = 'socket' | 'patch';
 
-/** Each opens a control socket in every network namespace, and closes it only in its exit function. */
+/**
+ * These modules open a control socket in every network namespace, and each socket holds a reference to the module. Only
+ * the module's exit function closes the sockets, so the reference count never reaches 0.
+ */
 export const WITH_OWN_SOCKET = ['sctp', 'dccp_ipv4', 'dccp_ipv6'];
 
+/** The kernel marks a live patch with the taint flag K. */
 export const isLivePatch = (taints = ''): boolean => taints.includes('K');
 
+/** Returns the way in which a module references itself, or `undefined` if it is not known to do so. */
 export function selfReferenceOf(module: ModuleInfo): SelfReference | undefined {
   if (!hasNonHolderReferences(module)) return undefined;
   if (isLivePatch(module.taints)) return 'patch';

@@ -1,61 +1,72 @@
-// The tree under /sys/devices. A device is known by its path there.
+// Helpers for the device tree in sysfs. A device is identified by the path of its directory under /sys/devices.
 import { basename, dirname, resolve } from 'node:path';
 import { readFolder, readSymlink } from '../base/files';
 import { sysfsFolder } from './sys-module';
 
-/** Buses that only carry: neither the host's driver nor a device's takes a reference to the other. */
+/**
+ * Buses such as PCI and USB that only transport data. On these buses, the host controller's driver and a device's
+ * driver hold no references to each other, so a search up the device tree for references can stop there.
+ */
 export const TRANSPORT_BUSES: ReadonlySet<string> = new Set([
   ...['pci', 'usb', 'virtio', 'vmbus', 'xen', 'xen-backend'],
   ...['mmc', 'sdio', 'hid', 'serio', 'thunderbolt', 'firewire'],
 ]);
 
-/** Whether sysfs can be trusted to show drivers and their devices. A sandbox may hide any part of it. */
+/** Returns whether /sys/module, /sys/bus and /sys/devices are all visible. A sandbox may hide any of them. */
 export function isSysfsVisible(): boolean {
   return ['module', 'bus', 'devices'].every((folder) => readFolder(`/sys/${folder}`)?.length);
 }
 
-/** The device that a link in sysfs points at, given the link's text. */
+/**
+ * Converts the target of a sysfs symlink, such as `../../devices/virtual/net/lo`, to an absolute path under
+ * /sys/devices. Returns `undefined` if the symlink points elsewhere.
+ */
 export function deviceAt(target: string | undefined): string | undefined {
   const path = /^(?:\.\.\/)+(devices\/.+)/.exec(target ?? '')?.[1];
   return path && `/sys/${path}`;
 }
 
-/** The folders above a device, nearest first. Some of them only group devices. */
+/**
+ * Returns the parent directories of a device, nearest first. Some of them, such as `net`, are not devices themselves.
+ */
 export function ancestorsOf(device: string): string[] {
   const parent = dirname(device);
   return parent.startsWith('/sys/devices/') ? [parent, ...ancestorsOf(parent)] : [];
 }
 
-/** The last part of a link's target, such as the name of a device's `subsystem` or `driver`. */
+/** Returns the last component of a symlink's target. For a device's `driver` symlink, that is the driver's name. */
 export function symlinkTargetName(path: string): string | undefined {
   const target = readSymlink(path);
   return target && basename(target);
 }
 
-/** The module of the driver that is bound to a device. */
+/** Returns the name of the module whose driver is bound to a device. */
 export function driverModuleOf(device: string): string | undefined {
   return symlinkTargetName(`${device}/driver/module`);
 }
 
-/** A device and the folders above it, as far as the first device on a transport bus. */
+/**
+ * Returns a device and its parent directories, nearest first. The list ends at the first device that is on one of the
+ * `TRANSPORT_BUSES`, such as a PCI or USB device.
+ */
 export function upToTransport(device: string): string[] {
   const chain = [device, ...ancestorsOf(device)];
   const last = chain.findIndex((path) => TRANSPORT_BUSES.has(symlinkTargetName(`${path}/subsystem`) ?? ''));
   return last < 0 ? chain : chain.slice(0, last + 1);
 }
 
-/** The folders of a module's drivers, each named `BUS:DRIVER`. */
+/** Returns the paths of a module's drivers, which have the form /sys/module/NAME/drivers/BUS:DRIVER. */
 export function driversOf(module: string): string[] {
   const folder = sysfsFolder(module);
   return folder ? (readFolder(`${folder}/drivers`) ?? []).map((name) => `${folder}/drivers/${name}`) : [];
 }
 
-/** The devices that are bound to a driver, given its folder. */
+/** Returns the devices that are bound to a driver, given the driver's directory in sysfs. */
 export function devicesOf(driver: string): string[] {
   return (readFolder(driver) ?? []).flatMap((entry) => deviceAt(readSymlink(`${driver}/${entry}`)) ?? []);
 }
 
-/** The devices that are bound to a module's drivers. */
+/** Returns the devices that are bound to any of a module's drivers. */
 export function boundDevices(module: string): { bus: string; path: string }[] {
   return driversOf(module).flatMap((driver) => {
     const bus = basename(driver).replace(/:.*/, '');
@@ -63,7 +74,10 @@ export function boundDevices(module: string): { bus: string; path: string }[] {
   });
 }
 
-/** A card's virtual functions (SR-IOV). They lie beside it, and not below. */
+/**
+ * Returns the SR-IOV virtual functions of a PCI device. In sysfs they are siblings of the device rather than its
+ * children, so they are found through its `virtfnN` symlinks.
+ */
 export function virtualFunctionsOf(physicalFunction: string): string[] {
   const symlinks = (readFolder(physicalFunction) ?? []).filter((entry) => /^virtfn\d+$/.test(entry));
   return symlinks

@@ -3,24 +3,31 @@ import { underscored } from '../base/text';
 import { readInstalled } from './installed';
 import { type ModuleInfo, readModules } from './proc-modules';
 
-/** A module's folder in sysfs, unless its name is unfit for a path. Every name from kbuild is fit. */
+/**
+ * Returns the path /sys/module/NAME, or `undefined` if the name has characters that are unsafe in a path. The kernel's
+ * build system never produces such a name.
+ */
 export function sysfsFolder(name: string): string | undefined {
   return /^\w[\w.+-]*$/.test(name) ? `/sys/module/${name}` : undefined;
 }
 
-/** Some built-ins are only in modules.builtin, and some only in /sys/module, where they have no state. */
+/**
+ * Returns whether a module is built into the kernel. Two sources are needed: some built-in modules are listed only in
+ * modules.builtin, and others only have a directory in /sys/module.
+ */
 export function isBuiltin(name: string): boolean {
   const folder = sysfsFolder(name);
   if (folder === undefined) return false;
   const entries = readFolder(folder);
-  // A loadable module has `holders` from before it gets `initstate` until after it loses it.
+  // A built-in module's directory has neither `initstate` nor `holders`. Both are checked, because a loadable module
+  // briefly has only `holders` while it is being loaded or unloaded.
   if (entries) return !entries.includes('initstate') && !entries.includes('holders');
   return underscored(readInstalled('modules.builtin') ?? '').includes(`/${name}.ko\n`);
 }
 
 /**
- * A module's reference count: 0 if it is not loaded, and `undefined` if there is no telling.
- * sysfs comes first, as its cost does not grow with the number of modules.
+ * Returns a module's reference count: 0 if the module is not loaded, or `undefined` if the count cannot be read. sysfs
+ * is tried first, because reading /proc/modules gets slower as more modules are loaded.
  */
 export function readRefCount(name: string): number | undefined {
   const folder = sysfsFolder(name);
@@ -34,7 +41,10 @@ export function readRefCount(name: string): number | undefined {
 
 const STATES: Partial<Record<string, ModuleInfo['state']>> = { live: 'live', coming: 'loading', going: 'unloading' };
 
-/** What sysfs shows of the loaded modules, for when /proc/modules is hidden. It does not show who is permanent. */
+/**
+ * Lists the loaded modules from /sys/module, as a fallback for when /proc/modules is hidden. sysfs does not show
+ * whether a module has an exit function, so `permanent` is always false. `size` and `taints` are not filled in.
+ */
 export function readSysModules(): ModuleInfo[] {
   return (readFolder('/sys/module') ?? []).flatMap((name) => {
     const state = STATES[readText(`/sys/module/${name}/initstate`)?.trim() ?? ''];
