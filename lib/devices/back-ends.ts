@@ -1,15 +1,17 @@
-// Ways to find the module behind a device, where that is not the driver above it. Pure.
+// Functions that find the module behind a device node in special cases, where that module is not the driver of the
+// node's parent device in sysfs. The table in families.ts says which function applies to which nodes.
 import { moduleFiles } from '../kernel/installed';
 import { mayHaveUsers, type ModuleInfo } from '../kernel/proc-modules';
 import type { DeviceEvidence } from './device-table';
 
+/** The information, besides the device itself, that is needed to decide which modules an open device references. */
 export interface Context {
   modules: ReadonlyMap<string, ModuleInfo>;
-  /** A module's path in modules.dep. */
+  /** Returns a module's path as listed in modules.dep. */
   fileOf: (module: string) => string | undefined;
-  /** All the devices that the same process has open. */
+  /** All the devices that are open in the process being examined. */
   opened: readonly DeviceEvidence[];
-  /** That process has taken a device from a VFIO group. */
+  /** True if the process being examined has obtained a device file descriptor from a VFIO group. */
   hasVfioDevice?: boolean;
 }
 
@@ -17,9 +19,15 @@ export function contextOf(loaded: ModuleInfo[]): Context {
   return { modules: new Map(loaded.map((module) => [module.name, module])), fileOf: moduleFiles(), opened: [] };
 }
 
+/** Returns the names of the modules that implement a device, and that are referenced while the device is open. */
 export type BackEnd = (device: DeviceEvidence, context: Context) => string[];
 
-/** For back ends that put a fixed text into an attribute. `texts` has each module, with how its text begins. */
+/**
+ * Creates a function that identifies a device's module by the text of one of the device's sysfs attributes.
+ *
+ * @param path The attribute's path, relative to the device's directory.
+ * @param texts Maps each module's name to the text that the attribute starts with for that module's devices.
+ */
 export function byAttribute(path: string | ((node: string) => string), texts: Record<string, string>): BackEnd {
   return ({ node, read }) => {
     const text = read(typeof path === 'string' ? path : path(node));
@@ -27,7 +35,7 @@ export function byAttribute(path: string | ((node: string) => string), texts: Re
   };
 }
 
-/** ALSA lists the module of each card, by the card's number. */
+/** Finds the module of a sound card by looking up the card's number in /proc/asound/modules. */
 export const soundCard: BackEnd = ({ read }) => {
   const number = read('../number');
   const cards = number === undefined ? [] : (read('/proc/asound/modules') ?? '').matchAll(/^ *(\d+) (\w+)$/gm);
@@ -35,8 +43,9 @@ export const soundCard: BackEnd = ({ read }) => {
 };
 
 /**
- * An open PCM also pins the driver of an audio DSP, which is not the card's. With Sound Open Firmware that one drives
- * the device above the card's. Intel's AVS cards lie below nothing, and are known by their modules' names.
+ * Finds the modules that an open PCM audio device references: the sound card's module, and the driver of its audio DSP
+ * if it has one. With Sound Open Firmware, the DSP's driver is bound to the parent of the card's device. An Intel AVS
+ * card has no such parent, so it is recognized by the name of its module.
  */
 export const pcm: BackEnd = (device, context) => {
   const card = soundCard(device, context);
@@ -45,20 +54,26 @@ export const pcm: BackEnd = (device, context) => {
   return [...card, ...(above.startsWith('snd_sof_') ? [above] : []), ...(isAvs ? ['snd_soc_avs'] : [])];
 };
 
-/** How the names of the flash chips begin that a module makes up. */
+/** Identifies the module behind an emulated flash chip by the chip's name in sysfs. */
 const emulatedFlash = byAttribute((node) => `../${node.replace(/ro$/, '')}/name`, {
   mtdram: 'mtdram test device',
   nandsim: 'NAND simulator',
   block2mtd: 'block2mtd: ',
 });
 
-/** A chip that is made up has no driver above it. For a real one, spi-nor also pins the driver of its SPI controller. */
+/**
+ * Finds the extra module that an open MTD flash device references. For an SPI NOR chip, that is the driver of its SPI
+ * controller. For an emulated chip, which has no parent driver, it is the module that emulates the chip.
+ */
 export const flash: BackEnd = (device, context) => {
   const [chip, controller] = device.driversAbove();
   return chip?.name === 'spi-nor' && controller?.module ? [controller.module] : emulatedFlash(device, context);
 };
 
-/** An I2C adapter over DisplayPort has an AUX device of its name beside it, unless it is behind a hub. */
+/**
+ * Returns whether an I2C adapter runs over a DisplayPort AUX channel. Such an adapter has a sibling AUX device with the
+ * same name in sysfs. An adapter behind a DisplayPort hub has no such sibling, and is always named `DPMST`.
+ */
 export function isDisplayPortAdapter({ read, list }: DeviceEvidence): boolean {
   const channels = ['../../..', '../../../drm_dp_aux_dev'].flatMap((folder) =>
     list(folder).flatMap((entry) => (/^drm_dp_aux\d/.test(entry) ? read(`${folder}/${entry}/name`) : [])),
@@ -67,12 +82,15 @@ export function isDisplayPortAdapter({ read, list }: DeviceEvidence): boolean {
   return name === 'DPMST' || channels.includes(name) || channels.includes('(null)');
 }
 
-/** These give the watchdog core no parent device. */
+/** These watchdog drivers register no parent device, so they are recognized by their `identity` attribute in sysfs. */
 const IDENTITIES = { softdog: 'Software Watchdog', i6300esb: 'i6300ESB timer' };
 
 /**
- * /dev/watchdog is a second node for watchdog0, or the only node of an old driver that does without the core. With no
- * parent and no known identity, it is one of the other watchdog drivers: that tells if only one of them is in use.
+ * Finds the modules that an open watchdog device references.
+ *
+ * /dev/watchdog is normally a second node for watchdog0, but it can also belong to a legacy driver that does not use
+ * the kernel's watchdog core. If the device has neither a parent driver nor a known identity, its driver is found by
+ * elimination: it is reported only if exactly one candidate watchdog driver is in use.
  */
 export const watchdog: BackEnd = (device, context) => {
   const folder = device.miscName ? '/sys/class/watchdog/watchdog0' : '.';
@@ -81,7 +99,7 @@ export const watchdog: BackEnd = (device, context) => {
   if (known.length > 0 || device.drivers.length > 0) return [...core, ...known];
   const inUse = [...context.modules.values()].filter(mayHaveUsers).map(({ name }) => name);
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
-  // An old driver's node is not that of a driver which uses the core.
+  // If the node belongs to a legacy driver, then every driver that depends on the watchdog core can be ruled out too.
   const ruledOut = [
     ...Object.keys(IDENTITIES),
     ...(core.length > 0 ? [] : (context.modules.get('watchdog')?.holders ?? [])),

@@ -1,12 +1,16 @@
-// Which modules a device pins: a few exact rules, and the table of families. Pure.
+// Decides which modules an open device holds a reference to. A few general rules cover most devices, and the table in
+// families.ts covers the exceptions.
 import { underscored } from '../base/text';
 import type { Context } from './back-ends';
 import type { DeviceEvidence } from './device-table';
 import { familyOf } from './families';
 
 /**
- * The modules that an open device pins, surest first: those that own its number, then the driver above it, then the
- * driver that this hands an open on to, and what it is made from. An open need not pin the last two.
+ * The modules that an open device may hold a reference to, in three groups from most to least certain:
+ * 1. `owners` are the modules that registered the device number, or that families.ts lists for the device.
+ * 2. `nearest` is the driver of the nearest parent device.
+ * 3. `further` are the drivers that the open call is passed on to, such as a SCSI host adapter's, and the modules of
+ *    any underlying device.
  */
 export type Claims = [owners: string[], nearest: string[], further: string[]];
 
@@ -20,7 +24,7 @@ export function claimsOn(device: DeviceEvidence, context: Context): Claims {
       .filter((name) => context.modules.has(name));
   const names = [device.subsystem, device.majorName, device.miscName].map((name) => underscored(name ?? ''));
   const drivers = device.drivers.flatMap((candidates) => loadedOf(candidates).slice(0, 1));
-  // A disk opens the device that it is made from, as mtdblock0 does mtd0.
+  // Opening a disk also opens the character device that it is built on. For example, mtdblock0 opens mtd0.
   const inherited = device.base ? claimsOn(device.base, context).flat() : [];
   return [
     [...listed, ...loadedOf([...device.declared, ...names])],

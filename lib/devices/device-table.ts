@@ -1,3 +1,4 @@
+// Collects what sysfs, /proc and the module index files say about a device number.
 import { basename, dirname, resolve } from 'node:path';
 import { readFolder, readText } from '../base/files';
 import { parseAliases } from '../kernel/installed';
@@ -6,43 +7,48 @@ import { type Driver, type SysfsInfo, readDriversAbove, readSysfsInfo } from './
 
 export interface OpenDevice {
   kind: 'char' | 'block';
-  /** `MAJOR:MINOR` */
+  /** The device number, as `MAJOR:MINOR`. */
   number: string;
   path: string;
 }
 
-/** What the kernel and depmod say about one device number. */
+/** The facts about one device that are used to decide which modules it belongs to. */
 export interface DeviceEvidence extends SysfsInfo {
-  /** Its name in sysfs, or else that of its file. */
+  /** The device's name in sysfs, or the name of its device node if it is not in sysfs. */
   node: string;
-  /** `MAJOR:MINOR` */
+  /** The device number, as `MAJOR:MINOR`. */
   number: string;
-  /** The modules that modules.devname and modules.alias give its number to. */
+  /** The modules that modules.devname or modules.alias lists for this device number. */
   declared: string[];
-  /** Its name in /proc/misc. */
+  /** The device's name in /proc/misc, if it is a misc device. */
   miscName?: string | undefined;
-  /** The name of its major in /proc/devices, unless it is a misc device. */
+  /** The name that /proc/devices lists for the device's major number. It is not set for misc devices. */
   majorName?: string | undefined;
-  /** For a disk, the character device that it lies below. */
+  /** The character device that a disk is built on, if any. For example, mtdblock0 is built on mtd0. */
   base?: DeviceEvidence | undefined;
-  /** An attribute in sysfs, by a path from the device's folder. */
+  /** Reads a sysfs attribute. The path is relative to the device's directory. */
   read: (path: string) => string | undefined;
-  /** The names in a folder, likewise. */
+  /** Lists a sysfs directory. The path is relative to the device's directory. */
   list: (path: string) => string[];
   driversAbove: () => Driver[];
 }
 
-/** The rows of /proc/misc, or of one part of /proc/devices, as `[number, name]`. */
+/** Parses /proc/misc, or one section of /proc/devices, into `[number, name]` pairs. */
 function parseNumbered(text: string): [string, string][] {
   return Array.from(text.matchAll(/^ *(\d+) (.+)$/gm), ([, number = '', name = '']) => [number, name]);
 }
 
 const MISC_MAJOR = '10';
 
-/** How to read sysfs. A scan for users notes each read that fails. */
+/**
+ * The functions that read files and symlinks in sysfs. They are passed in so that the caller can record failed reads.
+ */
 type Reads = Record<'text' | 'link', (path: string) => string | undefined>;
 
-/** The files that give numbers to drivers. Disks need only the first two. */
+/**
+ * The contents of the files that map device numbers to drivers. The optional ones are needed only for character
+ * devices.
+ */
 interface Listings {
   procDevices: string;
   modulesAlias: string;
@@ -54,7 +60,7 @@ export class DeviceTable {
   readonly #reads: Reads;
   readonly #majors: Record<OpenDevice['kind'], [string, string][]>;
   readonly #miscNames: Map<string, string>;
-  /** As `[MAJOR-MINOR, module]`. The minor may be a star, or missing. */
+  /** The device numbers that modules declare, as `['MAJOR-MINOR', module]` pairs. The minor may be `*` or missing. */
   readonly #declared: Record<OpenDevice['kind'], [string, string][]>;
   readonly #known = new Map<string, DeviceEvidence>();
 
@@ -73,7 +79,7 @@ export class DeviceTable {
     this.#declared = { char: declared('char'), block: declared('block') };
   }
 
-  /** Gives the same object for the same device. */
+  /** Returns the facts about a device. Results are cached, so callers can compare devices by object identity. */
   evidenceFor(device: OpenDevice): DeviceEvidence {
     const key = `${device.kind} ${device.number}`;
     const findFolder = () => deviceAt(this.#reads.link(`/sys/dev/${device.kind}/${device.number}`));
@@ -82,14 +88,18 @@ export class DeviceTable {
     return evidence;
   }
 
-  /** A disk by its folder in sysfs. A hidden one, such as a path to an NVMe disk, has no number. */
+  /**
+   * Returns the facts about a disk, given its directory in sysfs. This also works for a hidden disk that has no device
+   * number, such as one path of a multipath NVMe disk.
+   */
   evidenceForDisk(folder: string): DeviceEvidence {
     return this.#at('block', folder) ?? this.#read({ kind: 'block', number: '', path: folder }, folder);
   }
 
   #read({ kind, number, path }: OpenDevice, folder: string | undefined): DeviceEvidence {
     const [major = '', minor = ''] = number.split(':');
-    // A partition pins what its disk does, whose major it need not have.
+    // An open partition references the same modules as its whole disk, but may have a different major number. Use the
+    // whole disk in its place.
     const whole =
       kind === 'block' && folder && this.#reads.text(`${folder}/partition`) && this.#at(kind, dirname(folder));
     if (whole) return whole;
@@ -106,9 +116,11 @@ export class DeviceTable {
       driversAbove: () => (folder ? readDriversAbove(folder) : []),
       declared: this.#declared[kind].filter(([alias]) => spellings.includes(alias)).map(([, module]) => module),
       miscName: isMisc ? this.#miscNames.get(minor) : undefined,
-      // /proc/devices does not say which minors of a shared major are whose, so there the node's name decides.
+      // Several drivers can share a major number, and /proc/devices does not list their minors. In that case, accept
+      // only a name that equals the name of the device.
       majorName: isMisc ? undefined : [...majors].find((name) => majors.size === 1 || name === node),
-      // Further up than a disk's parent are only buses, such as a USB device.
+      // Only the disk's direct parent can be its underlying device. A character device further up, such as a USB
+      // device, is only a part of the bus.
       base: kind === 'block' && folder ? this.#at('char', dirname(folder).replace(/\/block$/, '')) : undefined,
     };
   }

@@ -1,4 +1,5 @@
-// The families of devices that the rules of claims.ts miss or get wrong. docs/ownership.md says how to add one.
+// A table of the device families for which the general rules in claims.ts miss a module or name the wrong one.
+// docs/ownership.md explains how to add an entry.
 import {
   type BackEnd,
   byAttribute,
@@ -13,29 +14,35 @@ import type { DeviceEvidence } from './device-table';
 
 interface Family {
   /**
-   * Words of the form `CLASS/NODE`, as sysfs has them, or `MAJOR:MINOR`, with the major's number or its name in
-   * /proc/devices. A star at the end stands for any rest.
+   * The devices that this entry applies to, as space-separated patterns. A pattern is either `CLASS/NODE` as in sysfs,
+   * or `MAJOR:MINOR`, where MAJOR is a number or a name from /proc/devices. A trailing `*` matches any text.
    */
   nodes: string;
-  /** Narrows that down, where the name does not tell the kind. */
+  /** An extra condition, for kinds of device that `nodes` cannot tell apart by name. */
   when?: (device: DeviceEvidence, context: Context) => boolean;
-  /** What every open pins. */
+  /** The modules that are always referenced while such a device is open. */
   pins?: string[];
-  /** Finds what it pins besides, where that depends on the device. */
+  /** Finds further referenced modules, where those differ from one device to the next. */
   backEnd?: BackEnd;
-  /** Modules that the rules would blame wrongly, each with the one that is pinned in its place, or `null`. */
+  /**
+   * Corrections to the general rules. Each key is a module that the rules would name wrongly. Its value is the module
+   * that is really referenced, or `null` if there is none.
+   */
   instead?: Record<string, string | null>;
-  /** The row is all there is to say, and the rules are not used. */
+  /** If true, only this entry is used for the device, and the general rules are skipped. */
   only?: true;
 }
 
-/** The driver of this SCSI adapter leaves the host to a library. */
+/**
+ * The am53c974 driver lets the esp_scsi library register its SCSI host, so an open disk references esp_scsi instead.
+ */
 const SCSI_HOSTS = { am53c974: 'esp_scsi' };
 const NVME_TRANSPORTS = { nvme: 'pcie', nvme_tcp: 'tcp', nvme_rdma: 'rdma', nvme_fc: 'fc', nvme_loop: 'loop' };
 
-/** The first that fits counts. */
+/** The first entry that matches a device is used. */
 const FAMILIES: Family[] = [
-  // These are handlers that a device is lent to. Its driver can leave while they are open.
+  // These nodes belong to a generic layer, such as evdev, and not to the hardware's driver. Opening one references only
+  // that layer, so the hardware's driver can be unloaded while the node is open.
   { nodes: 'input/event*', pins: ['evdev'], only: true },
   { nodes: 'input/js*', pins: ['joydev'], only: true },
   { nodes: 'input/mouse* input/mice', pins: ['mousedev'], only: true },
@@ -46,12 +53,14 @@ const FAMILIES: Family[] = [
   { nodes: 'tpm/* tpmrm/*', pins: ['tpm'], only: true },
   { nodes: 'drm_dp_aux_dev/*', pins: ['drm_display_helper'], only: true },
   { nodes: 'infiniband_mad/*', pins: ['ib_umad'], only: true },
-  // The driver is pinned by what is registered on a port or requested from a chip, and not by an open.
+  // Opening one of these nodes does not reference the hardware's driver. That happens only later, when the process
+  // claims the parallel port, requests a GPIO line, or obtains a VFIO device.
   { nodes: 'ppdev/*', pins: ['ppdev'], only: true },
   { nodes: 'printer/*', pins: ['lp'], only: true },
   { nodes: 'gpio/*', only: true },
   { nodes: 'vfio/*', when: (_, { hasVfioDevice }) => !hasVfioDevice, pins: ['vfio'], only: true },
-  // A library owns these, whichever driver made them: ttyS* of an 8250 port, a modem's control node, two kinds of adapter.
+  // These nodes belong to a shared library module, whichever driver created them: 8250 serial ports (major 4), modem
+  // control nodes, and I2C adapters that run over DisplayPort or sit behind a multiplexer.
   { nodes: '4:*', only: true },
   { nodes: 'usbmisc/cdc-wdm*', pins: ['cdc_wdm', 'usbcore'], only: true },
   { nodes: 'i2c-dev/*', when: isDisplayPortAdapter, pins: ['i2c_dev', 'drm_display_helper'], only: true },
@@ -62,11 +71,13 @@ const FAMILIES: Family[] = [
     only: true,
   },
 
-  // Two ways to a SCSI device lead past its disk or tape driver. Only sg takes hold of the host adapter.
+  // The bsg and sg nodes access a SCSI device directly, so they do not reference its disk or tape driver. An open sg
+  // node references the host adapter's driver, but an open bsg node does not.
   { nodes: 'bsg/*', only: true },
   { nodes: 'scsi_generic/*', instead: { ...SCSI_HOSTS, sd_mod: null, sr_mod: null, st: null, ch: null, ses: null } },
   { nodes: 'block/sd* block/sr* scsi_tape/*', instead: SCSI_HOSTS },
-  // The module `nvme` is only the driver for PCI. A controller shows its transport, and is the parent of its disks.
+  // Despite its name, the `nvme` module drives only PCI controllers. The controller's `transport` attribute shows which
+  // module is in use. For a disk, that attribute is found on its parent device.
   {
     nodes: 'nvme/* nvme-generic/* block/nvme*',
     pins: ['nvme_core'],
@@ -74,7 +85,8 @@ const FAMILIES: Family[] = [
     only: true,
   },
 
-  // All sound nodes share two majors, and each kind is handed on to a module beside the card's own.
+  // All sound nodes share two major numbers, so the number does not identify a module. Opening a node references the
+  // card's driver and also the module that implements that type of node, such as snd_pcm.
   { nodes: 'sound/pcm*', pins: ['snd_pcm'], backEnd: pcm },
   { nodes: 'sound/hw*', pins: ['snd_hwdep'], backEnd: soundCard },
   { nodes: 'sound/midi* sound/amidi* sound/dmmidi* sound/admmidi*', pins: ['snd_rawmidi'], backEnd: soundCard },
@@ -83,46 +95,50 @@ const FAMILIES: Family[] = [
   { nodes: 'sound/sequencer*', pins: ['snd_seq_oss'] },
   { nodes: 'sound/control*', backEnd: soundCard },
 
-  // A card's nodes pin the module that registered it with DRM, which need not be the driver of the device above them.
+  // A graphics card's nodes reference the module that registered the card with DRM. For NVIDIA and virtio cards, that
+  // is not the driver of the parent device.
   { nodes: 'drm/* graphics/*', instead: { nvidia: 'nvidia_drm', virtio_pci: 'virtio_gpu', virtio_mmio: 'virtio_gpu' } },
-  // NVIDIA's nodes have no entry in sysfs. Major 195 is `nvidia-frontend` up to version 535, and has three names later.
+  // NVIDIA's nodes have no entry in sysfs. They are matched by the major number 195, because the name of that major in
+  // /proc/devices changed after driver version 535.
   { nodes: '195:254', pins: ['nvidia_modeset'], only: true },
   { nodes: '195:* nvidia-caps* nvidia-nvlink:* nvidia-nvswitch:*', pins: ['nvidia'], only: true },
 
-  // Only the module for this machine's CPU can be loaded.
+  // Both modules can be listed, because only the one that matches this machine's CPU can be loaded.
   { nodes: 'misc/kvm', pins: ['kvm_intel', 'kvm_amd'] },
-  // Nothing but an open of this node pins IPMI's watchdog.
+  // It is safe to always list ipmi_watchdog here: that module has references only while it owns an open /dev/watchdog.
   { nodes: 'misc/watchdog', pins: ['ipmi_watchdog'], backEnd: watchdog, instead: { watchdog: null } },
   { nodes: 'watchdog/*', backEnd: watchdog, instead: { watchdog: null } },
-  // A container takes its IOMMU driver once it has a group.
+  // A VFIO container (/dev/vfio/vfio) references the IOMMU driver only after a VFIO group has been added to it.
   {
     nodes: 'misc/vfio',
     backEnd: (_, { opened }) => (opened.some(({ subsystem }) => subsystem === 'vfio') ? ['vfio_iommu_type1'] : []),
   },
-  // A driver that can disassociate, as mlx5 can, is not pinned. rxe cannot, and is known by the attribute `parent`.
+  // Most RDMA drivers, such as mlx5, can be unloaded while this node is open, so the node does not reference them.
+  // rdma_rxe is an exception, and its devices are recognized by their `parent` attribute.
   {
     nodes: 'infiniband_verbs/*',
     pins: ['ib_uverbs'],
     backEnd: ({ read }) => (read(`/sys/class/infiniband/${read('ibdev') ?? ''}/parent`) ? ['rdma_rxe'] : []),
     only: true,
   },
-  // The module `rdma_cm` is the layer below this node's.
+  // Despite its name, this node belongs to the module rdma_ucm. The module rdma_cm is the layer beneath it.
   { nodes: 'misc/rdma_cm', pins: ['rdma_ucm'], only: true },
 
-  // Flash is made up by a module, or lies below a controller that an open may pin.
+  // An open flash device may also reference the module that emulates it, or the driver of its SPI controller.
   { nodes: 'mtd/*', backEnd: flash },
-  // An adapter, a camera or a SCSI back end that a module makes up has no driver above it.
+  // These virtual I2C adapters, cameras and SCSI targets have no parent driver, so a sysfs attribute identifies them.
   { nodes: 'i2c-dev/*', backEnd: byAttribute('name', { i2c_stub: 'SMBus stub driver' }) },
   { nodes: 'video4linux/*', backEnd: byAttribute('max_openers', { v4l2loopback: '' }) },
   { nodes: 'uio/*', backEnd: byAttribute('name', { target_core_user: 'tcm-user/' }) },
 
-  // A library or a core has the file operations of these, beside the module that the rules find.
+  // The file operations of these nodes are in a library module, which is referenced in addition to the driver.
   { nodes: 'mtdblock:*', pins: ['mtd_blkdevs'] },
   { nodes: 'macvtap/* ipvtap/*', pins: ['tap'] },
   { nodes: 'usbmisc/*', pins: ['usbcore'] },
   { nodes: 'vfio-dev/*', pins: ['vfio'] },
 
-  // The module of each of the rest is simply not called after its class, major or node.
+  // The general rules match a module by the name of the device's class, major number or node. Each of the remaining
+  // devices belongs to a module whose name differs from all three.
   { nodes: 'capi/*', pins: ['kernelcapi'] },
   { nodes: 'device-mapper:*', pins: ['dm_mod'] },
   { nodes: 'hidg/*', pins: ['usb_f_hid'] },

@@ -1,20 +1,24 @@
-// What a device node's place under /sys/devices says about it.
+// Finds the drivers that are responsible for a device node by walking up the tree under /sys/devices.
 import { basename } from 'node:path';
 import { readFolder, readSymlink, readText } from '../base/files';
 import { underscored } from '../base/text';
 import { driverModuleOf, symlinkTargetName, upToTransport } from '../kernel/sys-devices';
 
 export interface SysfsInfo {
-  /** Its class or bus. */
+  /** The name of the device's class or bus. */
   subsystem?: string | undefined;
-  /** The devices at and above it whose drivers an open may pin, nearest first, each with the names that its driver's module may have. */
+  /**
+   * The drivers that opening the device may reference, nearest first. sysfs does not always name a driver's module, so
+   * each driver is given as a list of possible module names.
+   */
   drivers: string[][];
 }
 
 function namesOfDriver(device: string, bus: string): string[] {
   const module = driverModuleOf(device);
   if (module) return [module];
-  // A driver may lack the link, and a module that invents a device may bind none to it. A SCSI host names its own.
+  // The driver has no `module` symlink, or no driver is bound, as with some virtual devices. Fall back on names that
+  // often equal the module's name: the driver's name, a platform device's name, or a SCSI host's `proc_name`.
   const name = basename(device);
   const names = [
     symlinkTargetName(`${device}/driver`),
@@ -24,7 +28,10 @@ function namesOfDriver(device: string, bus: string): string[] {
   return names.filter((one) => one !== undefined).map(underscored);
 }
 
-/** A VFIO group lies below no hardware. It stands for the devices of an IOMMU group. */
+/**
+ * Returns the devices in the IOMMU group that a VFIO group node represents. These take the place of parent devices,
+ * because a VFIO group has no parent in sysfs.
+ */
 function membersOf(group: string): string[] {
   const folder = `/sys/kernel/iommu_groups/${/\d*$/.exec(group)?.[0] ?? ''}/devices`;
   return (readFolder(folder) ?? []).map((name) => `${folder}/${name}`);
@@ -34,12 +41,18 @@ function busOf(device: string): string | undefined {
   return /\/bus\/([^/]+)$/.exec(readSymlink(`${device}/subsystem`) ?? '')?.[1];
 }
 
-/** Buses whose drivers hand an open on to the driver above: a disk's to the host adapter's, a port's to the card's. */
+/**
+ * On these buses, opening a device also references the next driver up. For example, an open SCSI disk references both
+ * sd_mod and the host adapter's driver.
+ */
 const PASS_THROUGH_BUSES = ['scsi', 'usb-serial', 'serial-base'];
 
 /**
- * A node belongs to the nearest driver, even if that is built in. Those further up mostly just provide the bus. They often
- * hold a reference on themselves for that, so their counts would have room for a bystander.
+ * Returns a device and its parents, up to the nearest one that has a driver, even if that driver is built in. On the
+ * `PASS_THROUGH_BUSES`, the walk continues to the next driver.
+ *
+ * Drivers further up usually only provide the bus, and opening the device does not reference them. Many of them have a
+ * nonzero reference count for other reasons, so including them would make us blame unrelated processes.
  */
 function upToDriver(folder: string): string[] {
   const chain = upToTransport(folder);
@@ -51,11 +64,14 @@ function upToDriver(folder: string): string[] {
 
 export interface Driver {
   name: string;
-  /** Unless it is built in. */
+  /** The driver's module, or `undefined` if the driver is built into the kernel. */
   module: string | undefined;
 }
 
-/** All the drivers at and above a device, nearest first, for the few that an open pins from further up. */
+/**
+ * Returns the drivers of a device and of its parents, nearest first. This is needed for the few kinds of device that
+ * reference a driver beyond the nearest one, such as SPI flash.
+ */
 export function readDriversAbove(folder: string): Driver[] {
   return upToTransport(folder).flatMap((path) => {
     const name = symlinkTargetName(`${path}/driver`);
@@ -67,7 +83,8 @@ export function readSysfsInfo(folder: string): SysfsInfo {
   const subsystem = symlinkTargetName(`${folder}/subsystem`);
   const drivers = (subsystem === 'vfio' ? membersOf(folder) : upToDriver(folder)).map((path) => {
     const bus = busOf(path);
-    // A USB gadget's driver only puts functions together, and the nodes are theirs.
+    // Skip a USB gadget's driver. It only combines USB functions, and the device nodes belong to those functions'
+    // modules.
     return bus === undefined || bus === 'gadget' ? [] : namesOfDriver(path, bus);
   });
   return { subsystem, drivers: drivers.filter((names) => names.length > 0) };
