@@ -1,4 +1,5 @@
-// The cargo that lies in sysfs below the devices that a module drives, and below their virtual functions.
+// Finds the disks, network interfaces and other devices that would disappear with a module, by walking the sysfs tree
+// below each device that the module drives.
 import { basename } from 'node:path';
 import { exists, readEntries } from '../base/files';
 import { interfacesIn, isUp } from '../kernel/sys-net';
@@ -14,7 +15,11 @@ function interfacesOfDevice(folder: string, removedWith: string[]): Resource[] {
   return complete ? seen : [...seen, { kind: 'hidden interface', path: folder, removedWith }];
 }
 
-/** What lies at and below a folder. `above` are the modules that drive the devices above it. */
+/**
+ * Recursively collects the disks, interfaces and other resources in a sysfs directory.
+ *
+ * @param above The modules that drive the directory's parent devices.
+ */
 function resourcesAt(path: string, module: string, above: string[]): Resource[] {
   if (basename(path) === 'net') return interfacesOfDevice(path, above);
   const entries = readEntries(path);
@@ -23,7 +28,7 @@ function resourcesAt(path: string, module: string, above: string[]): Resource[] 
   const kind = has('subsystem') ? KIND_OF_CLASS[symlinkTargetName(`${path}/subsystem`) ?? ''] : undefined;
   if (kind) return [{ kind, path, removedWith: above }];
 
-  // A driver that is built in may name no module.
+  // A built-in driver may have no module name, so an empty string stands in for it.
   const driver = has('driver') ? (moduleDriving(path) ?? '') : module;
   const removedWith = above.includes(driver) ? above : [...above, driver];
   const folders = entries.filter((entry) => entry.isDirectory());
@@ -31,10 +36,15 @@ function resourcesAt(path: string, module: string, above: string[]): Resource[] 
   return driver === module ? below : [{ kind: 'child device', path, removedWith }, ...below];
 }
 
-/** @param drivers The folders of those that go with the module. */
+/**
+ * Returns the disks, network interfaces and other resources below all the devices that a module drives.
+ *
+ * @param drivers The sysfs directories of the drivers that unloading the module would remove.
+ */
 export function resourcesBelow(module: string, drivers: string[]): Resource[] {
   const hiddenDrivers = drivers.filter((driver) => !exists(driver));
-  // A card's driver takes the functions away when it leaves, whichever driver those have.
+  // Include SR-IOV virtual functions. Unloading the physical function's driver removes them, even though they have a
+  // driver of their own.
   const devices = new Set(drivers.flatMap(devicesOf).flatMap((device) => [device, ...virtualFunctionsOf(device)]));
   const resources = [...devices].flatMap((device) => {
     const ancestors = ancestorsOf(device);

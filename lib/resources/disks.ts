@@ -1,4 +1,5 @@
-// Which disks go with a module: those below its devices, and those that have a size and would pin it if they were open.
+// Finds the disks that would disappear with a module. These are the disks below the module's devices in sysfs, plus
+// virtual disks such as zram0, which are matched to their module in the same way as open device nodes are.
 import { readFolder, readSymlink, readText } from '../base/files';
 import { contextOf } from '../devices/back-ends';
 import { claimsOn } from '../devices/claims';
@@ -8,13 +9,19 @@ import { deviceAt } from '../kernel/sys-devices';
 import { diskName } from './names';
 import { type Resource, unreadable } from './types';
 
-/** The disks that have a size, each with its modules, and what could not be read. One that has paths is left to those. */
+/**
+ * Returns every disk whose size is not 0, along with the modules that it needs. Anything that cannot be read is
+ * returned as an `unreadable` resource. A multipath NVMe disk is left out, because each of its paths is listed as a
+ * separate disk.
+ */
 export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string): Resource[] {
   const names = readFolder('/sys/block') ?? [];
-  // A machine can really be without disks.
+  // An empty /sys/block may mean that it is hidden, or that the machine has no disks. /proc/partitions is empty only in
+  // the second case.
   if (names.length === 0) return readText('/proc/partitions') === '' ? [] : [unreadable('/sys/block')];
   const disks = names.flatMap((name) => {
-    // In this order, a disk that is just leaving does not look like one that cannot be read.
+    // Read the size before the symlink. If the disk is removed meanwhile, the symlink is gone and the disk is skipped.
+    // In the opposite order, the disk would be reported as unreadable.
     const size = readText(`/sys/block/${name}/size`);
     const path = deviceAt(readSymlink(`/sys/block/${name}`));
     return path && size !== '0\n' && !path.includes('/nvme-subsystem/') ? { path, size } : [];
@@ -32,7 +39,13 @@ export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string):
   );
 }
 
-/** A module's disks, given those below its devices and all that have a size. */
+/**
+ * Returns the disks that belong to a module. For a multipath disk, the result also lists its paths through other
+ * modules.
+ *
+ * @param below The disks that were found below the module's devices in sysfs.
+ * @param nonEmpty All disks on the machine whose size is not 0.
+ */
 export function disksOf(module: string, below: Resource[], nonEmpty: Resource[]): Resource[] {
   const own = new Map<string, string[]>();
   for (const { path, removedWith } of below) own.set(path, removedWith);
@@ -49,7 +62,12 @@ export function disksOf(module: string, below: Resource[], nonEmpty: Resource[])
   }));
 }
 
-/** Whether something goes with its module, given the other modules that go. */
+/**
+ * Returns whether a resource really disappears when its module is unloaded. This is false only for a multipath disk
+ * that still has another path.
+ *
+ * @param isUnloaded Returns true for the other modules that are being unloaded too.
+ */
 export function isLost({ otherPaths = [] }: Resource, isUnloaded: (module: string) => boolean = () => false): boolean {
   return otherPaths.every((modules) => modules.some(isUnloaded));
 }

@@ -1,5 +1,8 @@
-// Which drivers go with a module. A library can register a driver for one of its holders, as libcomposite does for
-// g_ether and mlxsw_pci for mlxsw_spectrum. sysfs then gives the driver to the library, but it bears the holder's name.
+// Finds the drivers that are removed when a module is unloaded.
+//
+// sysfs usually shows these directly. But a library module can register a driver on behalf of a module that depends on
+// it, as libcomposite does for g_ether. sysfs then lists the driver under the library, so we recognize it by its name,
+// which matches the name of the dependent module.
 import { basename } from 'node:path';
 import { exists, readFolder } from '../base/files';
 import { underscored } from '../base/text';
@@ -7,13 +10,16 @@ import type { ModuleInfo } from '../kernel/proc-modules';
 import { driverModuleOf, driversOf, symlinkTargetName } from '../kernel/sys-devices';
 import { sysfsFolder } from '../kernel/sys-module';
 
-/** A number may follow, for a later generation of the hardware: mlxsw_spectrum2. */
+/**
+ * Returns whether a driver is named after a module. The driver's name may end in a hardware generation number: the
+ * driver mlxsw_spectrum2 belongs to the module mlxsw_spectrum.
+ */
 function isNamedAfter(driver: string, module: string): boolean {
   const name = underscored(driver);
   return name === module || name.replace(/\d+$/, '') === module;
 }
 
-/** The folders of the drivers that an unload of this module takes away. */
+/** Returns the sysfs directories of the drivers that unloading this module would remove. */
 export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]): string[] {
   if (sysfsFolder(module) === undefined) return [];
   const libraries = loaded.filter(({ holders }) => holders.includes(module));
@@ -21,12 +27,13 @@ export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]
   const registeredByLibrary = ofLibraries.filter((folder) =>
     isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
   );
-  // Boards often have libcomposite built in, and then nothing holds it. On other buses a name alone can be chance.
+  // Embedded boards often have libcomposite built into the kernel, so the search through loaded libraries above misses
+  // their USB gadget drivers. Look for those directly by name. On other buses, a matching name could be a coincidence.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
   return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }
 
-/** The module that the driver of a device goes with. */
+/** Returns the module whose unloading would remove the driver that is bound to a device. */
 export function moduleDriving(device: string): string | undefined {
   const driver = symlinkTargetName(`${device}/driver`);
   if (driver === undefined) return undefined;

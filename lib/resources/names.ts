@@ -1,8 +1,11 @@
-// What people call cargo, in a report and in a refusal alike.
+// Converts the sysfs paths of disks and network interfaces to the names that are shown to users, such as `sda`.
 import { basename } from 'node:path';
 import type { Resource } from './types';
 
-/** With multipathing, nvme0c0n1 and nvme0c1n1 are hidden paths to nvme0n1, each below its controller. */
+/**
+ * Returns the name of a disk, given its directory in sysfs. With NVMe multipathing, nvme0c0n1 and nvme0c1n1 are two
+ * paths to the same disk, so both are reported as nvme0n1.
+ */
 export const diskName = (folder: string): string => basename(folder).replace(/^(nvme\d+)c\d+/, '$1');
 
 function nameOf({ kind, path }: Resource): string {
@@ -10,7 +13,7 @@ function nameOf({ kind, path }: Resource): string {
   return kind === 'disk' ? diskName(path) : basename(path);
 }
 
-/** The names of the given kinds, each once. */
+/** Returns the names of all resources of the given kinds, without duplicates. */
 export function namesOf(resources: Resource[], ...kinds: Resource['kind'][]): string[] {
   return [...new Set(kinds.flatMap((wanted) => resources.filter(({ kind }) => kind === wanted)).map(nameOf))];
 }

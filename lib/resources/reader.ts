@@ -1,4 +1,5 @@
-// The one reader of what goes with a module. `protect`, `dependencies`, `explainModule` and the command all go by it.
+// Finds a module's resources: the disks, network interfaces and devices that would disappear if it were unloaded. The
+// options `protect` and `dependencies`, `explainModule` and the command all use this code, so they always agree.
 import { exists, ignoringErrors } from '../base/files';
 import { memoized, once } from '../base/memo';
 import { readInstalled } from '../kernel/installed';
@@ -13,20 +14,29 @@ import { providersIn, virtualInterfaces, withStacked } from './virtual-interface
 import { interfacesOnSharedAdapter } from './shared-adapters';
 import { type Resource, unreadable } from './types';
 
-/** The parts that take a look at the whole machine, and can be left out. */
+/**
+ * The categories of resource that the `protect` option can select. Finding either one requires a scan of all disks or
+ * all network interfaces on the machine, so a reader skips a category that was not requested.
+ */
 export const CATEGORIES = ['disks', 'interfaces'] as const;
 export type Category = (typeof CATEGORIES)[number];
 
-/** Tells a module's cargo, and never throws. One that is not loaded has none. */
+/** Returns the disks, interfaces and other resources of a module, or none if it is not loaded. It never throws. */
 export type ResourceReader = (module: string, categories?: readonly Category[]) => Resource[];
 
 const only = (resources: Resource[], ...kinds: Resource['kind'][]): Resource[] =>
   resources.filter(({ kind }) => kinds.includes(kind));
 
-/** It has a megabyte, and does not change. */
+/**
+ * Returns a function that reads modules.alias on its first call and caches the text. The file is about a megabyte, and
+ * changes only when depmod runs.
+ */
 export const aliasesOnce = (): (() => string) => once(() => readInstalled('modules.alias') ?? '');
 
-/** Gives a reader that reads each piece of evidence once, when it is first needed. For a new look, get a new one. */
+/**
+ * Creates a function that returns the disks, interfaces and other resources of any module. The function caches what it
+ * reads from sysfs, so create a new one to see the current state.
+ */
 export function resourceReader(modulesAlias = aliasesOnce()): ResourceReader {
   const hasSysfs = once(isSysfsVisible);
   const listed = once(() => ignoringErrors(readModules) ?? (hasSysfs() ? readSysModules() : undefined));

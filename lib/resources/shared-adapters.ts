@@ -1,22 +1,29 @@
-// Interfaces that go with one module, although they lie below a device that another drives. All from the kernel's source.
+// Handles network interfaces that are created by one module on an adapter that a different module drives. sysfs ties
+// such an interface only to the adapter's driver, so the known cases are listed here. They were taken from the kernel's
+// source and are not tested on hardware.
 import { readFolder, readSymlink, readText } from '../base/files';
 import { deviceAt } from '../kernel/sys-devices';
 import { isUp } from '../kernel/sys-net';
 import { type Resource, unreadable } from './types';
 
-/** As in an interface's `type`. */
+/** The values of /sys/class/net/NAME/type for Ethernet and InfiniBand interfaces. */
 const ETHERNET = 1;
 const INFINIBAND = 32;
 
-/** Each row narrows all interfaces down to those of its modules. */
+/**
+ * Each entry says which interfaces are deleted when one of its `modules` is unloaded. `below` limits those to
+ * interfaces on adapters that the named module drives, and `type` limits them to one hardware type.
+ */
 const SHARED_ADAPTERS: { modules: string[]; below?: string; type?: number }[] = [
-  // IPoIB puts its interfaces below any adapter.
+  // IP over InfiniBand creates interfaces on the adapters of any driver.
   { modules: ['ib_ipoib'], type: INFINIBAND },
-  // One module drives the card, and one for each protocol opens its ports.
+  // On Mellanox adapters, a core module drives the device, and a separate module for each protocol creates the
+  // interfaces.
   { modules: ['mlx4_en'], below: 'mlx4_core', type: ETHERNET },
   { modules: ['mlx4_ib'], below: 'mlx4_core', type: INFINIBAND },
   { modules: ['mlx5_ib'], below: 'mlx5_core', type: INFINIBAND },
-  // One module drives the card, and one for each kind of firmware runs it. sysfs does not show which.
+  // These Wi-Fi drivers have a helper module for each kind of firmware. sysfs does not show which helper an adapter
+  // uses, so each helper is assumed to own all of the driver's interfaces.
   { modules: ['iwldvm', 'iwlmvm', 'iwlmld'], below: 'iwlwifi' },
   { modules: ['brcmfmac_bca', 'brcmfmac_cyw', 'brcmfmac_wcc'], below: 'brcmfmac' },
 ];
@@ -24,7 +31,7 @@ const SHARED_ADAPTERS: { modules: string[]; below?: string; type?: number }[] = 
 function allInterfaces(): Resource[] {
   const folder = '/sys/class/net';
   const paths = (readFolder(folder) ?? []).flatMap((name) => deviceAt(readSymlink(`${folder}/${name}`)) ?? []);
-  // There is always `lo`.
+  // The loopback interface always exists, so an empty list means that the directory is hidden.
   if (paths.length === 0) return [unreadable(folder)];
   return paths.map((path) => ({ kind: 'interface', path, idle: !isUp(path), removedWith: [] }));
 }

@@ -1,19 +1,32 @@
-/** Something that an unload takes away with a module, although it need not hold a reference. */
+/**
+ * Something that disappears when a module is unloaded, such as a disk or a network interface. A resource often holds no
+ * reference to its module, so the kernel does not prevent the unload.
+ */
 export interface Resource {
   /**
-   * `driven` is a device that has another driver, and `possible interface` a link of unknown kind.
-   * `hidden interface` and `unread` stand for what cannot be seen.
+   * The kind of resource. Besides disks, input devices and network interfaces, there are these:
+   * - `possible interface` is a virtual network interface whose type sysfs does not show, so it may belong to the
+   *   module.
+   * - `hidden interface` stands for interfaces that may exist in another network namespace.
+   * - `child device` is a device below one of the module's devices that is bound to a different driver.
+   * - `unreadable` stands for a path that could not be read, so that the resources there are unknown.
    */
   kind: 'disk' | 'input' | 'interface' | 'possible interface' | 'hidden interface' | 'child device' | 'unreadable';
-  /** Its folder in sysfs. */
+  /** The resource's directory in sysfs. */
   path: string;
-  /** It is an interface that is down, which is all that can be shown to be idle. */
+  /** True for a network interface that is down. Every other resource is assumed to be in use. */
   idle?: boolean;
-  /** It is an interface, and there may be another network namespace, where the links stacked on it cannot be seen. */
+  /**
+   * True for a network interface if another network namespace may exist. Interfaces there, such as a container's
+   * macvlan, could be stacked on this one without being visible in sysfs.
+   */
   mayHaveHiddenUppers?: boolean;
-  /** The modules that it is known to go with. */
+  /** Unloading any one of these modules removes the resource. */
   removedWith: string[];
-  /** For a disk that is also reached in other ways: the modules of each. The disk stays as long as one way does. */
+  /**
+   * For a multipath disk, the other paths to it, each given as the list of modules that the path needs. The disk
+   * disappears only when its last path does.
+   */
   otherPaths?: string[][] | undefined;
 }
 

@@ -1,5 +1,5 @@
-// Virtual network links, which no device ties to a module. Unloading the module that provides their kind
-// deletes them in every network namespace.
+// Finds the module behind a virtual network interface, such as a bridge or a VLAN, which has no parent device in sysfs.
+// Unloading the module that provides an interface type deletes all interfaces of that type, in every network namespace.
 import { basename } from 'node:path';
 import { exists, readText } from '../base/files';
 import { parseAliases } from '../kernel/installed';
@@ -9,7 +9,7 @@ import type { Resource } from './types';
 
 const VIRTUAL_NET = '/sys/devices/virtual/net';
 
-/** The values of DEVTYPE that are not their module's name. */
+/** Maps the DEVTYPE in an interface's `uevent` file to its module, for the types where the two names differ. */
 const MODULE_OF_KIND = new Map([
   ['bond', 'bonding'],
   ['vlan', '8021q'],
@@ -18,25 +18,32 @@ const MODULE_OF_KIND = new Map([
   ['batadv', 'batman_adv'],
 ]);
 
-/** The kernel's own providers, since modules.alias may be missing and does not have them all. */
+/**
+ * The in-tree modules that provide a type of virtual network interface. They are listed here because modules.alias may
+ * be missing, and because some of them declare no `rtnl-link-` alias.
+ */
 const PROVIDERS = `
   8021q amt bareudp batman_adv bonding bridge can_dev dummy geneve gtp hsr ib_ipoib ieee802154_6lowpan ifb ip6_gre
   ip6_tunnel ip6_vti ip_gre ip_vti ipip ipvlan ipvtap l2tp_eth macsec macvlan macvtap netkit nlmon openvswitch ovpn
   pfcp ppp_generic rmnet sit team tun vcan veth virt_wifi vrf vsockmon vxcan vxlan wireguard wwan xfrm_interface`;
 
-/** The modules that provide a kind of link. */
+/** Returns the names of all modules that provide a type of virtual network interface. */
 export function providersIn(modulesAlias: string): Set<string> {
   const declared = parseAliases(modulesAlias, 'rtnl-link-').map(([, module]) => module);
   return new Set([...PROVIDERS.trim().split(/\s+/), ...declared]);
 }
 
-/** The module that provides a link, if sysfs shows its kind. */
+/** Returns the module that provides a virtual interface, or `undefined` if sysfs does not show the interface's type. */
 function providerOf(iface: string): string | undefined {
   const kind = exists(`${iface}/tun_flags`) ? 'tun' : /^DEVTYPE=(.+)/m.exec(readText(`${iface}/uevent`) ?? '')?.[1];
   return kind && (MODULE_OF_KIND.get(kind) ?? kind);
 }
 
-/** A link of unknown kind, or one out of sight, could be any provider's. */
+/**
+ * Returns all virtual network interfaces, each with the module that provides it. If sysfs does not show an interface's
+ * type, it is returned as a `possible interface`. If other network namespaces may exist, a `hidden interface` entry is
+ * added. Both of those could belong to any module that provides interfaces.
+ */
 export function virtualInterfaces(): Resource[] {
   const { paths, complete } = interfacesIn(VIRTUAL_NET);
   const interfaces = paths
@@ -48,16 +55,23 @@ export function virtualInterfaces(): Resource[] {
         ? { kind: 'interface', path, idle, removedWith: [provider] }
         : { kind: 'possible interface', path, idle, removedWith: [] };
     });
-  // Each other namespace has a `lo` in this folder. A container's sysfs need not be the kernel's own.
+  // `complete` is false whenever another network namespace exists, because each namespace has its own `lo` interface.
+  // Do not trust `complete` in a container, where /sys may be an imitation of the kernel's sysfs.
   const seesAll = complete && inInitialPidNamespace();
   return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }
 
-/** A master, such as a bridge or a bond, stays without its members. HSR does not, and newer kernels show it as one. */
+/**
+ * Returns whether `upper` is a master interface, such as a bridge or a bond, that survives the deletion of its members.
+ * HSR is an exception: newer kernels show it as a master, but it is deleted with its last member.
+ */
 const survivesAsMaster = (upper: string, { master }: Neighbours): boolean =>
   upper === master && providerOf(upper) !== 'hsr';
 
-/** The links, each once, and all that are deleted with them. A link such as a VLAN goes with the last one below it. */
+/**
+ * Returns the given interfaces plus all those that the kernel would delete along with them, without duplicates. A
+ * stacked interface, such as a VLAN, is deleted once all the interfaces below it are deleted.
+ */
 export function withStacked(interfaces: Resource[], neighboursOf: (iface: string) => Neighbours): Resource[] {
   const deleted = new Map<string, Resource>();
   for (const iface of interfaces) if (!deleted.has(iface.path)) deleted.set(iface.path, iface);
