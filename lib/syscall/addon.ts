@@ -1,3 +1,4 @@
+// Loads the native addon, and wraps its functions for making the delete_module system call.
 import { constants } from 'node:os';
 import { withJson } from '../base/json';
 import { inPackage } from '../base/paths';
@@ -5,19 +6,27 @@ import { printable } from '../base/text';
 
 interface Addon {
   callSync(name: string, flags: number): number;
-  /** Returns a handle, or the errno of a thread that could not start. Then `done` is never called. */
+  /**
+   * Starts the system call on a new thread, and returns a handle for `poll`. If the thread cannot be created, this
+   * returns an errno instead, and `done` is never called.
+   */
   start(name: string, flags: number, done: (errno: number) => void): object | number;
-  /** The call's outcome, if it has one yet. A handle must not be used once `done` has run. */
+  /**
+   * Returns the result of the system call, or `undefined` while it is running. Do not call this after `done` has run.
+   */
   poll(handle: object): number | undefined;
 }
 
-/** In place of an errno: the kernel ended the calling thread, as it does after an oops or for a seccomp filter. */
+/**
+ * Reported instead of an errno when the kernel killed the calling thread. That happens if the module's exit function
+ * crashes, or if a seccomp filter kills the thread.
+ */
 export const THREAD_DIED = -1;
 
 let addon: Addon | undefined;
 
-// A prebuild serves if it loads, as in scripts/install.mjs.
-// Not node-gyp-build: that probes /etc/alpine-release, and so throws under Node's permission model.
+// Loads the addon, trying a local build first and then the prebuilt binary. The usual node-gyp-build package is not
+// used for this, because it reads /etc/alpine-release, which throws under Node's permission model.
 function load(): Addon {
   const causes: string[] = [];
   for (const folder of ['build/Release', `prebuilds/linux-${process.arch}`]) {
@@ -38,13 +47,16 @@ function load(): Addon {
 
 export const loadAddon = (): Addon => (addon ??= load());
 
-/** Makes the call on this thread. Returns its errno, or 0. */
+/** Makes the system call on the current thread. Returns the errno, or 0 on success. */
 export function callSync(name: string, flags: number): number {
   if (process.platform !== 'linux') return constants.errno.ENOSYS;
   return loadAddon().callSync(name, flags);
 }
 
-/** A thread that dies tells nobody, so calls under way are looked at this often. */
+/**
+ * How often running system calls are polled. A thread that the kernel kills never calls back, so only polling detects
+ * it.
+ */
 const POLL_MS = 100;
 const pendingCalls = new Set<object>();
 let poller: NodeJS.Timeout | undefined;
@@ -54,7 +66,7 @@ function pollAll(): void {
   poller = pendingCalls.size > 0 ? setTimeout(pollAll, POLL_MS).unref() : undefined;
 }
 
-/** Makes the call on a thread of its own. Resolves to its errno, 0 or `THREAD_DIED`. */
+/** Makes the system call on a new thread. Resolves to the errno, to 0 on success, or to `THREAD_DIED`. */
 export function call(name: string, flags: number): Promise<number> {
   if (process.platform !== 'linux') return Promise.resolve(constants.errno.ENOSYS);
   return new Promise((resolve) => {
@@ -63,7 +75,8 @@ export function call(name: string, flags: number): Promise<number> {
       resolve(errno);
     });
     if (typeof handle === 'number') {
-      // The errno is EAGAIN as a rule. As a code, that would read as "the module is in use".
+      // Thread creation usually fails with EAGAIN. Do not use that as the error's `code`, because callers would take it
+      // to mean that the module is in use.
       const message = `Cannot start a thread for delete_module (errno ${handle}); raise the limit on tasks or memory`;
       throw Object.assign(withJson(new Error(message)), { code: 'ERR_THREAD_UNAVAILABLE' });
     }
@@ -73,8 +86,8 @@ export function call(name: string, flags: number): Promise<number> {
 }
 
 /**
- * Makes the call with the empty name, which no module has, and returns its errno or `THREAD_DIED`.
- * It waits for another thread to do it, since a seccomp filter may kill the one that asks.
+ * Tests whether the system call is permitted, by calling it with an empty module name. Returns the errno, or
+ * `THREAD_DIED`. The call is made on another thread while this one waits, because a seccomp filter may kill the caller.
  */
 export function probe(): number {
   const handle = loadAddon().start('', 0, () => undefined);

@@ -3,8 +3,9 @@ import { withJson } from '../base/json';
 import { quote } from '../base/text';
 
 /**
- * Many kernels cut a longer name short and unload whichever module is left. A 32-bit kernel takes
- * four bytes more, but a 32-bit process cannot be sure that it runs on one.
+ * The longest module name that is accepted. Many kernels silently truncate a longer name, and could then unload a
+ * different module. 32-bit kernels allow 59 bytes, but a 32-bit process may be running on a 64-bit kernel, so the lower
+ * limit is used everywhere.
  */
 const MAX_NAME_BYTES = 55;
 

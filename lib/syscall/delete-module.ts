@@ -4,7 +4,10 @@ import { callerDied, diagnose } from './diagnose';
 import { type DeleteModuleError, withStackOf } from './errors';
 import { O_NONBLOCK } from './flags';
 
-/** `deleteModule` for a caller that has checked the arguments and has a stack of its own to keep. Gives any refusal. */
+/**
+ * An internal version of `deleteModule` that does not validate its arguments, and that resolves to the error instead of
+ * rejecting with it. Resolves to `undefined` on success.
+ */
 export async function tryDeleteModule(name: string, flags: number): Promise<DeleteModuleError | undefined> {
   const errno = await call(name, flags);
   if (errno === THREAD_DIED) return callerDied('the calling thread', name, flags);
@@ -12,12 +15,12 @@ export async function tryDeleteModule(name: string, flags: number): Promise<Dele
 }
 
 /**
- * Unloads one module with a single `delete_module` call. The call runs on a thread of its own, so
- * a slow exit function holds up neither the event loop nor libuv's pool.
+ * Unloads one kernel module with a single `delete_module` system call. The call runs on its own thread, so a module
+ * that is slow to unload blocks neither the event loop nor libuv's thread pool.
  *
- * @param name The name exactly as the kernel has it, with underscores.
- * @param flags `O_NONBLOCK`, `O_TRUNC`, both or 0.
- * @returns Rejects with a `DeleteModuleError` if the kernel refuses. Never throws.
+ * @param name The module's exact name, as `lsmod` shows it: `snd_dummy`, not `snd-dummy`.
+ * @param flags `O_NONBLOCK` (the default), `O_TRUNC`, both, or 0.
+ * @returns A promise that rejects with a `DeleteModuleError` if the kernel refuses. The function itself never throws.
  * @example await deleteModule('snd_dummy');
  * @see https://man7.org/linux/man-pages/man2/delete_module.2.html
  */
@@ -31,7 +34,7 @@ export async function deleteModule(name: string, flags: number = O_NONBLOCK): Pr
 }
 
 /**
- * Like {@link deleteModule}, but blocks this thread for as long as the module's exit function runs.
+ * The synchronous version of {@link deleteModule}. It blocks the calling thread until the module is unloaded.
  *
  * @throws A `DeleteModuleError` if the kernel refuses.
  * @example deleteModuleSync('snd_dummy');

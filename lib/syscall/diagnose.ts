@@ -1,3 +1,5 @@
+// Turns an errno from delete_module into a typed error. One errno can have several causes, so /proc and /sys are read
+// to find out which one applies.
 import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 import {
@@ -73,7 +75,8 @@ function investigate(code: string, name: string, seen?: ModuleInfo): Finding {
   }
 }
 
-// Each of Node's two tables lacks some errnos. Of two names for one number, the first is the usual one.
+// Maps an errno to its name. Node's `os.constants.errno` and libuv's error map each lack some errnos, so both are used.
+// The entries are reversed so that the usual name wins where two share a number: EAGAIN rather than EWOULDBLOCK.
 const CODE_BY_ERRNO = new Map(
   Object.entries(constants.errno)
     .reverse()
@@ -82,10 +85,10 @@ const CODE_BY_ERRNO = new Map(
 const libuvEntry = (errno: number): [string, string] | undefined => getSystemErrorMap().get(-errno);
 
 /**
- * The error for a call that failed with `errno`. Never throws.
+ * Builds the error for a system call that failed with `errno`. This function never throws.
  *
- * @param seen The module as the caller saw it. By default it is looked up now.
- * @param requested The module that was asked for, if this is one of its holders.
+ * @param seen The module's state, if the caller has already read it. Otherwise it is read from /proc/modules.
+ * @param requested The module that the user asked to unload, if `name` is a module that depends on it.
  */
 export function diagnose(
   errno: number,
@@ -110,7 +113,7 @@ export function diagnose(
   });
 }
 
-/** The error for a question about a module that is not loaded. No call was made. */
+/** Builds the error that `explainModule` rejects with when the module is not loaded. */
 export function notLoaded(name: string): DeleteModuleError {
   const finding = whyNotFound(name);
   return new ModuleNotFoundError(`ENOENT: ${String(describe('ENOENT', O_NONBLOCK, finding, quote(name)))}`, {
@@ -122,7 +125,7 @@ export function notLoaded(name: string): DeleteModuleError {
   });
 }
 
-/** The error for a call that will never return, because the thread or process for it is dead. */
+/** Builds the error for a system call that has no result, because the thread or child process that made it died. */
 export function callerDied(who: string, name: string, flags: number, started = true): DeleteModuleError {
   const causes = "the module's exit function may have crashed, or a seccomp filter killed it; see dmesg";
   const when = started ? `during the call; ${causes}` : 'before the call';

@@ -1,6 +1,9 @@
 import { fieldsOf } from '../base/json';
 
-/** Why a call failed. It is `unknown` where the evidence is missing or has changed since the call. */
+/**
+ * The reason why a module was not unloaded. It is `unknown` if /proc and /sys could not be read, or if the module's
+ * state changed before they were read.
+ */
 export type Reason =
   | 'not-loaded'
   | 'builtin'
@@ -18,8 +21,8 @@ export type Reason =
   | 'unknown';
 
 /**
- * A module was not unloaded. The errno that the kernel gave, or would give, picks the subclass; an
- * errno that has none gives this class itself.
+ * The base class of the errors for a module that was not unloaded. The errno determines the subclass, such as
+ * `ModuleInUseError` for `EAGAIN`. An errno that has no subclass is reported with this class itself.
  *
  * @see https://man7.org/linux/man-pages/man2/delete_module.2.html#ERRORS
  */
@@ -28,22 +31,27 @@ export class DeleteModuleError extends Error {
     this.prototype.name = 'DeleteModuleError';
   }
 
-  /** The errno's name, such as `ENOENT`. */
+  /** The name of the errno, such as `ENOENT`. */
   declare readonly code: string;
-  /** Negative, as in Node's own system errors. */
+  /** The errno as a negative number, as in Node's own system errors. */
   declare readonly errno: number;
   readonly syscall = 'delete_module';
-  /** The module that would not go. */
+  /** The name of the module that could not be unloaded. */
   declare readonly module: string;
-  /** The flags of the call. */
+  /** The flags that were passed to the system call. */
   declare readonly flags: number;
-  /** The cause, read from /proc and /sys after the call. */
+  /** The cause of the failure, determined by reading /proc and /sys after the system call. */
   declare readonly reason: Reason;
-  /** From `unloadModule` and `unloadModules`: the name that was asked for, where `module` may be one of its holders. */
+  /**
+   * The module that you asked `unloadModule` or `unloadModules` to unload. It differs from `module` when the failure
+   * was in a module that depends on the requested one.
+   */
   declare requested?: string;
-  /** Set when `unloadModule` rejects: the modules that are already gone. */
+  /** The modules that `unloadModule` had already unloaded before it failed. */
   declare unloaded?: string[];
-  /** Set along with `unloaded`: the named modules that were not loaded, with `ignoreMissing`. */
+  /**
+   * The requested modules that were skipped because of the `ignoreMissing` option. It is set whenever `unloaded` is.
+   */
   declare missing?: string[];
 
   constructor(message: string, details: Pick<DeleteModuleError, 'code' | 'errno' | 'module' | 'flags' | 'reason'>) {
@@ -51,13 +59,13 @@ export class DeleteModuleError extends Error {
     Object.assign(this, details);
   }
 
-  /** Every field, with the `name` and `message` that `JSON.stringify` would leave out. */
+  /** Returns all of the error's properties, including `name` and `message`, which `JSON.stringify` normally omits. */
   toJSON(): Record<string, unknown> {
     return fieldsOf(this);
   }
 }
 
-/** `ENOENT`: no loaded module has this name, or it is built into the kernel. */
+/** `ENOENT`: no loaded module has this name, or the module is built into the kernel. */
 export class ModuleNotFoundError extends DeleteModuleError {
   static {
     this.prototype.name = 'ModuleNotFoundError';
@@ -67,7 +75,7 @@ export class ModuleNotFoundError extends DeleteModuleError {
   declare readonly reason: 'not-loaded' | 'builtin' | 'unknown';
 }
 
-/** `EAGAIN` (the manual's `EWOULDBLOCK`): other modules depend on it, or something holds a reference. */
+/** `EAGAIN` (also called `EWOULDBLOCK`): other modules depend on the module, or something else is using it. */
 export class ModuleInUseError extends DeleteModuleError {
   static {
     this.prototype.name = 'ModuleInUseError';
@@ -75,9 +83,9 @@ export class ModuleInUseError extends DeleteModuleError {
 
   declare readonly code: 'EAGAIN';
   declare readonly reason: 'holders' | 'references' | 'unknown';
-  /** The modules that depend on it directly. */
+  /** The modules that directly depend on this module. */
   readonly holders: string[];
-  /** Its reference count, holders included; `null` where that could not be read. */
+  /** The module's reference count, including one for each of `holders`. It is `null` if it could not be read. */
   readonly refCount: number | null;
 
   constructor(
@@ -90,7 +98,7 @@ export class ModuleInUseError extends DeleteModuleError {
   }
 }
 
-/** `EBUSY`: its init or exit function is running, or it has no exit function. */
+/** `EBUSY`: the module is being loaded or unloaded, or it has no exit function. */
 export class ModuleBusyError extends DeleteModuleError {
   static {
     this.prototype.name = 'ModuleBusyError';
@@ -100,7 +108,7 @@ export class ModuleBusyError extends DeleteModuleError {
   declare readonly reason: 'loading' | 'unloading' | 'permanent' | 'unknown';
 }
 
-/** `EPERM`: this process may not unload any module. */
+/** `EPERM`: this process is not permitted to unload modules. */
 export class ModulePermissionError extends DeleteModuleError {
   static {
     this.prototype.name = 'ModulePermissionError';
@@ -110,7 +118,7 @@ export class ModulePermissionError extends DeleteModuleError {
   declare readonly reason: 'no-capability' | 'user-namespace' | 'modules-disabled' | 'policy' | 'unknown';
 }
 
-/** `EFAULT`: the kernel could not read the name. No argument can cause this. */
+/** `EFAULT`: the kernel could not read the module name from memory. This indicates a bug in this package. */
 export class BadAddressError extends DeleteModuleError {
   static {
     this.prototype.name = 'BadAddressError';
@@ -120,7 +128,7 @@ export class BadAddressError extends DeleteModuleError {
   declare readonly reason: 'unknown';
 }
 
-/** `ENOSYS`: this kernel cannot unload modules, or this is not Linux. */
+/** `ENOSYS`: the kernel does not support unloading modules, or the operating system is not Linux. */
 export class UnsupportedError extends DeleteModuleError {
   static {
     this.prototype.name = 'UnsupportedError';
@@ -130,13 +138,16 @@ export class UnsupportedError extends DeleteModuleError {
   declare readonly reason: 'kernel' | 'platform' | 'unknown';
 }
 
-/** A new error like this one, for a remark that only a job can make. */
+/** Returns a copy of an error with `suffix` appended to its message. */
 export function withSuffix(error: DeleteModuleError, suffix: string): DeleteModuleError {
   const Class = error.constructor as typeof DeleteModuleError;
   return new Class(error.message + suffix, error);
 }
 
-/** Gives `error` the frames of `origin`, which was made while the caller was still on the stack. */
+/**
+ * Replaces the stack trace of `error` with that of `origin`. An error that is created after an `await` has lost the
+ * caller's frames, so async functions create `origin` beforehand to capture them.
+ */
 export function withStackOf<E extends Error>(origin: Error, error: E): E {
   if (typeof origin.stack === 'string') error.stack = origin.stack.replace(/^.*/, () => String(error));
   return error;

@@ -1,20 +1,21 @@
 import { constants } from 'node:fs';
 
-// Node has the values of the architecture it was built for. Windows lacks O_NONBLOCK.
+// The flags' values differ between architectures, so they are taken from Node. On Windows, Node has no O_NONBLOCK.
 const nodeConstants: Partial<typeof constants> = constants;
 
 /**
- * Fail at once if the module is in use. Kernels since 3.13 do that with or without this flag.
+ * Makes the call fail immediately if the module is in use. Since Linux 3.13, the kernel does that even without this
+ * flag.
  *
  * @see https://man7.org/linux/man-pages/man2/delete_module.2.html
  */
 export const O_NONBLOCK: number = nodeConstants.O_NONBLOCK ?? 0o4000;
 
 /**
- * Force: unload a module that still has references or has no exit function. This taints the
- * kernel and can crash it. Most distributions build without `CONFIG_MODULE_FORCE_UNLOAD`, and
- * their kernels ignore the flag.
+ * Forces the unload of a module that is in use or has no exit function. This taints the kernel and can crash it. Most
+ * distributions build their kernels without `CONFIG_MODULE_FORCE_UNLOAD`, and those kernels ignore this flag.
  *
- * @example deleteModuleSync('stuck', O_NONBLOCK | O_TRUNC);
+ * @example deleteModuleSync('stuck', O_NONBLOCK
+ * O_TRUNC);
  */
 export const O_TRUNC: number = constants.O_TRUNC;

@@ -3,19 +3,19 @@ import { O_TRUNC } from './flags';
 import { printable, quote } from '../base/text';
 import type { SelfReference } from '../kernel/self-references';
 
-/** What was found out about a refusal. */
+/** The details of a failed system call, as found in /proc and /sys. The error message is built from these. */
 export interface Finding {
   reason: Reason;
   holders?: string[];
   refCount?: number | null;
-  /** Some of its references are its own. */
+  /** Set if the module holds a reference to itself, as `sctp` does. */
   heldByItself?: SelfReference | undefined;
-  /** A loaded module that the caller may have meant. */
+  /** A loaded module whose name differs only in case or dashes, for a "did you mean" suggestion. */
   similar?: string;
 }
 
 const IGNORED_FORCE = 'force had no effect: a kernel built without CONFIG_MODULE_FORCE_UNLOAD ignores it';
-/** A function that has crashed looks like one that is slow. */
+/** /proc/modules looks the same whether an init or exit function is slow or has crashed, so the advice covers both. */
 const WAIT_OR_REBOOT = 'wait for it, but if dmesg shows that it has crashed, only a reboot helps';
 
 const SELF_REFERENCES: Record<SelfReference, string> = {
@@ -23,7 +23,7 @@ const SELF_REFERENCES: Record<SelfReference, string> = {
   patch: 'it is a live patch, which holds itself until it is disabled',
 };
 
-/** What the errno says by itself. */
+/** The fallback message for each errno, used when /proc and /sys reveal no more specific reason. */
 const CAUSE_BY_CODE: Partial<Record<string, string>> = {
   ENOENT: 'no loaded module has this name',
   EAGAIN: 'it is in use',
@@ -33,12 +33,19 @@ const CAUSE_BY_CODE: Partial<Record<string, string>> = {
   ENOSYS: 'the system call is not available',
 };
 
-/** How a message begins. The module that stays may be a holder of the one that was asked for. */
+/**
+ * Returns the start of an error message, such as "cannot unload 'vfat', which keeps 'fat' loaded: ". The middle part is
+ * included only if the module that failed is not the requested one.
+ */
 export function messagePrefix(name: string, requested: string): string {
   return `cannot unload ${quote(name)}${name === requested ? '' : `, which keeps ${quote(requested)} loaded`}: `;
 }
 
-/** The cause of a refusal and, where there is one, the remedy. `it` is what to call the module. */
+/**
+ * Returns the part of an error message that gives the cause and, if there is one, the remedy.
+ *
+ * @param it How the message refers to the module: the word "it", or the module's quoted name.
+ */
 export function describe(code: string, flags: number, finding: Finding, it = 'it'): string | undefined {
   const { reason, holders = [], refCount, heldByItself, similar } = finding;
   const forced = (flags & O_TRUNC) !== 0;

@@ -7,17 +7,24 @@ import { honoursForce, lacksModules } from '../kernel/config';
 import { missingPermission } from '../kernel/privilege';
 
 export interface Support {
+  /** Whether this process is able to unload modules. */
   canUnload: boolean;
-  /** Why not: the `reason` that a call's error would have, or `addon` if the addon cannot load. */
+  /**
+   * Set if `canUnload` is false. It is the `reason` that an attempt to unload would fail with, or `addon` if this
+   * package's native addon cannot be loaded.
+   */
   reason?: Reason | 'addon';
-  /** Whether the kernel honours force; `null` where its configuration cannot be found. */
+  /** Whether the kernel supports forced unloading, or `null` if the kernel's configuration cannot be found. */
   canForce: boolean | null;
 }
 
-/** The errno that any call from this process would get, or 0. */
+/**
+ * Checks whether this process can use delete_module at all. Returns the errno that it would get for every module, such
+ * as EPERM, or 0 if nothing prevents it from unloading modules.
+ */
 export function preconditionErrno(): number {
   const { ENOENT, ENOSYS, EPERM } = constants.errno;
-  // Look first: a seccomp filter may kill the process for asking.
+  // Check /proc before trying the system call, because a seccomp filter may kill the process for making that call.
   if (lacksModules()) return ENOSYS;
   if ((missingPermission() ?? 'unknown') !== 'unknown') return EPERM;
   const errno = probe();
@@ -26,12 +33,13 @@ export function preconditionErrno(): number {
 }
 
 /**
- * Whether this process could unload modules here, and if not, why. Changes nothing and never throws.
+ * Reports whether this process is able to unload modules, and if not, why. It changes nothing and never throws.
  *
  * @example const { canUnload, reason } = checkSupport();
  */
 export function checkSupport(): Support {
-  // The addon comes first, as in a call, so that a check without privilege finds a missing one too.
+  // Check the addon before the privileges. That way, a missing addon is detected even by a check that is not run as
+  // root.
   const lacksAddon = process.platform === 'linux' && !ignoringErrors(loadAddon);
   const errno = lacksAddon ? undefined : ignoringErrors(preconditionErrno);
   const canForce = honoursForce();
