@@ -5,7 +5,7 @@ import { parseAliases, readInstalled } from '../kernel/installed';
 import { readModules } from '../kernel/proc-modules';
 import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 
-/** Returns a regular expression for an alias, in which `*`, `?` and `[...]` mean what they do in a shell. */
+/** Converts a module alias to a regular expression. An alias can contain the shell wildcards `*`, `?` and `[...]`. */
 export function aliasPattern(alias: string): RegExp | undefined {
   const source = alias.replace(/\[[\w-]+\]|\W/g, (part) => {
     if (part.length > 1) return part;
@@ -22,8 +22,8 @@ function aliasesOfLoadedModules(): { pattern: RegExp | undefined; module: string
 }
 
 /**
- * Gives a function that says, in words for a message, which loaded module a name is an alias of. Its first use reads a
- * megabyte, so it is not for every call.
+ * Returns a function that checks whether a name is an alias of a loaded module, and if so returns a phrase that says
+ * so. Its first call reads modules.alias, which is about a megabyte, so use it only for names that were not found.
  */
 export function aliasDescriber(): (name: string) => string | undefined {
   const aliases = once(aliasesOfLoadedModules);
@@ -34,7 +34,7 @@ export function aliasDescriber(): (name: string) => string | undefined {
   };
 }
 
-/** Gives a function that adds those words to "not loaded". */
+/** Returns a function that extends a "not loaded" error with a hint if the name is an alias of a loaded module. */
 export function aliasHinter(): (error: DeleteModuleError) => DeleteModuleError {
   const aliasOf = aliasDescriber();
   return (error) => {

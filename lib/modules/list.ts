@@ -6,7 +6,9 @@ import { kernelName } from './names';
 import { codeOf } from '../base/files';
 import { type ModuleInfo, readModules } from '../kernel/proc-modules';
 
-/** The error for a system without /proc/modules. It is about no module and no call. */
+/**
+ * Builds the error for a system that has no /proc/modules. No module or system call is involved, so `module` is empty.
+ */
 function cannotListError(): UnsupportedError {
   const lack = process.platform === 'linux' ? 'kernel' : 'platform';
   const reason = lacksModules() ? lack : 'unknown';
@@ -21,9 +23,9 @@ function cannotListError(): UnsupportedError {
 }
 
 /**
- * The loaded modules, newest first. Needs no privilege.
+ * Returns the loaded modules, with the most recently loaded first. This requires no privileges.
  *
- * @throws `UnsupportedError` where there is no /proc/modules, or the error of reading it.
+ * @throws `UnsupportedError` if /proc/modules does not exist, or Node's own error if it cannot be read.
  * @example const idle = listModules().filter((module) => module.refCount === 0);
  */
 export function listModules(): ModuleInfo[] {
@@ -35,9 +37,9 @@ export function listModules(): ModuleInfo[] {
 }
 
 /**
- * One loaded module, or `undefined` if it is not loaded. Throws as {@link listModules} does.
+ * Returns one loaded module, or `undefined` if it is not loaded. It throws the same errors as {@link listModules}.
  *
- * @param name A module's name or file, with dashes or underscores.
+ * @param name The module's name or the path of its .ko file. Dashes and underscores are interchangeable.
  * @example getModule('snd-hda-intel')?.holders;
  */
 export function getModule(name: string): ModuleInfo | undefined {

@@ -3,7 +3,10 @@ import { checkName, checkText } from '../syscall/arguments';
 
 const MODULE_FILE = /(?:^|\/)([^/]*)\.ko(?:\.(?:gz|xz|zst))?$/;
 
-/** The kernel's name for a module as someone typed it: by name or by file, with dashes or not. */
+/**
+ * Converts a module name or file path, as a user would type it, to the name that the kernel uses. For example,
+ * `./snd-dummy.ko.xz` becomes `snd_dummy`.
+ */
 export function kernelName(typed: unknown, what = 'name'): string {
   checkText(typed, what);
   const text = typed.trim();

@@ -1,6 +1,6 @@
 import { invalidType, invalidValue, outOfRange } from '../syscall/arguments';
 
-/** A type as an error message names it, or for an array the values that it may have. */
+/** The expected type of an option. For an option that takes an array, this is the list of allowed elements. */
 type OptionType = 'boolean' | 'number' | 'function' | 'AbortSignal' | readonly string[];
 export type OptionTypes<Options> = Record<keyof Options, OptionType>;
 
@@ -25,12 +25,15 @@ function checkOption(what: string, value: unknown, type: OptionType): unknown {
   return value;
 }
 
-/** A checked copy, which later changes to the caller's object cannot reach. */
+/**
+ * Validates an options object and returns a copy, so that the caller cannot change the options during the operation.
+ */
 export function checkOptions<Options>(options: unknown, types: OptionTypes<Options>): Partial<Options> {
   if (options === undefined) return {};
   const isObject = typeof options === 'object' && options !== null;
   if (!isObject || Symbol.iterator in options) throw invalidType('options', 'be an object', options);
-  // A promise has no keys, so after a forgotten `await` it would pass for empty options, and `dryRun` would be lost.
+  // A promise has no keys. If the caller forgot an `await`, it would be accepted as an empty options object, and a
+  // safety option such as `dryRun` would be lost.
   const isPromise = typeof Reflect.get(options, 'then') === 'function';
   if (isPromise) throw invalidType('options', 'not be a promise (is an await missing?)', options);
   for (const key in options) {

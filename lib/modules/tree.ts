@@ -1,6 +1,9 @@
 import type { ModuleInfo } from '../kernel/proc-modules';
 
-/** Those of the modules that are loaded, and all above them, in the order in which a tree is printed. */
+/**
+ * Returns the named modules and all modules that depend on them, directly or indirectly. Each module is followed by its
+ * dependents, as in a printed tree. Names that are not loaded are skipped.
+ */
 export function withHolders(names: readonly string[], loaded: ModuleInfo[]): ModuleInfo[] {
   const unseen = new Map(loaded.map((module) => [module.name, module]));
   const tree: ModuleInfo[] = [];
