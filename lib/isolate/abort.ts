@@ -1,7 +1,10 @@
 import { setImmediate } from 'node:timers/promises';
 import { withJson } from '../base/json';
 
-/** Shaped like Node's own, which is not exported. */
+/**
+ * The error for an aborted operation. It has the same name and code as Node's own AbortError, which Node does not
+ * export.
+ */
 export class AbortError extends Error {
   static {
     this.prototype.name = 'AbortError';
@@ -21,21 +24,22 @@ export function throwIfAborted(signal: AbortSignal | undefined): void {
 }
 
 /**
- * Lets the event loop run once in full, and then throws if the signal has been aborted. After synchronous work, this is
- * what gives an expired timer or a pending Ctrl-C the chance to abort the signal.
+ * Lets the event loop complete one full iteration, and then throws if the signal has been aborted. Call this after slow
+ * synchronous work, so that an expired timer or a pending Ctrl-C gets the chance to abort the signal.
  */
 export async function yieldToEventLoop(signal: AbortSignal | undefined): Promise<void> {
-  // The first immediate may run in the current iteration of the loop, before any timer or signal handler. The second
-  // always runs in the next iteration, after both.
+  // One `setImmediate` is not enough, because it can resolve before any timers or signal handlers have run. The second
+  // one always resolves in the next iteration of the event loop, after those.
   await setImmediate();
   await setImmediate();
   throwIfAborted(signal);
 }
 
 /**
- * Starts `work` unless the signal has fired, and rejects as soon as it does.
+ * Runs `work` and returns its result, but rejects with an `AbortError` as soon as the signal is aborted. If the signal
+ * is already aborted, `work` is not started. Work that has started is not cancelled.
  *
- * @param inFlight The module whose call `work` makes.
+ * @param inFlight The module that `work` unloads, if any. It is reported in the `AbortError`.
  */
 export function abortable<T>(signal: AbortSignal | undefined, work: () => Promise<T>, inFlight?: string): Promise<T> {
   if (!signal) return work();

@@ -1,4 +1,5 @@
-// The program that `isolate` runs. It ends when its parent disconnects and no call is under way.
+// The child process that is started for the `isolate` option. It makes system calls and scans /proc for its parent, and
+// exits once the parent has disconnected and no system call is running.
 import { call, THREAD_DIED } from '../syscall/addon';
 import { preconditionErrno } from '../syscall/support';
 import { codeOf } from '../base/files';
@@ -6,7 +7,7 @@ import type { Reply, Request } from './isolate';
 import { scanOnThread } from './thread';
 
 function reply(message: Reply): void {
-  // The parent may have left.
+  // The empty callback discards the error that occurs if the parent has already exited.
   process.send?.(message, () => undefined);
 }
 
@@ -16,14 +17,16 @@ function die(): void {
 
 async function serve(request: Request): Promise<unknown> {
   if ('scanRequest' in request) {
-    // Only a signal frees a thread that waits for another process's lock.
+    // A scan of /proc can block on another process's lock, and only a fatal signal interrupts that wait. So this
+    // process kills itself when the parent disconnects, instead of exiting normally.
     if (!process.connected) die();
     process.once('disconnect', die);
     return scanOnThread(request.scanRequest);
   }
   if ('probe' in request) return preconditionErrno();
   const errno = await call(request.name, request.flags);
-  // An oops kills one thread. Its process is not to be trusted with another call.
+  // A kernel oops kills only the calling thread, but may leave this process in a bad state. Exit, so that the parent
+  // starts a new child for the next system call.
   if (errno === THREAD_DIED) die();
   return errno;
 }

@@ -5,17 +5,19 @@ import type { DeleteModuleError } from '../syscall/errors';
 import { callerDied, diagnose } from '../syscall/diagnose';
 import { spawnNode } from './spawn-node';
 
-/** A call to make, a scan for users, or the question whether any call could work. */
+/** A request to the child process: to unload a module, to scan for a module's users, or to check for permission. */
 export type Request = { name: string; flags: number } | { scanRequest: unknown } | { probe: true };
-/** The child sends one when it is ready, and one for each request. */
+/** A message from the child process. The child sends one when it has started, and then one for each request. */
 export type Reply = { answer: unknown } | { message: string; code: string | undefined };
 
-/** A child process that does work which may hang, one request at a time. */
+/**
+ * A child process that does work which might hang, so that the parent can still exit. It handles one request at a time.
+ */
 export class Isolate {
   readonly #child: ChildProcess;
-  /** Settles once the child takes requests or has ended. Rejects if it could not be spawned. */
+  /** Resolves when the child is ready for requests, or has exited. Rejects if the child could not be spawned. */
   readonly ready: Promise<unknown>;
-  /** How the child ended, once it has. */
+  /** The signal or exit status that ended the child, or `undefined` while it is running. */
   #exitReason: string | undefined;
   /** Whether the child has reported that it is ready for requests. */
   #hasStarted = false;
@@ -25,7 +27,8 @@ export class Isolate {
     this.#child = spawnNode(inPackage('dist/child.js'));
     this.ready = new Promise((resolve, reject) => {
       this.#onReply = resolve;
-      // A later error is a write to a dead child, which 'close' reports.
+      // After a successful spawn, an 'error' event only means that a message was sent to a child that has died. The
+      // 'close' handler below deals with that.
       this.#child.on('error', reject);
     });
     this.#child.on('message', (reply: Reply) => {
@@ -42,7 +45,7 @@ export class Isolate {
     return this.#exitReason !== undefined;
   }
 
-  /** The child's answer, or `undefined` if it is dead or dies first. */
+  /** Sends a request to the child and resolves to its answer, or to `undefined` if the child dies without answering. */
   async ask(request: Request): Promise<unknown> {
     if (this.dead) return undefined;
     const reply = await new Promise<Reply | undefined>((resolve) => {
@@ -61,7 +64,11 @@ export class Isolate {
     return errno === 0 ? undefined : diagnose(errno, name, flags);
   }
 
-  /** A child that dies of asking has met a seccomp filter. One that was dead before shows nothing. */
+  /**
+   * Asks the child whether it may call delete_module, and returns the errno, or 0 if it may. If the child dies during
+   * this check, a seccomp filter has killed it, which counts as EPERM. If it was already dead, nothing is known and 0
+   * is returned.
+   */
   async preconditionErrno(): Promise<number> {
     if (this.dead) return 0;
     const errno = await this.ask({ probe: true });

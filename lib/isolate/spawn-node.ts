@@ -2,18 +2,24 @@ import type { ChildProcess } from 'node:child_process';
 import { lazyRequire } from '../base/lazy';
 import { inPackage } from '../base/paths';
 
-/** Node splits NODE_OPTIONS at spaces. Double quotes keep them, and in those a backslash escapes. */
+/**
+ * Splits NODE_OPTIONS into flags by Node's own rules: spaces separate flags, except inside double quotes, where a
+ * backslash escapes the next character.
+ */
 function flagsFromEnvironment(): string[] {
   const words = process.env.NODE_OPTIONS?.match(/(?:"(?:\\.|[^"\\])*"|[^ ])+/g) ?? [];
   return words.map((word) => word.replace(/"((?:\\.|[^"\\])*)"/g, (_, text: string) => text.replace(/\\(.)/g, '$1')));
 }
 
 /**
- * Under its permission model Node hands our flags down as they were typed, unless the child has its
- * own. A relative path would mean something else there, so the package's folder stands in for those.
+ * Returns the flags for the child process when this process runs under Node's permission model.
+ *
+ * By default, Node would pass on the parent's permission flags unchanged. Relative paths in them would then be wrong,
+ * because the child runs in a different working directory. So only absolute paths are kept, and read access to this
+ * package is added.
  */
 function permissionFlags(): string[] {
-  // Node 20 hands nothing down.
+  // Node 20 does not apply the permission model to child processes, so the child needs no flags there.
   if (!Object.hasOwn(process, 'permission') || !process.allowedNodeEnvironmentFlags.has('--permission')) return [];
   const flags = [...flagsFromEnvironment(), ...process.execArgv];
   const joined = flags.map((flag, at) => (flag === '--allow-fs-read' ? `${flag}=${flags[at + 1] ?? ''}` : flag));
@@ -21,13 +27,17 @@ function permissionFlags(): string[] {
   return ['--permission', `--allow-fs-read=${inPackage()}`, ...kept];
 }
 
-/** Any process of the same user may send SIGUSR1. Node then opens its debugger, and with it gives away our privilege. */
+/**
+ * Returns `--disable-sigusr1` if this version of Node supports it. Without that flag, any process of the same user
+ * could send SIGUSR1 to open Node's debugger, and then run code with our privileges.
+ */
 const noDebugger = (): string[] =>
   ['--disable-sigusr1'].filter((flag) => process.allowedNodeEnvironmentFlags.has(flag));
 
 /**
- * Runs one of our programs in a Node that we can leave behind. It has a message channel, and
- * shares no other descriptor, no terminal and no preload and, permissions apart, none of our Node flags.
+ * Starts one of this package's scripts in a detached Node process that can outlive its parent. The child gets an IPC
+ * channel, but none of the parent's other file descriptors, terminal, `NODE_*` variables or Node flags, except for
+ * permission flags.
  */
 export function spawnNode(program: string): ChildProcess {
   const env = Object.fromEntries(Object.entries(process.env).filter(([key]) => !key.startsWith('NODE_')));

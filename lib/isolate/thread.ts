@@ -1,16 +1,17 @@
-// Reading /proc/PID waits for locks that the process can hold for ever, as when it maps the device of a hung
-// driver. So a scan runs on a worker thread, and is watched.
+// Runs the scan for a module's users on a worker thread, and restarts it if it gets stuck. Reading files in /proc/PID
+// takes locks that the process may hold forever, for example while it is blocked in the mmap handler of a hung driver.
 import { lazyRequire } from '../base/lazy';
 import { inPackage } from '../base/paths';
 import { abortable, throwIfAborted } from './abort';
 
-/** What dist/worker.cjs is started with. */
+/** The `workerData` that is passed to the scanning thread. */
 export interface ThreadData<ScanRequest> {
   scanRequest: ScanRequest;
-  /** Processes on which an earlier scan got stuck. */
+  /** The ids of processes to skip, because an earlier attempt got stuck while reading them. */
   skip: number[];
-  /** Shared with the worker: a count of its reads, and the process that it is reading, or 0. */
+  /** Shared memory in which the worker counts its reads, so that the main thread can see whether it makes progress. */
   steps: Int32Array;
+  /** Shared memory that holds the id of the process that the worker is reading, or 0 if there is none. */
   currentPid: Int32Array;
 }
 
@@ -19,7 +20,7 @@ const STUCK_AFTER_CHECKS = 12;
 
 const shared = (): Int32Array => new Int32Array(new SharedArrayBuffer(4));
 
-/** Calls `onStuck` if the scan stands still on one process for three seconds. */
+/** Calls `onStuck` with a process id if the worker makes no progress on that process for three seconds. */
 function watch({ steps, currentPid }: ThreadData<unknown>, onStuck: (pid: number) => void): NodeJS.Timeout {
   let lastSteps = 0;
   let checksWithoutProgress = 0;
@@ -36,7 +37,7 @@ type Outcome = { answer: unknown } | { stuckOn: number };
 async function tryScan(scanRequest: unknown, skip: number[], signal: AbortSignal | undefined): Promise<Outcome> {
   const workerData: ThreadData<unknown> = { scanRequest, skip, steps: shared(), currentPid: shared() };
   const { Worker } = lazyRequire('node:worker_threads');
-  // Without the caller's preloads, which come by way of both.
+  // Clear `env` and `execArgv`, so that the worker does not run the application's `--require` or `--import` scripts.
   const worker = new Worker(inPackage('dist/worker.cjs'), { workerData, env: {}, execArgv: [] });
   let stuckTimer: NodeJS.Timeout | undefined;
   const outcome = new Promise<Outcome>((resolve, reject) => {
@@ -52,7 +53,10 @@ async function tryScan(scanRequest: unknown, skip: number[], signal: AbortSignal
   }
 }
 
-/** Gives the worker's answer. A scan that gets stuck is left behind, and a new one passes that process over. */
+/**
+ * Runs the scan on a worker thread and resolves to its result. If the scan gets stuck on a process, that worker is
+ * abandoned, and a new one repeats the scan without that process.
+ */
 export async function scanOnThread(scanRequest: unknown, signal?: AbortSignal): Promise<unknown> {
   for (const skip: number[] = []; ;) {
     throwIfAborted(signal);
