@@ -1,5 +1,5 @@
-// Adds advice to the errors of `unloadModule` and `unloadModules`. It is not part of the messages in lib/syscall, because
-// `deleteModule` neither takes options nor looks up aliases.
+// Adds advice to the errors of `unloadModule` and `unloadModules`, such as a suggestion to use the `holders` option.
+// The advice is kept out of lib/syscall, because it does not apply to `deleteModule`, which takes no options.
 import { ignoringErrors } from '../base/files';
 import { once } from '../base/memo';
 import { readModules } from '../kernel/proc-modules';
@@ -8,11 +8,16 @@ import { aliasHinter } from '../modules/aliases';
 import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 import type { UnloadOptions } from './options';
 
-/** The advice includes `protect`, because a holder can be the driver of a network interface or of a mounted disk. */
+/**
+ * The advice also recommends `protect`, because a dependent module can be the driver of a network interface or a
+ * mounted disk.
+ */
 const UNLOAD_HOLDERS =
   '; with the options holders and protect (--holders --protect disks,interfaces), unload its holders first';
 
-/** Returns a function that adds advice to an error, or returns the error unchanged if there is none that would help. */
+/**
+ * Returns a function that appends advice to an error's message. If no advice applies, the error is returned unchanged.
+ */
 export function adviser(options: UnloadOptions): (error: DeleteModuleError) => DeleteModuleError {
   const withAliasHint = aliasHinter();
   const loaded = once(() => ignoringErrors(readModules) ?? []);

@@ -1,4 +1,5 @@
-// The calls of one job: made here or in a child process, and reported as progress.
+// Makes the delete_module system calls for one unload, either in this process or, with the `isolate` option, in a child
+// process. It also sends progress events to the caller's `onProgress` callback.
 import { abortable, throwIfAborted, yieldToEventLoop } from '../isolate/abort';
 import { Isolate } from '../isolate/isolate';
 import type { DeleteModuleError } from '../syscall/errors';
@@ -21,7 +22,12 @@ export class Calls {
     this.#state = state;
   }
 
-  /** @param veto Asked last of all, since a child takes time to start and `onProgress` can do anything. */
+  /**
+   * Tries to unload one module. Resolves to the error if that fails, or to `undefined` on success.
+   *
+   * @param checkProtection Returns an error if the `protect` option forbids the unload. It is called as late as
+   *   possible, because the system may change while the child process starts or while `onProgress` runs.
+   */
   async remove(
     name: string,
     flags: number,
@@ -29,35 +35,43 @@ export class Calls {
   ): Promise<DeleteModuleError | undefined> {
     const { isolate, signal } = this.#options;
     const caller = isolate ? await abortable(signal, () => this.#readyIsolate()) : this.#system;
-    // The veto reads /sys, and our caller may have just read it too. Do not block the event loop for both at once.
+    // `checkProtection` reads /sys synchronously, which can be slow, and our caller may have just done the same. Let
+    // the event loop run between the two reads.
     if (checkProtection) await yieldToEventLoop(signal);
     this.report({ type: 'unloading', module: name });
     const protectedError = checkProtection?.();
     if (protectedError) return protectedError;
-    // An abort that became due during the synchronous work above must prevent the system call.
+    // A timer may have expired, or Ctrl-C may have been pressed, during the synchronous work above. Give either one the
+    // chance to abort the signal before the system call is made.
     if (signal) await yieldToEventLoop(signal);
     const refusal = await abortable(signal, () => caller.tryDeleteModule(name, flags), name);
     if (refusal && showsForceIgnored(refusal)) this.#forceWorks = false;
     if (refusal) return refusal;
-    // Before `onProgress`, which can throw.
+    // Record the unload before reporting it, because the `onProgress` callback may throw.
     this.#state.recordUnloaded(name);
     this.report({ type: 'unloaded', module: name });
     return undefined;
   }
 
-  /** The errno that any call would get, or 0. To find out takes a call too. */
+  /**
+   * Returns the errno that every delete_module call would fail with, such as EPERM, or 0 if there is none. The check
+   * makes a system call itself, so with the `isolate` option it runs in the child process.
+   */
   async preconditionErrno(): Promise<number> {
     const { isolate, signal } = this.#options;
     if (!isolate) return this.#system.preconditionErrno();
     return abortable(signal, async () => (await this.#readyIsolate()).preconditionErrno());
   }
 
-  /** Force is expected to work until the kernel's configuration or a call says otherwise. */
+  /**
+   * Returns whether forced unloading is expected to work. It is assumed to work unless the kernel's configuration or an
+   * earlier system call shows otherwise.
+   */
   forceWorks(): boolean {
     return (this.#forceWorks ??= this.#system.honoursForce() !== false);
   }
 
-  /** Reports an event once, however often a module is tried. */
+  /** Passes an event to the `onProgress` callback. Each type of event is reported at most once for each module. */
   report(progress: UnloadProgress): void {
     const { onProgress, signal } = this.#options;
     const event = `${progress.type} ${progress.module}`;

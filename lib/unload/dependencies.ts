@@ -1,5 +1,6 @@
-// The option `dependencies`: which modules the job has freed, and which of those are shown to be idle. A count of 0
-// does not show that, since a module's cargo (the disks, input devices and interfaces that go with it) takes no reference.
+// Implements the `dependencies` option, which also unloads the modules that the unloaded modules depended on, provided
+// that they are idle. A reference count of 0 is not enough to prove that a module is idle, because disks, input devices
+// and network interfaces often hold no reference to their driver.
 import { type Edges, postOrder, reversed } from '../base/graph';
 import type { Resource } from '../resources/types';
 import type { JobState } from './job-state';
@@ -7,20 +8,26 @@ import type { System } from './system';
 import type { Snapshot } from './snapshot';
 
 export class Dependencies {
-  /** What was held by the names that are gone, by their holders, or by a dependency that is gone. */
+  /** The dependencies of the modules that have been unloaded so far. These are the candidates for unloading. */
   readonly freed = new Set<string>();
   readonly #state: JobState;
   readonly #system: System;
   readonly #holdersOf: Edges;
   readonly #dependenciesOf: Edges;
-  /** The modules that `freedBy` has been through. */
+  /** The modules that `freedBy` has already visited, so that it does not visit them again. */
   readonly #counted = new Set<string>();
-  /** A link can go down or vanish with a module that sysfs does not tie to it. No dry run foresees that, so it counts. */
+  /**
+   * The disks, interfaces and devices that each dependency had before anything was unloaded.
+   *
+   * Unloading one module can bring down an interface of another, as when a bond releases its members. A dependency must
+   * not count as idle because of that, since a dry run could not have predicted it.
+   */
   readonly #resourcesAtStart: Map<string, Resource[]>;
 
   /**
-   * @param view From before anything goes, since afterwards nothing shows what a module depended on.
-   * @param wanted The names, and with `holders` all above them.
+   * @param snapshot The loaded modules before anything is unloaded. Once a module is unloaded, the kernel no longer
+   *   shows what it depended on.
+   * @param wanted The requested modules and, with the `holders` option, all modules that depend on them.
    */
   constructor(snapshot: Snapshot, wanted: readonly string[], state: JobState, system: System) {
     this.#state = state;
@@ -36,7 +43,12 @@ export class Dependencies {
     this.#resourcesAtStart = new Map(reachable.map((name) => [name, resourcesOf(name)]));
   }
 
-  /** Notes that a module is gone, and gives what that has freed. A holder counts only once its name has gone too. */
+  /**
+   * Records that a module was unloaded, and returns the dependencies that have become candidates for unloading.
+   *
+   * If the module was unloaded only because it depended on a requested module, nothing is returned yet. Its
+   * dependencies are returned later, once the requested module has been unloaded too.
+   */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
     if (!requested.has(name) && !this.freed.has(name)) return [];
@@ -47,12 +59,15 @@ export class Dependencies {
     return freed;
   }
 
-  /** Whether this job has yet to unload the module, and its reference count is known to be 0. */
+  /** Returns true if the module has not been unloaded yet and its reference count is known to be 0. */
   isUnreferenced(name: string): boolean {
     return !this.#state.unloaded.has(name) && this.#system.readRefCount(name) === 0;
   }
 
-  /** The burden of proof is ours: cargo that cannot be read keeps a module. */
+  /**
+   * Returns true if the module has no disk, active network interface or other device that unloading it would remove.
+   * Devices that were already removed with another module do not count. If sysfs cannot be read, this returns false.
+   */
   isIdle(name: string): boolean {
     const { unloaded } = this.#state;
     const wasRemovedAlready = ({ removedWith }: Resource): boolean =>

@@ -1,4 +1,5 @@
-// A dry run is the same job, on a kernel that exists only on paper.
+// Implements the `dryRun` option. A dry run executes the same code as a real unload, but against a simulated kernel
+// that is built from a snapshot of /proc/modules.
 import { ignoringErrors } from '../base/files';
 import { postOrder } from '../base/graph';
 import { memoized, once } from '../base/memo';
@@ -13,10 +14,16 @@ import { errnoFor } from './refusals';
 import type { System } from './system';
 import { type Snapshot, snapshotOf } from './snapshot';
 
-/** Whether a module has lost its spare references, now that only those of the view are left. */
+/**
+ * Decides whether the simulation should treat a module's unexplained references as released. Those are the references
+ * that do not come from dependent modules. `remaining` holds the modules that are still loaded in the simulation.
+ */
 type ReleaseRule = (module: ModuleInfo, remaining: Snapshot) => boolean;
 
-/** Every answer is spelt out, so that nothing which changes the machine can be inherited from `real`. */
+/**
+ * Creates a `System` that simulates unloading, starting from the given list of modules. Its methods are listed one by
+ * one instead of being copied from `real`, so that a dry run can never inherit a method that changes the machine.
+ */
 function simulatedSystem(list: ModuleInfo[] | undefined, real: System, isReleased: ReleaseRule): System {
   const remaining = snapshotOf(list ?? [], real.readPins);
   let clock = 0;
@@ -31,7 +38,8 @@ function simulatedSystem(list: ModuleInfo[] | undefined, real: System, isRelease
   }
 
   return {
-    // Where there was no list, the job meets the same error.
+    // If /proc/modules could not be read, use the real function, so that the dry run fails with the same error as a
+    // real run.
     listModules: list
       ? () => [...remaining.modules.keys()].flatMap((name) => currentState(name) ?? [])
       : real.listModules,
@@ -52,14 +60,23 @@ function simulatedSystem(list: ModuleInfo[] | undefined, real: System, isRelease
   };
 }
 
-/** Whether the kernel may refuse to unload this module without force, even after all its holders are unloaded. */
+/**
+ * Returns true if the kernel may refuse to unload this module even after all modules that depend on it are unloaded.
+ */
 export const mayBeRefused = (module: ModuleInfo): boolean => module.permanent || hasNonHolderReferences(module);
 
-/** The outcome of a dry run that was stopped early. It lists no modules, because a partial preview would mislead. */
+/**
+ * Builds the outcome of a dry run that was aborted. It lists no modules, because a partial preview would be misleading.
+ */
 const stopped = (stoppedBy: Error): Outcome => ({ unloaded: [], missing: [], errors: [], stoppedBy });
 
+/**
+ * Predicts the outcome of an unload by simulating it twice. The first simulation finds the modules that are expected to
+ * be unloaded. The second assumes that all users release their references, and finds the further modules that could be
+ * unloaded, which are reported as `mayUnload`.
+ */
 export async function simulateUnload(names: string[], options: UnloadOptions, system: System): Promise<Outcome> {
-  // Both runs below go by one reading of each piece of evidence.
+  // Cache what is read from the system, so that both simulations see the same state.
   const canForce = options.force ? system.honoursForce() : null;
   const [readPins, resourceReader] = [memoized(system.readPins), once(system.resourceReader)];
   const real = { ...system, readPins, resourceReader, honoursForce: () => canForce };
@@ -67,7 +84,9 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   const wanted = new Set(options.holders ? postOrder(names, snapshotOf(list ?? [], real.readPins).holdersOf) : names);
   const simulationOptions = { ...options, wait: 0, isolate: false, onProgress: undefined };
 
-  // What was asked for is expected to lose its spare references with its holders, or with those that pin it.
+  // The first simulation assumes that a module's unexplained references belong to the modules that depend on it, and
+  // are released once those are unloaded. If no module depends on it, they may belong to the drivers of its parent
+  // devices.
   const releasedWithOwners: ReleaseRule = (module, { modules, holdersOf, pinsOf }) => {
     if (!wanted.has(module.name)) return false;
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
@@ -76,12 +95,13 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   };
   const expected = await new Job(names, simulationOptions, simulatedSystem(list, real, releasedWithOwners)).run();
   if (expected.stoppedBy) return stopped(expected.stoppedBy);
-  // On a quiet system, no reference goes away unless a module does.
+  // If nothing can be unloaded, then no references would be released either, so the second simulation is not needed.
   if (expected.unloaded.length === 0) return expected;
 
   const certain = new Set(expected.unloaded);
   const withoutUsers = simulatedSystem(list, real, () => true);
-  // A wait also sees a link that the job itself has taken down.
+  // Unloading one module can bring down another module's interface. With `wait`, a real run would notice that and
+  // unload the second module too. So in that case, the second simulation does not protect interfaces.
   const protect = options.wait ? options.protect?.filter((part) => part !== 'interfaces') : options.protect;
   const possible = await new Job(names, { ...simulationOptions, protect, ignoreMissing: true }, withoutUsers).run();
   if (possible.stoppedBy) return stopped(possible.stoppedBy);

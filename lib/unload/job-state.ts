@@ -1,4 +1,4 @@
-// A job's accounts: what has gone, why the rest has not, and the outcome that these add up to.
+// Tracks the state of one unload: which modules have been unloaded so far, and the latest error for each that has not.
 import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 import { adviser } from './advice';
 import type { UnloadOptions } from './options';
@@ -8,19 +8,20 @@ import { inUnloadOrder, type Snapshot } from './snapshot';
 
 export interface Outcome extends UnloadResult {
   errors: DeleteModuleError[];
-  /** What ended the job early, such as an abort. */
+  /** The error that ended the unload early, such as an `AbortError`. */
   stoppedBy?: Error;
-  /** That error is the caller's own, from `onProgress`. */
+  /** True if `stoppedBy` was thrown by the caller's `onProgress` callback. */
   thrownByCaller?: boolean;
 }
 
-/** A copy, since several names can share one refusal. */
+/** Returns a copy of the error with `requested` set. It must be a copy, because several modules can share one error. */
 const withRequested = (requested: string, refusal: DeleteModuleError): DeleteModuleError =>
   Object.assign(withSuffix(refusal, ''), { requested });
 
 export class JobState {
+  /** The modules that the caller asked to unload. */
   readonly requested: ReadonlySet<string>;
-  /** The same names, in the order in which to try them. */
+  /** The requested modules, in the order in which they should be tried. */
   #order: readonly string[];
   readonly #unloaded = new Set<string>();
   readonly #refusals = new Map<string, DeleteModuleError>();
@@ -31,12 +32,15 @@ export class JobState {
     this.#order = [...this.requested];
   }
 
-  /** All that the job has removed, in the order done. */
+  /** All modules that have been unloaded so far, in the order in which they were unloaded. */
   get unloaded(): ReadonlySet<string> {
     return this.#unloaded;
   }
 
-  /** The last refusal of each name, and of each dependency that is not to be tried again. */
+  /**
+   * The latest error for each requested module, and for each dependency that failed with an error that rules out a
+   * retry.
+   */
   get refusals(): ReadonlyMap<string, DeleteModuleError> {
     return this.#refusals;
   }
@@ -53,12 +57,20 @@ export class JobState {
     this.#refusals.set(name, refusal);
   }
 
-  /** So the name gets a new call, and an abort before that does not list it among the errors. */
+  /**
+   * Discards a module's latest error, so that the next round makes a new system call for it. If the unload is aborted
+   * before then, no error is reported for this module.
+   */
   forgetRefusal(name: string): void {
     this.#refusals.delete(name);
   }
 
-  /** The first counts. `onProgress` may throw anything, and a rejection must be able to carry the list of what went. */
+  /**
+   * Records the error that ended the unload early. Only the first one is kept.
+   *
+   * The list of unloaded modules is later added to this error as a property. `onProgress` may throw a string or a
+   * frozen object, which cannot take properties, so such a value is wrapped in a new `Error`.
+   */
   recordStop(thrown: unknown, thrownByCaller = false): void {
     const acceptsProperties = thrown instanceof Error && Object.isExtensible(thrown);
     this.#stop ??= acceptsProperties
@@ -66,7 +78,7 @@ export class JobState {
       : { stoppedBy: new Error('The unload was stopped by what is in `cause`', { cause: thrown }) };
   }
 
-  /** The names that have not gone, and still might. */
+  /** Returns the requested modules that are still loaded and are worth trying again. */
   pending(): string[] {
     return this.#order.filter((name) => {
       const refusal = this.refusals.get(name);
@@ -74,7 +86,7 @@ export class JobState {
     });
   }
 
-  /** Those of them that have been refused. */
+  /** Returns the pending modules that have failed at least once, each with its latest error. */
   refused(): RefusedModule[] {
     return this.pending().flatMap((name) => {
       const refusal = this.refusals.get(name);
@@ -82,7 +94,10 @@ export class JobState {
     });
   }
 
-  /** Accounts for each name once. A dependency that someone else has removed is no failure. */
+  /**
+   * Builds the final outcome, in which each requested module appears at most once: as unloaded, as missing, or with an
+   * error. A dependency that another process has unloaded meanwhile is not reported as an error.
+   */
   outcome(options: UnloadOptions): Outcome {
     const outcome: Outcome = { unloaded: [...this.unloaded], missing: [], errors: [], ...this.#stop };
     const withAdvice = adviser(options);

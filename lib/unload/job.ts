@@ -1,15 +1,18 @@
-// One call of `unloadModule` or `unloadModules`, as a loop. A round looks once and removes what can go without force.
-// Only after a round in which nothing went does policy.ts choose between force, a wait and the end.
+// The main loop of `unloadModule` and `unloadModules`. One call of either function is a "job".
 //
-// Where the promises of docs/api.md ("What you can rely on") are kept:
-// 1. Force is last: `#carryOut` forces only after such a round, and starts a new one as soon as a module has gone.
-// 2. No holder goes in vain: `planFor` in plan.ts gives no step while something lasting is in the way.
-// 3. No name holds up another: a round tries every name, and `decide` in policy.ts ends each wait within a second.
-//    Calls are made one at a time, so this and the end of the job wait for any exit function.
-// 4. Missing evidence makes a job do less: `allowed` in remover.ts for force, and `isIdle` in dependencies.ts.
-// 5. The accounts add up: ledger.ts counts each name once, and forecast.ts runs this same job for a dry run.
-// 6. Nothing protected goes, and no holder for its sake: a round asks protection.ts about a name before it plans, and
-//    `remove` in calls.ts asks again as the last thing before any call.
+// A job runs in rounds. Each round reads the list of loaded modules and unloads whatever it can without force. When a
+// round unloads nothing, `decide` in policy.ts chooses whether to use force, to wait, or to stop.
+//
+// docs/api.md lists six guarantees under "What you can rely on". They are implemented in these places:
+// 1. Force is the last resort. `#runStep` uses force only after a round that unloaded nothing, and starts a new round
+//    after each forced unload.
+// 2. No dependent module is unloaded in vain. `planFor` in plan.ts returns no steps if the unload is known to fail.
+// 3. A busy module does not delay the others. Each round tries every requested module, and `decide` limits each wait to
+//    about a second.
+// 4. Missing information leads to fewer unloads. See `allowed` in remover.ts and `isIdle` in dependencies.ts.
+// 5. A dry run predicts a real run, because dry-run.ts runs this same loop. job-state.ts reports each module once.
+// 6. Protected modules stay loaded. remover.ts checks before it plans, and calls.ts checks again before each system
+//    call.
 import { throwIfAborted } from '../isolate/abort';
 import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 import { JobState, type Outcome } from './job-state';
@@ -31,7 +34,11 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
   return { ...progress, disks, interfaces, ...(hiddenInterfaces && { hiddenInterfaces }) };
 }
 
-/** A count of 0 says nothing of a protected module, nor of one that is busy for no known reason and may be permanent. */
+/**
+ * Returns whether polling the reference count can detect that this error no longer applies. It cannot for a module that
+ * the `protect` option keeps loaded, or for an EBUSY of unknown cause, because in both cases the count may already be
+ * 0.
+ */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
   return refusal.code === 'EAGAIN' ? !isProtected(refusal) : refusal.reason !== 'unknown';
 }
@@ -41,11 +48,17 @@ export class Job {
   readonly #system: System;
   readonly #state: JobState;
   readonly #remover: Remover;
-  /** When `wait` runs out. */
+  /** The time at which the `wait` option expires. */
   readonly #deadline: number;
-  /** As the last round left it. Nothing may allow more force without a new round, and its plain tries. */
+  /**
+   * Whether force and waiting are allowed, as determined by the last round. This is updated only after a round, so that
+   * a normal unload is always tried before force becomes allowed.
+   */
   #allowed: Allowed = { forceFor: new Set(), forceInUse: false, mayWait: false };
-  /** Until when someone else may finish adding or removing a holder, while that seems to be under way. */
+  /**
+   * If another process appears to be loading or unloading a dependent module, this is the time until which we wait for
+   * it to finish.
+   */
   #settleUntil: number | undefined;
 
   constructor(names: readonly string[], options: UnloadOptions, system: System) {
@@ -53,12 +66,15 @@ export class Job {
     this.#system = system;
     this.#state = new JobState(names);
     this.#remover = new Remover(this.#state, options, system);
-    // Without /sys every module is protected, and no wait changes that.
+    // If /sys is hidden, the `protect` option refuses every module. Waiting cannot change that, so `wait` is ignored.
     const cannotSucceed = this.#remover.protection && !system.isSysfsVisible();
     this.#deadline = system.now() + (cannotSucceed ? 0 : (options.wait ?? 0));
   }
 
-  /** Never rejects: what has gone must be told in any case. */
+  /**
+   * Runs the unload to its end. This never rejects: any error is returned in the outcome, together with the list of
+   * modules that were already unloaded.
+   */
   async run(): Promise<Outcome> {
     try {
       throwIfAborted(this.#options.signal);
@@ -71,11 +87,12 @@ export class Job {
     return this.#state.outcome(this.#options);
   }
 
-  /** Takes one step, and gives the next. */
+  /** Runs one step of the main loop, and returns the next step, or `undefined` if the unload is finished. */
   async #runStep(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        // Asked before the round, so that a wait which runs out is followed by plain tries, and only then by force.
+        // Check the deadline before the round rather than after it. If the deadline passes during this round, there
+        // will be one more round of normal unloads before force is used.
         const mayWait = this.#system.now() < this.#deadline;
         const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();
@@ -98,7 +115,10 @@ export class Job {
     }
   }
 
-  /** The time runs from the first round that found a name unsettled. */
+  /**
+   * Returns the time until which to wait for another process to finish loading or unloading a dependent module, or
+   * `undefined` if that is not happening. A deadline that is already set is not extended.
+   */
   #timeToSettle(): number | undefined {
     const awaitsOthers = this.#options.holders && this.#state.refused().some(holdersAreChanging);
     return awaitsOthers ? (this.#settleUntil ?? this.#system.now() + SETTLE_MS) : undefined;
@@ -117,7 +137,9 @@ export class Job {
     });
   }
 
-  /** Sleeps until the given time, or until the first of the refused looks free. */
+  /**
+   * Sleeps until the given time. It wakes early if the reference count of the first module being waited for drops to 0.
+   */
   async #wait({ refused, until }: Wait): Promise<void> {
     const { now, sleep, readRefCount } = this.#system;
     const { signal } = this.#options;

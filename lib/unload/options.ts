@@ -1,47 +1,64 @@
 import { CATEGORIES } from '../resources/reader';
 import type { OptionTypes } from '../modules/options';
 
+/** An event that is passed to the `onProgress` callback. */
 export interface UnloadProgress {
-  /** `unloading` comes before the first call for a module, and `waiting` when a wait for it starts. */
+  /**
+   * `unloading` is sent before the first attempt to unload a module, `waiting` when a wait for it begins, and
+   * `unloaded` after it has been unloaded.
+   */
   type: 'unloading' | 'unloaded' | 'waiting';
   module: string;
-  /** With `waiting`, if it is `protect` that keeps the module: the disks and live links, as in a `ModuleProtectedError`. */
+  /** The disks that the module would remove. It is set in a `waiting` event if `protect` is the reason for the wait. */
   disks?: string[];
+  /** The active network interfaces that the module would or might remove. It is set whenever `disks` is. */
   interfaces?: string[];
+  /** Set in such a `waiting` event if the module may also have interfaces in other network namespaces. */
   hiddenInterfaces?: true;
 }
 
 export interface UnloadOptions {
-  /** First unload every module that depends on it, to any depth. */
+  /** First unload every module that depends on the requested one, directly or indirectly. */
   holders?: boolean | undefined;
-  /** With `holders`: remove the holders that can go even while another is in the way, and plan again. */
+  /**
+   * Together with `holders`: unload as many of the dependent modules as possible, even if one of them is known to be in
+   * use. By default, none is unloaded in that case.
+   */
   bestEffort?: boolean | undefined;
-  /** Afterwards unload what the unloaded modules depended on, where that is shown to be idle. */
+  /** Afterwards, also unload the modules that the unloaded modules depended on, provided that they are idle. */
   dependencies?: boolean | undefined;
   /**
-   * Unload no module that would take a disk with it, or a network interface that is up or may be. The refusal is a
-   * `ModuleProtectedError`, and neither `force` nor `bestEffort` overrules it.
+   * Refuse to unload a module if that would remove a disk (`disks`) or a network interface that is or may be up
+   * (`interfaces`). The error is a `ModuleProtectedError`. Neither `force` nor `bestEffort` overrides this option.
    */
   protect?: readonly ('disks' | 'interfaces')[] | undefined;
   /**
-   * Keep trying for this many milliseconds while a module is protected, has references, is loading or is
-   * unloading, or is in use or busy for an `unknown` reason. One deadline serves the whole call. `Infinity` is allowed.
+   * Keep retrying for this many milliseconds while a module is in use, is being loaded or unloaded, or is refused by
+   * `protect`. The time limit applies to the whole call, not to each module. It may be `Infinity`.
    */
   wait?: number | undefined;
   /**
-   * Use `O_TRUNC` on the named modules and no others, once nothing else can go and waiting cannot
-   * help. Most distributions' kernels ignore it: see `canForce` in `checkSupport`.
+   * As a last resort, force the unload of the requested modules. Other modules are never forced. This can crash the
+   * kernel. Most distributions' kernels ignore force, which `checkSupport().canForce` shows.
    */
   force?: boolean | undefined;
-  /** List a named module that is not loaded in `missing`, and do not fail. A built-in still fails. */
+  /**
+   * If a requested module is not loaded, list it in the result's `missing` instead of failing. A module that is built
+   * into the kernel is still an error.
+   */
   ignoreMissing?: boolean | undefined;
-  /** Change nothing, and give what a real run is expected to. Needs no privilege and does not wait. */
+  /** Unload nothing, and return the expected result of a real run. A dry run needs no privileges and does not wait. */
   dryRun?: boolean | undefined;
-  /** Reject at once with an `AbortError`, and start no further call. */
+  /**
+   * When this signal is aborted, the promise rejects immediately with an `AbortError`, and no further unload is
+   * started.
+   */
   signal?: AbortSignal | undefined;
-  /** Make the calls from a child process, so that a stuck exit function cannot keep this one from exiting. */
+  /**
+   * Make the system calls in a child process, so that this process can still exit if a module hangs while unloading.
+   */
   isolate?: boolean | undefined;
-  /** Called at each step of a real run. If it throws, the unload stops and rejects with that error. */
+  /** Called with progress events, except in a dry run. If it throws, the unload stops and rejects with that error. */
   onProgress?: ((progress: UnloadProgress) => void) | undefined;
 }
 

@@ -1,13 +1,17 @@
-// The option `holders`: which modules may go for the sake of a name. A plan answers three questions, each in a function
-// of its own. In this example `snd_hda_intel` pins the codec's driver, which so has one spare reference:
+// Implements the `holders` option, which first unloads a module's holders: the modules that depend on it. The aim is to
+// unload no holder if the requested module would stay loaded anyway.
 //
-//   snd  <- held by -  snd_hda_codec  <- held by -  snd_hda_codec_generic, snd_hda_intel
+// As an example, take a request to unload snd, with these dependencies:
 //
-// In what order (`turnsFor`)? snd_hda_intel, snd_hda_codec_generic, snd_hda_codec, snd.
-// What is in the way (`#obstacleAt`)? Nothing, since the pin explains that reference. If a player had the card open,
-// snd_hda_intel would be, and no step would be taken.
-// How far is it certain (`certainPart`)? As far as snd_hda_intel. Only once that has gone does the count show whether
-// the reference was really its own, so the rest is planned anew.
+//   snd  <- used by -  snd_hda_codec  <- used by -  snd_hda_codec_generic, snd_hda_intel
+//
+// In addition, snd_hda_intel holds a reference to snd_hda_codec_generic, because it drives the codec's parent device
+// (see kernel/pins.ts). A plan is made in three steps:
+// 1. `unloadOrderFor` sorts the modules: snd_hda_intel, snd_hda_codec_generic, snd_hda_codec, snd.
+// 2. `#obstacleAt` looks for a module that the kernel would refuse to unload. There is none here. But if a music player
+//    had the sound card open, snd_hda_intel would be refused, and nothing would be unloaded.
+// 3. `stepsUntilRecheck` cuts the plan off after snd_hda_intel. Only then will the reference count of
+//    snd_hda_codec_generic show whether its reference really belonged to snd_hda_intel. The rest is planned again.
 import { type Edges, postOrder } from '../base/graph';
 import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences } from '../kernel/proc-modules';
 import { selfReferenceOf } from '../kernel/self-references';
@@ -16,35 +20,44 @@ import type { Snapshot } from './snapshot';
 
 export interface PlanContext {
   bestEffort: boolean;
-  /** Whether force may be used on a module now, and is expected to work. */
+  /** Returns whether force may be used on a module now, and is expected to work. */
   willForce: (module: ModuleInfo) => boolean;
-  /** What this job has removed. One that was loaded again is wanted by someone, and stays. */
+  /**
+   * The modules that have been unloaded so far. If one of them is loaded again, something must need it, so it is not
+   * unloaded a second time.
+   */
   unloaded: ReadonlySet<string>;
-  /** A module's count at this moment, which may be newer than the view. */
+  /** Returns a module's current reference count, which may be newer than the count in the snapshot. */
   refCountOf: (name: string) => number | undefined;
 }
 
 export interface Plan {
-  /** What can go without force, in order. */
+  /** The modules to unload now without force, in order. */
   steps: string[];
-  /** The rest depends on what these steps show, and must be planned anew. */
+  /** True if the plan is incomplete. After its steps, reference counts must be read again and a new plan made. */
   partial?: boolean;
-  /** The module in the way, as the kernel would find it at its turn. */
+  /**
+   * A module that the kernel would refuse to unload, in the state that it would have after its holders were unloaded.
+   */
   obstacle?: ModuleInfo;
 }
 
-/** A module, with those that must go before it. */
+/** A module in a plan, together with the modules that must be unloaded before it. */
 interface PlannedModule {
   name: string;
   holders: readonly string[];
+  /** The drivers of the module's parent devices that probably hold a reference to it. */
   pinners: readonly string[];
 }
 
-/** Plans for one name after another, each once the steps for the last have been tried. */
+/** Plans how to unload each requested module. Carry out each plan before asking for the next one. */
 export class Planner {
   readonly #snapshot: Snapshot;
   readonly #context: PlanContext;
-  /** The names that cannot finish, with their obstacles. Not looking above them again keeps a long list linear. */
+  /**
+   * Maps each requested module that is known to fail to the module that blocks it. This avoids walking the same
+   * dependent modules again for later requests, which would take quadratic time for a long list.
+   */
   readonly #blocked = new Map<string, ModuleInfo>();
 
   constructor(snapshot: Snapshot, context: PlanContext) {
@@ -53,18 +66,21 @@ export class Planner {
   }
 
   planFor(name: string): Plan {
-    // With no holder to lose, the kernel's answer is better than ours.
+    // If no other module has to be unloaded first, a failed attempt costs nothing. So just try, and let the kernel
+    // decide.
     if (this.#holdersOf(name).length === 0) return { steps: [name] };
     const ordered = unloadOrderFor(name, (one) => this.#holdersOf(one), this.#snapshot);
     const { unloadable, obstacles } = this.#simulate(ordered);
 
     const blocker = this.#chooseBlocker(obstacles);
-    // One that is pinned may yet come free in this round, when another name goes.
+    // Do not cache the failure if a parent device's driver may be what holds the blocking module. That driver could
+    // still be unloaded for another request in the list.
     if (blocker && this.#snapshot.pinsOf(blocker.name).length === 0) this.#blocked.set(name, blocker);
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
     const steps = stepsUntilRecheck(unloadable, ordered, this.#snapshot);
-    // Pins that go round in a circle can leave the name neither removed nor refused.
+    // If modules appear to hold references to each other in a cycle, the plan may neither unload the requested module
+    // nor find an obstacle. Mark the plan as partial in that case, so that the caller plans again.
     const isUndecided = obstacles.length === 0 && !unloadable.includes(name);
     return { steps, partial: steps.length < unloadable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }
@@ -74,7 +90,10 @@ export class Planner {
     return this.#snapshot.holdersOf(name).filter((holder) => !this.#context.unloaded.has(holder));
   }
 
-  /** Goes through the turns on paper. A module can go if it is no obstacle, and all before it can go. */
+  /**
+   * Simulates unloading the modules in the given order. Returns those that could be unloaded and those that the kernel
+   * would refuse. A module that is waiting on a refused one is in neither list.
+   */
   #simulate(ordered: PlannedModule[]): { unloadable: string[]; obstacles: ModuleInfo[] } {
     const unloadable = new Set<string>();
     const obstacles: ModuleInfo[] = [];
@@ -87,49 +106,66 @@ export class Planner {
     return { unloadable: [...unloadable], obstacles };
   }
 
-  /** What the kernel would refuse at this turn, even with all earlier modules gone. */
+  /**
+   * Returns the module if the kernel would refuse to unload it even after the modules before it in the plan are
+   * unloaded.
+   */
   #obstacleAt({ name, pinners }: PlannedModule): ModuleInfo | undefined {
     const seen = this.#snapshot.modules.get(name);
     const module = this.#blocked.get(name) ?? (seen && this.#stateWhenReached(seen, pinners));
     return module && errnoFor(module) !== 0 ? module : undefined;
   }
 
-  /** A module once its holders are gone. They may own its spare references, and so may the drivers that pin it. */
+  /**
+   * Predicts a module's state after the modules that depend on it have been unloaded. The prediction is optimistic: it
+   * assumes that any other references belong to those modules or to the drivers of parent devices, and are released
+   * too.
+   */
   #stateWhenReached(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
     const { name, refCount } = module;
     const holders = this.#snapshot.holdersOf(name);
     const reloaded = holders.filter((holder) => this.#context.unloaded.has(holder));
     if (reloaded.length > 0 || refCount === null) return { ...module, holders: reloaded };
-    // No other module's unload releases the references that a module holds on itself.
+    // A module such as sctp holds references to itself, and unloading other modules does not release them.
     if (selfReferenceOf(module)) return { ...module, holders: [], refCount: nonHolderReferences(module) };
     const pinsExplainAll = pinners.length > 0 && pinners.length >= nonHolderReferences(module);
     const mayComeFree = holders.length > 0 || pinsExplainAll;
     return { ...module, holders: [], refCount: mayComeFree ? 0 : (this.#context.refCountOf(name) ?? refCount) };
   }
 
-  /** An obstacle that force will not remove. One that no wait can cure comes first. */
+  /**
+   * Chooses which obstacle to report, ignoring any that will be forced. A module that has no exit function or that
+   * references itself is preferred, because stopping the users of the other modules would not be enough to get past it.
+   */
   #chooseBlocker(obstacles: ModuleInfo[]): ModuleInfo | undefined {
     const blockers = obstacles.filter((module) => errnoFor(module, this.#context.willForce(module)) !== 0);
     return blockers.find(({ permanent }) => permanent) ?? blockers.find(selfReferenceOf) ?? blockers[0];
   }
 }
 
-/** A name and all above it, each after its holders and after those among them all that pin it. */
+/**
+ * Returns `root` and all modules that depend on it, in an order in which they can be unloaded. Each module comes after
+ * the modules that depend on it, and after any driver in the list that may reference it from a parent device.
+ */
 function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): PlannedModule[] {
   const tree = new Set(postOrder([root], holdersOf));
   const pinnersOf: Edges = (name) => pinsOf(name).flatMap((owners) => owners.find((one) => tree.has(one)) ?? []);
   const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
   const acyclic = new Set<string>();
   return postOrder([root], before).map((name) => {
-    // Pins that go round in a circle leave it unordered, and explain nothing.
+    // If a module that must come first has not been ordered yet, the references form a cycle. Such references cannot
+    // all be real, so the module's `pinners` are ignored.
     if (before(name).every((other) => acyclic.has(other))) acyclic.add(name);
     return { name, holders: holdersOf(name), pinners: acyclic.has(name) ? pinnersOf(name) : [] };
   });
 }
 
 /**
- * The steps up to the first point where all that may own some module's spare references are gone. Its count then shows
- * whether they did, or whether it has a user and further holders would go in vain.
+ * Shortens a plan to the steps that can be taken before reference counts must be checked again.
+ *
+ * A plan assumes that a module's unexplained references belong to other modules in the plan. The steps are cut off as
+ * soon as those modules have been unloaded. If the references are still there at that point, the module has some other
+ * user, and unloading more modules would be pointless.
  */
 function stepsUntilRecheck(steps: string[], ordered: PlannedModule[], { modules }: Snapshot): string[] {
   const positions = new Map(steps.map((name, index) => [name, index]));

@@ -1,14 +1,20 @@
-// What a job does when nothing more goes without force: `decide` says force, wait or stop. Pure.
+// Decides what to do when no more modules can be unloaded normally: use force, wait, or stop. This file does no I/O.
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { isProtected, type RefusedModule, wasForced } from './refusals';
 
-/** The kernel sends no event when a count drops, so it is polled at this interval. */
+/** How often a module's reference count is polled during a wait. The kernel sends no event when the count drops. */
 export const POLL_MS = 25;
-/** How long someone else gets to finish adding or removing a holder. */
+/** How long to wait for another process to finish loading or unloading a dependent module. */
 export const SETTLE_MS = 1000;
-/** A wait watches one module, so this is how long another name can be held up. */
+/**
+ * The longest time between two attempts. A wait polls only one module, so this limits how long the other requested
+ * modules can be delayed after they become unused.
+ */
 const LONGEST_WAIT_MS = 1000;
-/** Among thousands of links a look is slow. A wait then lasts this many times as long, so as not to keep a core busy. */
+/**
+ * With thousands of network interfaces, the `protect` option's scan of /sys is slow. The pause between attempts is at
+ * least this many times as long as that scan, so that waiting does not keep a CPU core busy.
+ */
 const PAUSE_TO_READ_RATIO = 10;
 
 export interface Wait {
@@ -18,17 +24,17 @@ export interface Wait {
 }
 
 export type Decision =
-  /** Try force on each of these, until one goes. */
+  /** Try to force each of these modules in turn, stopping at the first success. */
   | { action: 'force'; names: string[] }
   | Wait
-  /** With the names that force might have removed, had there been the evidence to allow it. */
+  /** Give up. `forceWithheldFrom` lists the modules that were not forced only because /sys is hidden. */
   | { action: 'stop'; forceWithheldFrom: RefusedModule[] };
 
-/** What the options and the evidence allow in one round. */
+/** What the next step is allowed to do, given the caller's options and the time that has passed. */
 export interface Allowed {
-  /** The modules that force is for. */
+  /** The modules that may be forced. This is empty without the `force` option. */
   forceFor: ReadonlySet<string>;
-  /** Force may also remove one that has references. */
+  /** Whether force may be used on a module whose reference count is above 0. */
   forceInUse: boolean;
   mayWait: boolean;
 }
@@ -37,18 +43,23 @@ export interface Situation {
   refused: RefusedModule[];
   allowed: Allowed;
   now: number;
-  /** When `wait` runs out. */
+  /** The time at which the `wait` option expires. */
   deadline: number;
-  /** Set while one of the refused is unsettled. */
+  /**
+   * The time until which to wait for another process that is loading or unloading a dependent module, if there is one.
+   */
   settleUntil: number | undefined;
-  /** The milliseconds that `protect` has spent on reading since the last wait. */
+  /** The milliseconds that the `protect` option has spent reading /sys since the last wait. */
   readCost?: number | undefined;
-  /** Whether a name still has holders that the job is to remove. */
+  /** Returns whether a requested module still has dependent modules that must be unloaded first. */
   hasHoldersToUnload: (name: string) => boolean;
   refCountOf: (name: string) => number | undefined;
 }
 
-/** The first that applies: let others finish, force, wait, stop. */
+/**
+ * Chooses the next action. In order of preference: wait briefly for another process that is loading or unloading a
+ * dependent module, use force, wait for modules to become unused, or stop.
+ */
 export function decide(situation: Situation): Decision {
   const { refused, allowed, now, deadline, settleUntil, readCost = 0, hasHoldersToUnload, refCountOf } = situation;
   const isSettling = settleUntil !== undefined && now < settleUntil;
@@ -72,13 +83,18 @@ function waitFor([first, ...rest]: RefusedModule[], until: number): Wait | undef
   return first && { action: 'wait', refused: [first, ...rest], until };
 }
 
-/** The one rule of force. No wait gives a module an exit function, so one that lacks only that need not wait. */
+/**
+ * Returns whether a module may be forced now. A module that is in use is forced only after the `wait` option has
+ * expired. An unused module that has no exit function can be forced immediately, because waiting would not help it.
+ */
 export function mayForce(module: Pick<ModuleInfo, 'name' | 'permanent' | 'refCount'>, allowed: Allowed): boolean {
   const lacksOnlyExit = module.permanent && module.refCount === 0;
   return allowed.forceFor.has(module.name) && (allowed.forceInUse || lacksOnlyExit);
 }
 
-/** Those without references come first, since they may own the others'. */
+/**
+ * Returns the modules to force. Unused modules come first, because unloading them may release references to the others.
+ */
 function toForce(refused: RefusedModule[], allowed: Allowed, refCountOf: Situation['refCountOf']): string[] {
   return refused
     .map(({ name, refusal }) => ({
@@ -91,23 +107,34 @@ function toForce(refused: RefusedModule[], allowed: Allowed, refCountOf: Situati
     .map(({ name }) => name);
 }
 
-/** The name itself is in the way and is not protected, force is for it, and force has not been tried. */
+/**
+ * Returns whether force is worth trying on a requested module. The error must be about that module itself, must not
+ * come from the `protect` option, and must not come from an attempt that was already forced.
+ */
 function forceMightHelp({ name, refusal }: RefusedModule, { forceFor }: Allowed): boolean {
   return refusal.module === name && !isProtected(refusal) && forceFor.has(name) && !wasForced(refusal);
 }
 
-/** Force overrides neither a holder nor an init or exit function that is running. */
+/**
+ * Returns whether force can override this error. It cannot if other modules depend on the module, or if the module is
+ * being loaded or unloaded.
+ */
 function forceCanOverride({ refusal }: RefusedModule): boolean {
   return !['holders', 'loading', 'unloading'].includes(refusal.reason);
 }
 
-/** For a permanent module it is force that waits, for its references. */
+/**
+ * Returns whether waiting could resolve this error. For a module that has no exit function, waiting helps only if the
+ * module will be forced afterwards, because it gives the module's users time to release it.
+ */
 function waitMightHelp({ refusal }: RefusedModule, { forceFor, mayWait }: Allowed): boolean {
   if (!mayWait || refusal.reason === 'holders') return false;
   return refusal.reason !== 'permanent' || (forceFor.has(refusal.module) && !wasForced(refusal));
 }
 
-/** Whether someone else seems to be adding or removing one of the name's holders. */
+/**
+ * Returns whether the error suggests that another process is loading or unloading a module that depends on this one.
+ */
 export function holdersAreChanging({ name, refusal }: RefusedModule): boolean {
   if (isProtected(refusal)) return false;
   const { reason, module } = refusal;

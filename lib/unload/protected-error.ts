@@ -1,4 +1,3 @@
-// The refusal of the option `protect`, which is ours and not the kernel's.
 import { constants } from 'node:os';
 import { namesOf } from '../resources/names';
 import type { Resource } from '../resources/types';
@@ -7,19 +6,25 @@ import { ModuleInUseError } from '../syscall/errors';
 import { O_NONBLOCK } from '../syscall/flags';
 
 /**
- * `EAGAIN`: the option `protect` has kept a module loaded, and no call was made. Its `reason` is `unknown`. If it names
- * nothing and has no `hiddenInterfaces`, a part of /sys or /proc could not be read.
+ * The `protect` option prevented a module from being unloaded, so the kernel was not asked to unload it. The error's
+ * `code` is `EAGAIN` and its `reason` is `unknown`.
+ *
+ * If `disks` and `interfaces` are empty and `hiddenInterfaces` is not set, the unload was refused because a part of
+ * /sys or /proc could not be read.
  */
 export class ModuleProtectedError extends ModuleInUseError {
   static {
     this.prototype.name = 'ModuleProtectedError';
   }
 
-  /** The disks that would be removed with it or with the rest of the unload, such as `sda`. */
+  /**
+   * The disks that the unload would remove, such as `sda`. This includes the disks of holders that would be unloaded
+   * too.
+   */
   readonly disks: string[];
-  /** The network interfaces that are up, and would or may be deleted with it or with the rest of the unload. */
+  /** The network interfaces that are up and that the unload would or might delete, including those of holders. */
   readonly interfaces: string[];
-  /** Interfaces that cannot be seen from here may go with it. */
+  /** Set if the unload might also delete interfaces in other network namespaces, which this process cannot see. */
   declare readonly hiddenInterfaces?: true;
 
   constructor(
@@ -36,7 +41,7 @@ export class ModuleProtectedError extends ModuleInUseError {
   }
 }
 
-/** The error for a module that this cargo keeps. */
+/** Builds the error for a module that the `protect` option keeps loaded because of the given disks and interfaces. */
 export function protectedError(
   message: string,
   { name, holders, refCount }: Pick<ModuleInfo, 'name' | 'holders' | 'refCount'>,

@@ -1,5 +1,8 @@
-// What a refusal of `protect` says. Its one remedy is to protect less, which costs nothing unless a module then goes.
-// To take a link down or a disk away would cost it at once, and something else can still keep the module.
+// Builds the message of a `ModuleProtectedError`.
+//
+// The only remedy that the message suggests is to protect less, which does no harm unless the unload then succeeds. It
+// never suggests bringing an interface down or detaching a disk. The user would lose those immediately, and the unload
+// might still fail for another reason.
 import { shortList, printable } from '../base/text';
 import { namesOf } from '../resources/names';
 import type { Category } from '../resources/reader';
@@ -44,9 +47,12 @@ function remedyFor(resources: Resource[], categories: readonly Category[]): stri
 }
 
 /**
- * @param own What keeps the module that the refusal is about.
- * @param further What keeps the other modules that would go for the same name. The remedy gives that up too.
- * @param parts What the caller protects.
+ * Describes what an unload would remove, and how to allow it.
+ *
+ * @param own The protected disks and interfaces of the module that the error is about.
+ * @param further The protected disks and interfaces of the other modules that would be unloaded with it. They are named
+ *   too, because following the message's advice would also remove them.
+ * @param categories The value of the caller's `protect` option.
  */
 export function describeProtected(own: Resource[], further: Resource[], categories: readonly Category[]): string {
   const all = [...own, ...further];

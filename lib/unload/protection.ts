@@ -1,4 +1,5 @@
-// The option `protect`: no module goes that would take a disk with it, or a link that is up or may be.
+// Implements the `protect` option, which refuses to unload a module if that would remove a disk, or a network interface
+// that is or may be up.
 import { isLost } from '../resources/disks';
 import type { Category } from '../resources/reader';
 import type { Resource } from '../resources/types';
@@ -12,12 +13,15 @@ import type { Snapshot } from './snapshot';
 const blocksUnload = ({ kind, idle }: Resource): boolean => !idle && kind !== 'input' && kind !== 'child device';
 
 export class Protection {
-  /** The milliseconds that reading has taken since the last wait. */
+  /** The milliseconds that have been spent reading /sys since the last call of `forget`. */
   cost = 0;
   readonly #categories: readonly Category[];
   readonly #state: JobState;
   readonly #system: System;
-  /** It stands until a wait. So a link still counts when the job has taken it down, as a bond does its members. */
+  /**
+   * The protected disks and interfaces of each module, cached until the next wait. Because of this cache, an interface
+   * is still protected if unloading another module has brought it down, as happens to the members of a bond.
+   */
   readonly #found = new Map<string, Resource[]>();
 
   constructor(categories: readonly Category[], state: JobState, system: System) {
@@ -26,7 +30,7 @@ export class Protection {
     this.#system = system;
   }
 
-  /** Reads, in one look, those of the modules that have not been read since the last wait. */
+  /** Finds the protected disks and interfaces of the given modules in one scan of /sys. Cached modules are skipped. */
   read(modules: readonly string[]): void {
     const began = this.#system.now();
     const resourcesOf = this.#system.resourceReader();
@@ -41,7 +45,11 @@ export class Protection {
     this.cost = 0;
   }
 
-  /** Why a name must stay, by the last look. `modules` are all that would go for it. */
+  /**
+   * Returns an error if unloading a requested module would remove something protected, according to the cached scan.
+   *
+   * @param modules The requested module, and all other modules that would be unloaded for it.
+   */
   refusalFor(name: string, modules: readonly string[], snapshot: Snapshot): ModuleProtectedError | undefined {
     const together = new Set(modules);
     const isUnloaded = (module: string): boolean => together.has(module) || this.#state.unloaded.has(module);
@@ -61,7 +69,7 @@ export class Protection {
     return protectedError(message, { name: protectedModule, holders, refCount }, [...own, ...further]);
   }
 
-  /** Why a module must stay, by a new look. */
+  /** Scans /sys again, and returns an error if unloading this one module would remove something protected. */
   refusalNow(module: string, snapshot: Snapshot): ModuleProtectedError | undefined {
     this.#found.delete(module);
     this.read([module]);

@@ -1,4 +1,4 @@
-// What the kernel would answer for a module, and what an answer means for the next try.
+// Predicts the kernel's answer to an unload, and classifies errors to decide whether another attempt is worthwhile.
 import { constants } from 'node:os';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { diagnose } from '../syscall/diagnose';
@@ -7,17 +7,22 @@ import { O_TRUNC } from '../syscall/flags';
 import { ModuleProtectedError } from './protected-error';
 import type { Snapshot } from './snapshot';
 
-/** A name that has not gone. Its refusal may be about one of its holders. */
+/**
+ * A requested module that could not be unloaded, with its error. The error may be about a module that depends on it.
+ */
 export interface RefusedModule {
   name: string;
   refusal: DeleteModuleError;
 }
 
-/** What the kernel answers for a module in this state, by its own order of checks. */
+/**
+ * Returns the errno that delete_module would give for a module in this state, or 0 if it would succeed. The checks are
+ * in the same order as the kernel's.
+ */
 export function errnoFor(module: ModuleInfo | undefined, force = false): number {
   const { ENOENT, ENOSYS, EAGAIN, EBUSY } = constants.errno;
   if (!module) return ENOENT;
-  // Only a kernel that cannot unload keeps no count.
+  // The reference count is missing only on a kernel that was built without support for unloading.
   if (module.refCount === null) return ENOSYS;
   if (module.holders.length > 0) return EAGAIN;
   if (module.state !== 'live') return EBUSY;
@@ -26,24 +31,30 @@ export function errnoFor(module: ModuleInfo | undefined, force = false): number 
   return module.refCount > 0 ? EAGAIN : 0;
 }
 
-/** The error that the kernel would give for the obstacle in a name's plan. */
+/** Builds the error for a requested module that cannot be unloaded because the kernel would refuse `obstacle`. */
 export function refusalFor(name: string, obstacle: ModuleInfo, flags: number): DeleteModuleError {
   return diagnose(errnoFor(obstacle), obstacle.name, flags, obstacle, name);
 }
 
-/** Whether a refusal is about the state of a module. Any other is final. */
+/** Returns whether a retry could succeed. Only EAGAIN and EBUSY depend on the module's current state. */
 export const canChange = ({ code }: DeleteModuleError): boolean => code === 'EAGAIN' || code === 'EBUSY';
 
 export const isProtected = (refusal: unknown) => refusal instanceof ModuleProtectedError;
 
 export const wasForced = ({ flags }: DeleteModuleError): boolean => (flags & O_TRUNC) !== 0;
 
-/** A kernel that honours force gives neither of these reasons for a forced call. */
+/**
+ * Returns whether an error proves that the kernel ignores force. A kernel that supports force would not refuse a forced
+ * unload because the module has references or lacks an exit function.
+ */
 export function showsForceIgnored(refusal: DeleteModuleError): boolean {
   return wasForced(refusal) && (refusal.reason === 'references' || refusal.reason === 'permanent');
 }
 
-/** Whether the view shows that another call would get the same answer. */
+/**
+ * Returns true if the module's state has not changed since the error, so that another system call would fail in the
+ * same way.
+ */
 export function wouldRecur(refusal: DeleteModuleError, { modules, holdersOf }: Snapshot): boolean {
   const module = modules.get(refusal.module);
   if (!module) return false;

@@ -1,5 +1,5 @@
-// The steps of a job that remove modules: a round without force, and the forcing of one module. Whatever goes, the
-// dependencies that it frees follow at once. When to take which step is the business of job.ts.
+// Carries out the two steps of job.ts that unload modules: trying every requested module normally, and forcing one
+// module. With the `dependencies` option, each unload is followed by the unload of its idle dependencies.
 import { ignoringErrors } from '../base/files';
 import { postOrder } from '../base/graph';
 import { yieldToEventLoop } from '../isolate/abort';
@@ -22,13 +22,13 @@ const FORCE = O_NONBLOCK | O_TRUNC;
 
 export class Remover {
   readonly calls: Calls;
-  /** With the option `protect`. */
+  /** Set only if the `protect` option was given. */
   readonly protection: Protection | undefined;
   readonly #state: JobState;
   readonly #options: UnloadOptions;
   readonly #system: System;
   #snapshot = snapshotOf([], () => []);
-  /** With the option of that name, from the first look on. */
+  /** Set only if the `dependencies` option was given, once the list of loaded modules has been read. */
   #dependencies: Dependencies | undefined;
 
   constructor(state: JobState, options: UnloadOptions, system: System) {
@@ -39,7 +39,9 @@ export class Remover {
     this.#system = system;
   }
 
-  /** One round. Gives the number of modules that went. */
+  /**
+   * Tries to unload each remaining requested module without force. Returns the number of modules that were unloaded.
+   */
   async removeWithoutForce(mayWait: boolean): Promise<number> {
     const { unloaded } = this.#state;
     const before = unloaded.size;
@@ -47,17 +49,18 @@ export class Remover {
     const planner = this.#options.holders ? this.#planner(this.allowed(mayWait)) : undefined;
     for (const [index, name] of this.#state.pending().entries()) {
       if (unloaded.has(name)) continue;
-      // A dry run makes no system call, and nor does a refusal of our own, so a long list would block the event loop.
+      // Let the event loop run between modules. An attempt that makes no system call, as in a dry run, never waits for
+      // I/O, so a long list of modules would otherwise block the event loop.
       if (index > 0) await yieldToEventLoop(this.#options.signal);
       const refusal = await this.#removeName(name, planner);
       if (refusal) this.#state.recordRefusal(name, refusal);
     }
-    // One that had to stay earlier may be idle by now.
+    // Retry the dependencies that were still in use earlier, because the unloads above may have released them.
     await this.#removeIdle([...(this.#dependencies?.freed ?? [])]);
     return unloaded.size - before;
   }
 
-  /** Gives the first of the names that force removes, and leaves the rest alone. */
+  /** Tries to force each module in turn, and stops at the first success. Returns that module's name, or `undefined`. */
   async forceOneOf(names: string[]): Promise<string | undefined> {
     for (const name of names) {
       const refusal = await this.#removeWithDependencies(name, FORCE);
@@ -67,7 +70,13 @@ export class Remover {
     return undefined;
   }
 
-  /** Force overrides references only once the wait is over. Without sysfs, any other module of the job may own them. */
+  /**
+   * Determines which modules may be forced now.
+   *
+   * A module that is in use may be forced only after the `wait` option has expired. If /sys is hidden, it must also be
+   * the last module left to unload. Without /sys we cannot rule out that another module in the list is what uses it,
+   * and forcing it could then crash the kernel.
+   */
   allowed(mayWait: boolean): Allowed {
     if (!this.#options.force) return { forceFor: new Set(), forceInUse: false, mayWait };
     const isLast = this.#state.pending().length <= 1 && !this.#dependencies?.freed.size;
@@ -82,7 +91,12 @@ export class Remover {
     return Boolean(this.#options.holders) && this.#snapshot.holdersOf(name).length > 0;
   }
 
-  /** A single name without options needs no look. A list and `protect` can make do with what sysfs shows. */
+  /**
+   * Reads the list of loaded modules, and sorts the requested modules into the order in which to unload them.
+   *
+   * This is skipped for a simple unload of one module, to keep that fast. The options `holders`, `dependencies` and
+   * `dryRun` require /proc/modules. Otherwise, /sys/module is used as a fallback if /proc/modules is hidden.
+   */
   #takeSnapshot(): void {
     const { holders, dependencies, dryRun } = this.#options;
     const { listModules, readSysModules, readPins } = this.#system;
@@ -112,7 +126,7 @@ export class Remover {
     }
   }
 
-  /** The names, and with `holders` all above them. */
+  /** Returns the given modules and, with the `holders` option, all modules that depend on them. */
   #modulesToUnloadFor(names: string[]): string[] {
     return this.#options.holders ? postOrder(names, this.#snapshot.holdersOf) : names;
   }
@@ -126,15 +140,22 @@ export class Remover {
     });
   }
 
-  /** Lack of privilege comes first, as in the kernel: nobody should wait only to learn of it. */
+  /**
+   * Returns an error if this process cannot unload modules at all, for example because it lacks CAP_SYS_MODULE. That
+   * error takes priority over others, so that the caller does not wait for a module that it could never unload.
+   */
   async #preconditionError(name: string): Promise<DeleteModuleError | undefined> {
     const errno = await this.calls.preconditionErrno();
     return errno === 0 ? undefined : diagnose(errno, name, O_NONBLOCK);
   }
 
-  /** Follows a name's plan, and each further one that this calls for. Gives the reason why the name stays. */
+  /**
+   * Unloads one requested module, after the modules that depend on it if the `holders` option is set. Resolves to the
+   * error if that fails, or to `undefined` on success.
+   */
   async #removeName(name: string, planner: Planner | undefined): Promise<DeleteModuleError | undefined> {
-    // Before any plan, since no holder's unload can make a module safe to take.
+    // Check the `protect` option first, so that no dependent module is unloaded for a request that will be refused
+    // anyway.
     const protectedError = this.protection?.refusalFor(name, this.#modulesToUnloadFor([name]), this.#snapshot);
     if (protectedError) return (await this.#preconditionError(name)) ?? protectedError;
     let plan: Plan;
@@ -146,7 +167,10 @@ export class Remover {
     return plan.obstacle && refusalFor(name, plan.obstacle, this.#flagsToReport(plan.obstacle));
   }
 
-  /** The last refusal, if the same call would only get it again. */
+  /**
+   * Returns the module's previous error if nothing has changed since then, to avoid repeating a system call that would
+   * fail.
+   */
   #unchangedRefusal(name: string, { steps }: Plan): DeleteModuleError | undefined {
     const last = this.#state.refusals.get(name);
     const repeatsLastCall = steps[0] === name && last?.module === name;
@@ -157,7 +181,7 @@ export class Remover {
     const preconditionError = obstacle && (await this.#preconditionError(name));
     if (preconditionError) return preconditionError;
     for (const step of steps) {
-      // It may have gone as a dependency of an earlier step.
+      // The `dependencies` option may already have unloaded this module after an earlier step.
       if (this.#state.unloaded.has(step)) continue;
       const refusal = await this.#removeWithDependencies(step, O_NONBLOCK);
       const someoneElseRemovedHolder = step !== name && refusal?.code === 'ENOENT';
@@ -166,7 +190,11 @@ export class Remover {
     return undefined;
   }
 
-  /** Where force was asked for and the kernel is known to ignore it, the error says so without the call. */
+  /**
+   * Returns the flags to report in the error for a module that was refused without a system call. If the caller asked
+   * for force and the kernel is known to ignore it, O_TRUNC is included, so that the message explains why force did not
+   * help.
+   */
   #flagsToReport(obstacle: ModuleInfo): number {
     const forceWasAskedFor = this.#options.force && this.#state.requested.has(obstacle.name);
     return forceWasAskedFor && !this.calls.forceWorks() ? FORCE : O_NONBLOCK;
@@ -178,12 +206,15 @@ export class Remover {
     return refusal;
   }
 
-  /** Removes those of the dependencies that are idle, each followed by its own. One that is in use is no failure. */
+  /**
+   * Unloads those of the given dependencies that are idle, and then their own idle dependencies. A dependency that is
+   * in use is skipped without an error.
+   */
   async #removeIdle(freed: string[]): Promise<void> {
     const stack = freed.toReversed();
     for (let name = stack.pop(); name !== undefined; name = stack.pop()) {
       if (this.#state.refusals.has(name) || !this.#dependencies?.isUnreferenced(name)) continue;
-      // `isIdle` reads /sys anew for each dependency, which can be slow.
+      // `isIdle` reads /sys synchronously for each dependency, which can be slow, so let the event loop run first.
       await yieldToEventLoop(this.#options.signal);
       if (!this.#dependencies.isIdle(name)) continue;
       const refusal = await this.#remove(name, O_NONBLOCK);

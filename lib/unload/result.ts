@@ -1,27 +1,42 @@
-// What an unload resolves to, and what it rejects with.
 import type { DeleteModuleError } from '../syscall/errors';
 
+/** The result of `unloadModule` and `unloadModules`. */
 export interface UnloadResult {
-  /** The modules that this call unloaded, in the order done. */
+  /** The modules that this call unloaded, in the order in which they were unloaded. */
   unloaded: string[];
-  /** The named modules that were not loaded, with `ignoreMissing`. */
+  /** The requested modules that were not loaded. This is empty unless the `ignoreMissing` option is set. */
   missing: string[];
-  /** From a dry run, if there are any: the further modules that a real run could remove. */
+  /**
+   * Set only by a dry run. Lists the modules that a real run might unload in addition to those in `unloaded`. It is
+   * omitted if there are none.
+   */
   mayUnload?: string[];
-  /** From a dry run, if there are any: those of `unloaded` at which a real run may stop, or with `force` use that. */
+  /**
+   * Set only by a dry run. Lists the modules in `unloaded` that the kernel might refuse to unload. A real run would
+   * then fail at that module, or force it if the `force` option is set. It is omitted if there are none.
+   */
   mayStop?: string[];
 }
 
-/** What every rejection carries once the arguments have been accepted: an unload cannot be undone. */
+/**
+ * An error from `unloadModule` or `unloadModules`. These functions can fail after they have unloaded some modules, so
+ * their errors list what was already unloaded. Errors for invalid arguments are the exception.
+ */
 export interface UnloadFailure extends Error, UnloadResult {
-  /** From `unloadModules`: the refusals so far, also after an abort. */
+  /**
+   * Set by `unloadModules`: one error for each module that failed. After an abort, it has the errors up to that point.
+   */
   errors?: DeleteModuleError[];
-  /** After an abort: the module whose call was already in the kernel, and may yet go. */
+  /**
+   * Set after an abort if a system call was still running. This is the module of that call, which may still get
+   * unloaded.
+   */
   inFlight?: string;
 }
 
 /**
- * Whether an error comes from `unloadModule` or `unloadModules`, and says what is already gone.
+ * Returns whether an error comes from `unloadModule` or `unloadModules` and lists the modules that were already
+ * unloaded.
  *
  * @example if (isUnloadFailure(error)) console.log(error.unloaded);
  */

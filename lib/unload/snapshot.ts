@@ -1,13 +1,18 @@
-// What a round knows of the loaded modules, and the order that this gives to a job's names.
+// A snapshot of the loaded modules and the references between them, and the unload order that follows from it.
 import { type Edges, postOrder } from '../base/graph';
 import { memoized } from '../base/memo';
 import { hasNonHolderReferences, type ModuleInfo } from '../kernel/proc-modules';
 
-/** One look at the loaded modules. What goes afterwards is deleted from `modules`. */
+/**
+ * The loaded modules at one point in time. When a module is unloaded afterwards, the caller deletes it from `modules`.
+ */
 export interface Snapshot {
   modules: Map<string, ModuleInfo>;
   holdersOf: Edges;
-  /** For each spare reference that sysfs explains, the modules that may own it. */
+  /**
+   * Returns the modules that may hold a reference to this one because they drive a parent of one of its devices. There
+   * is one list of candidates for each such device.
+   */
   pinsOf: (name: string) => string[][];
 }
 
@@ -21,7 +26,10 @@ export function snapshotOf(list: readonly ModuleInfo[], readPins: Snapshot['pins
   };
 }
 
-/** The names in the caller's order, except that those which hold or pin another come before it. */
+/**
+ * Sorts the requested modules for unloading. The caller's order is kept, except that a module is moved ahead of any
+ * module that it depends on or holds a reference to.
+ */
 export function inUnloadOrder(requested: ReadonlySet<string>, { holdersOf, pinsOf }: Snapshot): string[] {
   const ranks = new Map([...requested].map((name, index) => [name, index]));
   const rank = (name: string): number => ranks.get(name) ?? ranks.size;

@@ -1,4 +1,5 @@
-// All that one job asks of the machine. It is passed in, so that a dry run can answer from a snapshot.
+// Every operation that an unload performs on the system, gathered in one object so that a dry run can substitute a
+// simulation.
 import { setTimeout } from 'node:timers/promises';
 import { aliasesOnce, resourceReader } from '../resources/reader';
 import { honoursForce } from '../kernel/config';
@@ -20,11 +21,11 @@ export function linux() {
     honoursForce,
     preconditionErrno,
     tryDeleteModule,
-    /** Each reader is one look at the disks and links. */
+    /** Starts a new scan of the machine's disks and network interfaces. */
     resourceReader: () => resourceReader(modulesAlias),
-    /** Milliseconds on a clock that cannot be set. */
+    /** Returns the time in milliseconds on a monotonic clock. */
     now: () => process.uptime() * 1000,
-    /** An abort ends it early. */
+    /** Sleeps for the given time. If the signal is aborted, this resolves early instead of rejecting. */
     sleep: (ms: number, signal?: AbortSignal) =>
       setTimeout(Math.ceil(ms), undefined, { signal }).catch(() => undefined),
   };

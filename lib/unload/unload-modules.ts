@@ -1,4 +1,5 @@
-// The public functions: they check their arguments, run a job, and turn its outcome into a result or a rejection.
+// The public functions `unloadModule` and `unloadModules`. They validate their arguments, run the unload, and convert
+// its outcome to a result or an error.
 import { withJson } from '../base/json';
 import { invalidType } from '../syscall/arguments';
 import { withStackOf } from '../syscall/errors';
@@ -10,7 +11,10 @@ import { UNLOAD_OPTIONS, type UnloadOptions } from './options';
 import type { UnloadResult } from './result';
 import { linux } from './system';
 
-/** The caller's own error must tell what is gone too, but keeps the keys and the JSON that it had. */
+/**
+ * Adds non-enumerable properties to an error. This is used for an error that the caller's `onProgress` threw, so that
+ * it can report the unloaded modules without any change to its keys or its JSON form.
+ */
 function withNonEnumerable(error: Error, fields: Record<string, unknown>): Error {
   for (const [key, value] of Object.entries(fields)) {
     Reflect.defineProperty(error, key, { value, writable: true, configurable: true });
@@ -38,10 +42,12 @@ async function run(names: string[], options: unknown, many: boolean): Promise<Un
 }
 
 /**
- * Unloads a module and, on request, its holders and dependencies. Can wait, force, or only foretell.
+ * Unloads a kernel module. With options, it can also unload the modules that depend on it, wait until it is unused, or
+ * preview what would be unloaded.
  *
- * @param name A module's name or file, such as `snd-hda-intel` or `./build/foo.ko.xz`.
- * @returns Rejects with a `DeleteModuleError` or an `AbortError`, whose `unloaded` lists what is already gone.
+ * @param name The module's name or the path of its .ko file, such as `snd-hda-intel` or `./build/foo.ko.xz`.
+ * @returns A promise for the list of unloaded modules. On failure it rejects with a `DeleteModuleError` or an
+ *   `AbortError`, whose `unloaded` property lists the modules that were unloaded before the failure.
  * @example const { unloaded } = await unloadModule('nvidia', { holders: true, wait: 5000 });
  */
 export async function unloadModule(name: string, options?: UnloadOptions): Promise<UnloadResult> {
@@ -49,10 +55,11 @@ export async function unloadModule(name: string, options?: UnloadOptions): Promi
 }
 
 /**
- * {@link unloadModule} for several names. Drops repeats, puts holders before what they hold, and
- * tries every name. One that is in use is tried again when another has gone.
+ * Unloads several kernel modules, with the same options as {@link unloadModule}. The names can be in any order, because
+ * a module is always unloaded before the modules that it depends on. If one module fails, the others are still tried.
  *
- * @returns Rejects with an `AggregateError` of the typed errors, or an `AbortError`. Both have `unloaded`.
+ * @returns A promise for the list of unloaded modules. On failure it rejects with an `AggregateError` that has one
+ *   error for each failed module, or with an `AbortError`. Both have an `unloaded` property.
  * @example await unloadModules(['kvm', 'kvm_intel', 'kvm_amd'], { ignoreMissing: true });
  */
 export async function unloadModules(names: readonly string[], options?: UnloadOptions): Promise<UnloadResult> {
