@@ -1,23 +1,36 @@
-// Shares out what is in use among the modules, within what their counts allow. Pure.
+// Decides which open devices, mounts and sockets to report as the users of each module. The candidates are checked
+// against the module's reference count, so that we do not report more users than the module can have.
 import type { Context } from '../devices/back-ends';
 import type { Claims } from '../devices/claims';
 import type { DeviceEvidence } from '../devices/device-table';
 import { mayHaveUsers, nonHolderReferences } from '../kernel/proc-modules';
 import type { ModuleUser } from './types';
 
+/** A process, mount, disk or set of sockets, together with the modules that it may hold a reference to. */
 export interface Use {
   user: ModuleUser;
   claims: Claims;
-  /** What it keeps open. There is one object for each device. */
+  /** The device that this user keeps open, if any. Uses of the same device share one object. */
   device?: DeviceEvidence;
-  /** Nothing has the device open. It is only set up, which takes a reference of its own. */
+  /**
+   * True if nothing has the device open, but it is set up in a way that holds a reference, like an attached loop
+   * device.
+   */
   onlyAttached?: boolean;
 }
 
-/** Processes can share a reference and so can mounts, but each open device takes at least one. */
+/**
+ * Returns the minimum number of references that these uses must hold. Processes and mounts can share a reference, but
+ * each distinct open device holds at least one.
+ */
 const leastReferences = (uses: Use[]): number => new Set(uses.map(({ device }) => device)).size;
 
-/** The uses of a module. If they are more than its count allows, the weakest claims go, and in the end all. */
+/**
+ * Returns the uses that should be reported for a module. If the candidates would need more references than the module
+ * has, the least certain ones are dropped. If there are still too many, none of them is reported.
+ *
+ * @param available The module's reference count, minus one for each module that depends on it.
+ */
 function usesOf(name: string, available: number, uses: Use[]): Use[] {
   const claiming = (ranks: number): Use[] => uses.filter(({ claims }) => claims.slice(0, ranks).flat().includes(name));
   const fits = (some: Use[]): boolean => leastReferences(some) <= available;
@@ -26,7 +39,10 @@ function usesOf(name: string, available: number, uses: Use[]): Use[] {
   return leastReferences(open) + attached.length <= available ? [...open, ...attached] : open;
 }
 
-/** The users of the wanted modules, and whether those are sure to take all their spare references. */
+/**
+ * Returns the users of the wanted modules. `explainsAll` is true if those users account for all of the modules'
+ * references, apart from the references of dependent modules.
+ */
 export function attribute(uses: Use[], wanted: string[], modules: Context['modules']) {
   const users: [module: string, user: ModuleUser][] = [];
   let explainsAll = true;

@@ -1,16 +1,28 @@
-// What holds each family of modules where no user can be named, and what shows that.
-// docs/ownership.md says which of these the tests try. The others are from the kernel's source.
+// A table of what usually holds a reference to each family of modules, and how the user can check for it. It supplies
+// the hint that is shown when a module is in use but no user was found.
+//
+// docs/ownership.md says which entries are tested. The others are based on the kernel's source.
 import { WITH_OWN_SOCKET } from '../kernel/self-references';
 
-/** The patterns are tried on a module's path in modules.dep, or on `/NAME` if it has none. */
+/**
+ * One entry of the table of hints. Its regular expressions are matched against a module's path in modules.dep, such as
+ * `kernel/net/sched/sch_cake`, or against `/NAME` if the module is not listed there.
+ */
 export interface Cause {
-  /** Modules that it is known to fit. A whole folder may stand here only if it fits all that can be held in there. */
+  /**
+   * Matches the modules that this cause is known to apply to. Match a whole directory only if the cause applies to
+   * every module in it that can be in use.
+   */
   modules?: RegExp;
-  /** For a lead, the modules that it may fit: by what they depend on, or by their paths. */
+  /** The cause is offered as a guess for any module that depends on one of these modules. */
   relatedDependencies?: string[];
+  /** The cause is offered as a guess for any module whose path matches this pattern. */
   relatedPaths?: RegExp;
+  /** What holds the reference, as text that follows the words "held by". */
   heldBy: string;
-  /** A lead has this only if it serves the whole family. */
+  /**
+   * The commands or files that show the cause. For a guess, set this only if it works for every module that can match.
+   */
   see?: string;
 }
 
@@ -86,7 +98,8 @@ const NETWORK: Cause[] = [
     heldBy: 'an IPsec state',
     see: `\`ip xfrm state\`, ${IN_EACH_NETWORK}`,
   },
-  // `ss` knows only some protocols, and omits a socket that is not bound.
+  // The hints for these socket types recommend `lsof`, because `ss` supports only some protocols and omits unbound
+  // sockets.
   {
     modules: /\/(vsock|vsock_loopback|vhost_vsock|vmw_vsock_\w+|hv_sock)$/,
     heldBy: 'a vsock socket',
@@ -111,7 +124,7 @@ const NETWORK: Cause[] = [
     heldBy: 'a tty that has its line discipline, as set by slcand, ldattach, pppd or the like',
     see: '/proc/tty/ldiscs for its number, `stty -F TTY` for a line with that number, and `lsof TTY` for the program',
   },
-  // Most kinds of link take no reference on their modules. These do.
+  // Most network interfaces hold no reference to their module. The following kinds are exceptions.
   { modules: /\/tun$/, heldBy: 'a persistent tun or tap interface', see: `\`ip tuntap show\`, ${IN_EACH_NETWORK}` },
   {
     modules: /\/(nlmon|vsockmon)$/,
@@ -162,7 +175,8 @@ const CONFIGFS: Cause[] = [
 
 const HIDDEN_MOUNT =
   'a mount that is detached (umount -l) but still in use, in a namespace with no process, or under an overlay';
-// After `umount -l`, the links in /proc lose the mount's path. `lsns` may omit a namespace that has no process.
+// After `umount -l`, the symlinks in /proc no longer show the mount's path, so the hint searches by device number. It
+// recommends `findmnt` for namespaces, because `lsns` may omit a namespace that has no process.
 const HIDDEN_MOUNTS =
   "`stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*` for a device that is mounted nowhere, " +
   "`findmnt -t nsfs` for such a namespace, and `findmnt -t overlay` for an overlay's layers";
@@ -226,9 +240,13 @@ const CONSOLE = '/proc/fb and /sys/class/vtconsole/*/bind';
 const CARD_USERS = 'a shared buffer, or a deleted node that is still open after an unbind';
 const DELETED_NODES = "`find /proc/*/fd -lname '/dev/dri/* (deleted)' -o -lname '/dev/fb* (deleted)'`";
 
-/** The console holds the module that has the framebuffer's operations. Most of DRM's drivers leave those to a helper. */
+/**
+ * Causes for graphics drivers. The framebuffer console references the module that implements the framebuffer
+ * operations. For most DRM drivers that is a helper module, so the console is named only for drivers that implement
+ * their own.
+ */
 const DISPLAYS: Cause[] = [
-  // Of the drivers that tell the HD-audio driver about their HDMI ports, only Intel's let it take a reference.
+  // Several graphics drivers work with the HD-audio driver for HDMI audio, but it holds a reference only to Intel's.
   {
     modules: /\/(i915|xe)$/,
     heldBy: `the sound driver (snd_hda_intel or snd_sof_pci_*) for HDMI audio, the framebuffer console, ${CARD_USERS}`,
@@ -271,6 +289,7 @@ const OTHERS: Cause[] = [
   { modules: /\/drivers\/watchdog\/|\/(softdog|\w+_wdt)$/, heldBy: RUNNING_WATCHDOG, see: WATCHDOG_STATE },
 ];
 
+/** Guesses for modules that have no known cause, based on their dependencies or their directory. */
 const RELATED_CAUSES: Cause[] = [
   { relatedDependencies: ['ip_vs'], heldBy: 'a virtual service', see: `/proc/net/ip_vs, ${IN_EACH_NETWORK}` },
   { relatedDependencies: ['ip_set'], heldBy: 'an IP set', see: `\`ipset list\`, ${IN_EACH_NETWORK}` },
@@ -316,5 +335,8 @@ const RELATED_CAUSES: Cause[] = [
   { relatedPaths: /\/crypto\//, heldBy: 'a user of their algorithm' },
 ];
 
-/** The first that fits counts: by `members`, or else by `bases`, or else by `kin`. */
+/**
+ * All entries of the table. `hintFor` uses the first entry whose `modules` matches. If there is none, it tries
+ * `relatedDependencies`, and then `relatedPaths`.
+ */
 export const CAUSES = [...NETWORK, ...CONFIGFS, ...STORAGE, ...DISPLAYS, ...OTHERS, ...RELATED_CAUSES];

@@ -12,11 +12,14 @@ import type { ExplainOptions, ModuleExplanation } from './types';
 
 const EXPLAIN_OPTIONS: OptionTypes<ExplainOptions> = { signal: 'AbortSignal', isolate: 'boolean' };
 
-/** Everything that is known about a module and its holders. `--why` prints more of it than `explainModule` returns. */
+/**
+ * Everything that is known about a module and its dependents. The command's `--why` option prints from this, because it
+ * includes some warnings that the result of `explainModule` has no fields for.
+ */
 export interface Inspection {
-  /** The kernel's name for the module. */
+  /** The module's name as the kernel spells it. */
   module: string;
-  /** The module, followed by its direct and indirect holders. */
+  /** The module, followed by all modules that depend on it directly or indirectly. */
   tree: { info: ModuleInfo; resources: ResourceReport }[];
   scan: UserScan;
 }
@@ -42,11 +45,11 @@ export function toExplanation({ module, tree, scan }: Inspection): ModuleExplana
 }
 
 /**
- * What keeps a module loaded, and what would go with it: the module and all its holders, each with
- * its likely users, devices, disks and network interfaces. Changes nothing.
+ * Reports what keeps a module loaded, and what unloading it would remove. The result lists the module and all modules
+ * that depend on it, each with its likely users, devices, disks and network interfaces. This function changes nothing.
  *
- * @param name A module's name or file, with dashes or underscores.
- * @returns Rejects with a `ModuleNotFoundError` if it is not loaded.
+ * @param name The module's name or the path of its .ko file. Dashes and underscores are interchangeable.
+ * @returns A promise that rejects with a `ModuleNotFoundError` if the module is not loaded.
  * @example const { modules } = await explainModule('snd', { isolate: true, signal: AbortSignal.timeout(10000) });
  */
 export async function explainModule(name: string, options?: ExplainOptions): Promise<ModuleExplanation> {

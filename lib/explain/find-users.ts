@@ -12,9 +12,9 @@ import { hintFor } from './hints';
 import type { ScanResult, ScanRequest } from './scan';
 import type { ExplainOptions, ModuleUsers } from './types';
 
-/** The result of one scan for the users of some modules. */
+/** The result of one scan for the users of a set of modules. */
 export interface UserScan {
-  /** Returns the users of one of those modules, as `findUsers` does. */
+  /** Returns the users of one of the scanned modules, in the same form as `findUsers`. */
   usersFor: (module: string) => ModuleUsers;
   /** The ids of the processes that have a watchdog device open. The command warns against killing them. */
   watchdogPids: number[];
@@ -23,7 +23,7 @@ export interface UserScan {
 async function ask(scanRequest: ScanRequest, { signal, isolate }: ExplainOptions): Promise<ScanResult> {
   if (!isolate) return (await scanOnThread(scanRequest, signal)) as ScanResult;
   throwIfAborted(signal);
-  // A child that cannot start, fails or dies is evidence that could not be read.
+  // If the child process cannot start, fails or dies, report an incomplete scan instead of throwing.
   const child = ignoringErrors(() => new Isolate());
   try {
     const asking = async () => child?.ready.then(() => child.ask({ scanRequest })).catch(() => undefined);
@@ -34,7 +34,10 @@ async function ask(scanRequest: ScanRequest, { signal, isolate }: ExplainOptions
   }
 }
 
-/** Scans once for all the names, or not at all if none can have a user. */
+/**
+ * Finds the users of several modules in one scan of the system. The scan is skipped if the modules' reference counts
+ * show that only other modules are using them.
+ */
 export async function usersOf(names: string[], loaded: ModuleInfo[], options: ExplainOptions): Promise<UserScan> {
   const wanted = loaded.filter((module) => names.includes(module.name) && mayHaveUsers(module));
   const answer = wanted.length > 0 ? await ask({ wanted: wanted.map(({ name }) => name), loaded }, options) : undefined;
@@ -54,12 +57,13 @@ export async function usersOf(names: string[], loaded: ModuleInfo[], options: Ex
 }
 
 /**
- * The likely users of a module: processes, mounts, block devices and sockets. The kernel does not
- * record who holds a reference, so this goes by evidence and can miss some. Other modules are not
- * users: `explainModule` covers those too. A module without spare references has no users, and
- * neither has one that is not loaded.
+ * Finds the processes, mounts, block devices and sockets that are likely to be using a module. The kernel does not
+ * record who holds a reference to a module, so the result is inferred and may miss some users.
  *
- * @param name A module's name or file, with dashes or underscores.
+ * Modules that depend on this one are not reported; use `explainModule` for those. If the module is not loaded, or only
+ * other modules use it, the list is empty.
+ *
+ * @param name The module's name or the path of its .ko file. Dashes and underscores are interchangeable.
  * @example const { users, complete, hint } = await findUsers('tun');
  */
 export async function findUsers(name: string): Promise<ModuleUsers> {

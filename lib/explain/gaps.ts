@@ -1,4 +1,4 @@
-// What a scan could not see, each with its remedy.
+// The messages that explain why a scan for a module's users was incomplete. Each includes a remedy in parentheses.
 import type { ModuleUsers } from './types';
 
 export const GAPS = {
@@ -16,7 +16,7 @@ export const GAPS = {
 
 export const accessDeniedGap = (): string => (process.geteuid?.() === 0 ? GAPS.deniedToRoot : GAPS.notRoot);
 
-/** The fields of a result that tell of gaps. */
+/** Converts the reasons why a scan was incomplete to the `complete` and `unseen` fields of its result. */
 export function completeness(gaps: readonly string[]): Pick<ModuleUsers, 'complete' | 'unseen'> {
   return gaps.length === 0 ? { complete: true } : { complete: false, unseen: gaps.join('; ') };
 }

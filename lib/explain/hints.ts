@@ -1,4 +1,5 @@
-// One line on where to look for references that belong to no process, mount or device that we can see. Pure.
+// Builds the one-line hint that is shown when a module is in use but no process, mount or device was found to be using
+// it.
 import { printable, quote } from '../base/text';
 import { isLivePatch } from '../kernel/self-references';
 import { type Cause, CAUSES } from './causes';
@@ -7,7 +8,10 @@ const GENERAL =
   'may be held by another driver, a kernel feature or the module itself, as some drivers do while a device is bound ' +
   'or an interface is up; the kernel does not record which, but its trace event module_get shows who takes a reference';
 
-/** A sound controller holds its codec's driver, and a NIC its PHY's. On other buses the driver above need not. */
+/**
+ * Matches the modules that are known to be referenced by the driver of their parent device: HD-audio codecs by the
+ * sound controller, and Ethernet PHYs by the network adapter. For other modules, that is only a possibility.
+ */
 const HELD_BY_PARENT = /\/snd_hda_codec_\w+$|\/drivers\/net\/phy\//;
 
 const UNLOAD_PARENT =
@@ -15,17 +19,20 @@ const UNLOAD_PARENT =
 
 export interface HintInput {
   name: string;
-  /** Its path in modules.dep. */
+  /** The module's path in modules.dep. */
   file?: string | undefined;
   taints?: string;
   dependencies: string[];
-  /** The driver of a device above one of its own. */
+  /** The module that drives a parent of one of this module's devices, if any. */
   pinner?: string | undefined;
 }
 
 const describeCause = ({ heldBy, see }: Cause): string => (see ? `${heldBy}; see ${see}` : heldBy);
 
-/** What likely holds a module that has spare references and no user. Only a known cause is given with confidence. */
+/**
+ * Returns a hint about what may be using a module for which no user was found. The wording shows whether the cause is
+ * known for this module or is only a guess.
+ */
 export function hintFor({ name, file, taints, dependencies, pinner }: HintInput): string {
   if (isLivePatch(taints)) {
     const control = `/sys/kernel/livepatch/${printable(name)}/enabled`;

@@ -2,7 +2,9 @@ import { underscored } from '../base/text';
 import type { Context } from '../devices/back-ends';
 import type { Mount } from './readers/mounts';
 
-/** The modules that a mount pins. A subtype follows a dot, as in `fuse.sshfs`. */
+/**
+ * Returns the modules that a mount holds a reference to. A subtype is ignored, so `fuse.sshfs` is treated as `fuse`.
+ */
 export function ownersOfMount(
   { fsType, version }: Pick<Mount, 'fsType' | 'version'>,
   aliases: readonly [string, string][],
@@ -10,6 +12,6 @@ export function ownersOfMount(
 ): string[] {
   const type = fsType.replace(/\..*/s, '');
   const owner = aliases.find(([alias, module]) => alias === type && modules.has(module))?.[1] ?? underscored(type);
-  // Each version of NFS has a module beside the one that registers the type.
+  // An NFS mount references both the `nfs` module and the module for its protocol version, such as `nfsv4`.
   return /^nfs4?$/.test(type) ? ['nfs', `nfsv${version ?? type.slice(3)}`] : [owner];
 }

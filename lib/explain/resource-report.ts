@@ -9,17 +9,24 @@ import type { ModuleInfo } from '../kernel/proc-modules';
 import { devicesOf } from '../kernel/sys-devices';
 import type { ExplainedModule, ModuleUsers } from './types';
 
-/** What goes with a module, by the names that people know. */
+/**
+ * The devices, disks and network interfaces that unloading a module would remove, in the form that is shown to users.
+ */
 export interface ResourceReport {
   /** The fields that `explainModule` returns. */
   fields: Omit<ExplainedModule, keyof ModuleInfo | keyof ModuleUsers>;
-  /** Interfaces in another network namespace may be stacked on the module's interfaces. Only the command prints this. */
+  /**
+   * True if interfaces in another network namespace may be stacked on the module's interfaces. The command prints a
+   * warning for this, but `explainModule` does not report it.
+   */
   mayHaveHiddenUppers: boolean;
 }
 
 const asInterface = ({ path, idle }: Resource) => ({ name: basename(path), up: !idle });
 
-/** Gives a function that reports any module's cargo. */
+/**
+ * Returns a function that reports what unloading a given module would remove. All its calls share one scan of sysfs.
+ */
 export function resourceReporter(loaded: ModuleInfo[]): (module: string) => ResourceReport {
   const readResources = resourceReader();
   return (module) => {

@@ -1,4 +1,5 @@
-// Gathers all that is in use on this machine, and gives the wanted modules their share. Every read in here may block.
+// Scans the machine's processes, mounts, disks and sockets to find the users of some modules. Any read from /proc can
+// block, so this code runs on a worker thread.
 import { contextOf } from '../devices/back-ends';
 import { DeviceTable } from '../devices/device-table';
 import { readInstalled } from '../kernel/installed';
@@ -13,7 +14,7 @@ import type { ModuleUser } from './types';
 import { type Machine, ProcessUses, usesByKernel } from './uses';
 
 export interface ScanRequest {
-  /** The modules whose users are wanted. */
+  /** The names of the modules whose users should be found. */
   wanted: string[];
   loaded: ModuleInfo[];
 }
@@ -22,11 +23,11 @@ export interface ScanResult {
   users: [module: string, user: ModuleUser][];
   /** The ids of the processes that have a watchdog device open. */
   watchdogPids: number[];
-  /** What could not be seen. */
+  /** The reasons why the scan was incomplete, if any. */
   gaps: string[];
 }
 
-/** Runs `visit` for a process, unless that process is to be left alone. */
+/** Runs `visit`, which reads the files of one process, unless an earlier scan got stuck on that process. */
 type Visitor = (pid: number, visit: () => void) => void;
 
 export function scan(
@@ -41,7 +42,10 @@ export function scan(
   return found;
 }
 
-/** All mounts come before any descriptor, which may stem from another namespace than its process's. */
+/**
+ * Lists all processes, and reads the mounts and socket counts of their namespaces. This must finish before any open
+ * files are examined, because a process can have a file open from another process's mount namespace.
+ */
 function readNamespaces(reader: ScanReader, withProcess: Visitor) {
   const mounts = new MountTable(reader);
   const sockets = new SocketCounter(reader);
@@ -58,7 +62,7 @@ function readNamespaces(reader: ScanReader, withProcess: Visitor) {
   return { processes, mounts, sockets };
 }
 
-/** What ties a device or a file system to a module. */
+/** Reads the tables that map device numbers and file system types to modules. */
 function readTables(reader: ScanReader, loaded: ModuleInfo[]): Pick<Machine, 'aliases' | 'devices' | 'context'> {
   const installed = (name: string): string => reader.required(readInstalled(name), GAPS.noModuleFiles) ?? '';
   const listing = (path: string): string => reader.required(reader.text(path)) ?? '';
@@ -72,7 +76,10 @@ function readTables(reader: ScanReader, loaded: ModuleInfo[]): Pick<Machine, 'al
   return { aliases, devices, context: contextOf(loaded) };
 }
 
-/** A node can lie anywhere, but the files outside /dev are many. They need no look once every reference is explained. */
+/**
+ * Finds the users of the wanted modules. Open files under /dev are examined first. A device node can also be elsewhere,
+ * but checking all other open files is slow, so that is done only if some references are still unexplained.
+ */
 function findUsersAmong(processes: Process[], wanted: string[], machine: Machine, withProcess: Visitor) {
   const ofKernel = usesByKernel(machine);
   const ofProcesses = new ProcessUses(machine);

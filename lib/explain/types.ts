@@ -1,63 +1,72 @@
 import type { ModuleInfo } from '../kernel/proc-modules';
 
-/** Something that likely keeps a module loaded. */
+/** Something that is likely to be keeping a module loaded. */
 export type ModuleUser =
   /**
-   * It has one of the module's devices open or mapped, or runs a KVM guest. `path` is the device as that process sees it.
-   * `cgroup` shows its service or container, and is left out where it is `/` or cannot be read.
+   * A process that has one of the module's devices open or memory-mapped, or that runs a KVM guest. `path` is the
+   * device's path as that process sees it. `cgroup` identifies the process's service or container, and is omitted if it
+   * is `/` or cannot be read.
    */
   | { type: 'process'; pid: number; command: string; path: string; cgroup?: string }
   /**
-   * A mount of its file system or of its block device. `seenBy` is a process in its namespace, if that is not ours.
-   * A further mount of a file system that is already listed has the first one's path as `sameAs`.
+   * A mount that uses the module's file system or one of its block devices. If the mount is in another mount namespace,
+   * `seenBy` is the id of a process in that namespace. If the same file system is mounted more than once, the later
+   * entries have the first entry's path in `sameAs`.
    */
   | { type: 'mount'; path: string; fsType: string; seenBy?: number; sameAs?: string }
   /**
-   * A block device that the kernel keeps open for what is in `usedBy`: `swap`, or the paths of the devices built on it.
-   * Without that field it is only attached, as a loop device is to its file.
+   * A block device that the kernel itself is using. `usedBy` contains either `swap` or the paths of the devices that
+   * are built on top of it. If `usedBy` is absent, the device is merely set up, like a loop device that is attached to
+   * a file.
    */
   | { type: 'device'; path: string; usedBy?: string[] }
   | { type: 'sockets'; protocol: string; count: number };
 
 export interface ModuleUsers {
   users: ModuleUser[];
-  /** False where some of the evidence could not be read, so that there may be more. */
+  /** False if some information could not be read, which means that the module may have more users. */
   complete: boolean;
-  /** If it is not complete: what could not be seen and the remedy, in one line for people. */
+  /** Set if `complete` is false. A one-line message that says what could not be read and how to fix that. */
   unseen?: string;
-  /** If it has spare references and no user was found: what usually holds such a module, and where to look. */
+  /** Set if the module is in use but no user was found. A one-line message that suggests where to look. */
   hint?: string;
 }
 
-/** A module with its likely users, and with what an unload would take away. */
+/** A module, together with its likely users and the devices that unloading it would remove. */
 export interface ExplainedModule extends ModuleInfo, ModuleUsers {
-  /** The sysfs names of the devices that are bound to its drivers, such as `0000:00:03.0`. */
+  /** The sysfs names of the devices that are bound to the module's drivers, such as `0000:00:03.0`. */
   devices: string[];
-  /** The network interfaces that go with it. */
+  /** The network interfaces that unloading the module would delete. */
   interfaces: { name: string; up: boolean }[];
-  /** There may be more of those: it has or provides interfaces that cannot all be seen from here. */
+  /**
+   * Set if the module may own more interfaces than `interfaces` lists. Those are either of a type that sysfs does not
+   * show, or in another network namespace.
+   */
   hiddenInterfaces?: true;
   /**
-   * The links that `hiddenInterfaces` stands for, if all of them are in sight and only their kind is unknown.
-   * Where it is set without this field, some are out of sight, and may be up.
+   * The interfaces that may belong to the module, but whose type sysfs does not show. This is omitted if the module may
+   * also own interfaces in another network namespace. In that case, assume that some of them are up.
    */
   possibleInterfaces?: { name: string; up: boolean }[];
-  /** The disks that go with it, such as `sda`, if there are any. */
+  /** The disks that unloading the module would remove, such as `sda`. This is omitted if there are none. */
   disks?: string[];
-  /** The input devices that go with it, if there are any: `input3`, and what the device calls itself. */
+  /**
+   * The input devices that unloading the module would remove, each with its sysfs name, such as `input3`, and its
+   * product name. This is omitted if there are none.
+   */
   inputDevices?: { name: string; label: string }[];
 }
 
 export interface ModuleExplanation {
-  /** The kernel's name for the module that was asked about. */
+  /** The name of the requested module, as the kernel spells it. */
   module: string;
-  /** That module, then all that depend on it to any depth, each once. */
+  /** The requested module, followed by all modules that depend on it directly or indirectly. */
   modules: ExplainedModule[];
 }
 
 export interface ExplainOptions {
-  /** Reject at once with an `AbortError`. */
+  /** When this signal is aborted, the promise rejects immediately with an `AbortError`. */
   signal?: AbortSignal | undefined;
-  /** Look for users from a child process, so that a scan that gets stuck cannot keep this one from exiting. */
+  /** Search for users in a child process, so that this process can still exit if the search gets stuck. */
   isolate?: boolean | undefined;
 }

@@ -3,9 +3,12 @@ import type { ModuleProtectedError } from '../unload/protected-error';
 import type { UnloadFailure, UnloadResult } from '../unload/result';
 import type { ModuleUsers } from './types';
 
-/** What `delete-module --json NAME...` prints, also with `-n` and after bad usage. */
+/** The JSON document that `delete-module --json NAME...` prints. Dry runs and usage errors use the same format. */
 export interface UnloadJson extends UnloadResult {
-  /** Empty on success. Only a `DeleteModuleError` has `module` and `reason`: a timeout, for one, does not. */
+  /**
+   * The errors, or an empty list on success. Only entries that come from a `DeleteModuleError` have `module` and
+   * `reason`. A timeout, for example, has neither.
+   */
   errors: ({ name: string; message: string } & Partial<
     Pick<DeleteModuleError, 'syscall' | 'code' | 'errno' | 'module' | 'requested' | 'flags' | 'reason'> &
       Pick<ModuleInUseError, 'holders' | 'refCount'> &

@@ -1,4 +1,5 @@
-// Turns what the readers find into uses: each a user, with the modules that it may pin.
+// Converts the mounts, disks, sockets and open files that a scan finds to `Use` records. Each record pairs a user with
+// the modules that it may hold a reference to.
 import type { Context } from '../devices/back-ends';
 import { claimsOn } from '../devices/claims';
 import type { DeviceEvidence, DeviceTable, OpenDevice } from '../devices/device-table';
@@ -14,18 +15,20 @@ import type { SocketCounter } from './readers/sockets';
 import type { ScanReader } from './readers/scan-reader';
 import type { ModuleUser } from './types';
 
-/** What a scan has read before it looks at any descriptor. */
+/** The system-wide information that a scan collects before it examines the open files of each process. */
 export interface Machine {
   reader: ScanReader;
   mounts: MountTable;
   sockets: SocketCounter;
   devices: DeviceTable;
-  /** The text of modules.alias. */
+  /** The contents of modules.alias. */
   aliases: string;
   context: Context;
 }
 
-/** The uses that belong to no process: mounts, disks and sockets. */
+/**
+ * Returns the uses of modules that are not tied to one process: mounts, disks that the kernel keeps open, and sockets.
+ */
 export function usesByKernel({ reader, mounts, sockets, devices, aliases, context }: Machine): Use[] {
   const disks = new DiskTable(reader);
   const types = parseAliases(aliases, 'fs-');
@@ -60,15 +63,21 @@ export function usesByKernel({ reader, mounts, sockets, devices, aliases, contex
   return uses;
 }
 
-/** A guest's descriptors pin what /dev/kvm does, also when that is closed. */
+/**
+ * A running KVM virtual machine references the same modules as an open /dev/kvm, even after its process has closed
+ * /dev/kvm. It is therefore treated as an open device with the number of /dev/kvm.
+ */
 const KVM_GUEST: OpenDevice = { kind: 'char', number: '10:232', path: 'anon_inode:kvm-vm' };
 
-/** /dev/watchdog always has the number 10:130. The class and the major of /dev/watchdogN are both called `watchdog`. */
+/**
+ * Returns whether a device is a watchdog. /dev/watchdog always has the number 10:130, and /dev/watchdog0,
+ * /dev/watchdog1 and so on are recognized by the name of their class or major number.
+ */
 function isWatchdog({ number, subsystem, majorName }: DeviceEvidence): boolean {
   return number === '10:130' || [subsystem, majorName].includes('watchdog');
 }
 
-/** The devices that processes have open or mapped. */
+/** Collects the devices that processes have open or memory-mapped. */
 export class ProcessUses {
   readonly #machine: Machine;
   readonly #finder: DeviceFinder;
@@ -79,7 +88,9 @@ export class ProcessUses {
     this.#finder = new DeviceFinder(machine.reader, machine.mounts);
   }
 
-  /** Examines one part of a process's files. */
+  /**
+   * Examines a process's open files, either those under /dev or those elsewhere, and records the devices among them.
+   */
   add({ pid, thread }: Process, part: 'inDev' | 'elsewhere'): void {
     const { reader, devices, context } = this.#machine;
     const { files, uses } = this.#byPid.get(pid) ?? { files: filesOf(reader, thread), uses: [] };

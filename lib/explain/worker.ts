@@ -1,4 +1,4 @@
-// The thread that looks for users.
+// The entry point of the worker thread that scans for a module's users. isolate/thread.ts starts and monitors it.
 import { lazyRequire } from '../base/lazy';
 import type { ThreadData } from '../isolate/thread';
 import { GAPS } from './gaps';
@@ -7,7 +7,7 @@ import { type ScanResult, type ScanRequest, scan } from './scan';
 
 const threads = lazyRequire('node:worker_threads');
 const { scanRequest, skip, steps, currentPid } = threads.workerData as ThreadData<ScanRequest>;
-// Most failed reads are expected, and their stacks cost more than the reads.
+// Many reads are expected to fail during a scan, and capturing a stack trace for each error costs more than the read.
 Error.stackTraceLimit = 0;
 let count = 0;
 const reader = new ScanReader(() => (steps[0] = ++count));

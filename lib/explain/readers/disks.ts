@@ -7,28 +7,34 @@ import { deviceNumber } from './open-devices';
 import type { ScanReader } from './scan-reader';
 
 export interface Disk extends OpenDevice {
-  /** It has been set up, like a loop device with its file, and its driver takes a reference for that. */
+  /**
+   * True if the device is set up in a way that references its driver, like a loop device that is attached to a file.
+   */
   attached: boolean;
-  /** What keeps it open in the kernel: `swap`, or the block devices that are built on it. */
+  /** What keeps the device open inside the kernel: `swap`, or the block devices that are built on top of it. */
   usedBy: string[];
 }
 
 const pathOf = (name: string): string => `/dev/${name.replaceAll('!', '/')}`;
 
-/** A RAM disk, a RAID array or a ZFS volume also has a size, but takes no reference while it is closed. */
+/**
+ * Matches the virtual block devices that reference their driver for as long as they are set up, which shows as a
+ * nonzero size. RAM disks, RAID arrays and ZFS volumes are left out, because they hold no reference while they are
+ * closed.
+ */
 const PINS_WHILE_SET_UP = /\/virtual\/block\/(loop|nbd|dm-|bcache|drbd|pktcdvd)\d+$/;
 
-/** A mapped device has the name that it was given. */
+/** Returns the path of a block device. For a device-mapper device this is /dev/mapper/NAME rather than /dev/dm-N. */
 function pathOfHolder(reader: ScanReader, name: string): string {
   const mapped = reader.text(`/sys/class/block/${name}/dm/name`)?.trim();
   return mapped ? `/dev/mapper/${mapped}` : pathOf(name);
 }
 
-/** The block devices, and which of them a mount keeps open. */
+/** Lists all block devices, and finds the ones that a given mount keeps open. */
 export class DiskTable {
   readonly all: Disk[];
   readonly #byNumber: Map<string, Disk>;
-  /** The paths of the disks of each mounted btrfs. */
+  /** For each mounted btrfs file system, the paths of all its disks. */
   readonly #pools: string[][];
 
   constructor(reader: ScanReader) {
@@ -47,7 +53,8 @@ export class DiskTable {
   }
 
   under({ device, source, fsType }: Mount, needsDisk: boolean): Disk[] {
-    // A file system that can span disks shows a number of its own, and one of the disks as its source.
+    // A file system that can span several disks, such as btrfs, reports a virtual device number that matches no disk.
+    // In that case, find the disk by the mount's source path instead.
     const first = this.#byNumber.get(device) ?? (needsDisk ? this.#at(source) : undefined);
     if (!first) return [];
     const pool = fsType === 'btrfs' ? this.#pools.find((paths) => paths.includes(first.path)) : undefined;
@@ -56,7 +63,7 @@ export class DiskTable {
 
   #at(path: string): Disk | undefined {
     const disk = this.all.find((one) => one.path === path);
-    // Elsewhere a `stat` could wait on a server.
+    // Call `stat` only on paths under /dev. Any other path could be on a network file system, where `stat` might hang.
     if (disk ?? !/^\/dev(\/(?!\.\.)[^/]+)+$/.test(path)) return disk;
     const stats = ignoringErrors(() => statSync(path));
     return stats?.isBlockDevice() ? this.#byNumber.get(deviceNumber(stats.rdev)) : undefined;

@@ -2,17 +2,17 @@ import type { ScanReader } from './scan-reader';
 
 export interface Mount {
   id: string;
-  /** `MAJOR:MINOR` */
+  /** The device number of the file system, as `MAJOR:MINOR`. */
   device: string;
   path: string;
   fsType: string;
   source: string;
   allowsDevices: boolean;
-  /** The protocol's major version, for a file system that shows one, as NFS does. */
+  /** The major version from the `vers=` mount option, which NFS mounts have. */
   version?: string;
 }
 
-/** The kernel writes a space, tab, newline or backslash in octal. */
+/** Decodes the octal escapes that /proc/PID/mountinfo uses for spaces, tabs, newlines and backslashes. */
 function unescape(field: string): string {
   return field.replace(/\\([0-7]{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8)));
 }
@@ -32,10 +32,13 @@ export function parseMountinfo(text: string): Mount[] {
 
 const parseDiskTypes = (procFilesystems: string): string[] => procFilesystems.match(/(?<=^\t)\S+/gm) ?? [];
 
-/** The file systems that live in the kernel's memory, and may be found under /dev. */
+/** The in-memory file system types that may be mounted at or below /dev. */
 const IN_MEMORY = 'devtmpfs devpts tmpfs ramfs rootfs hugetlbfs mqueue binder functionfs cgroup cgroup2 proc sysfs';
 
-/** File systems that a `stat` can never wait on: in memory, or on a block device that has no server. */
+/**
+ * Returns the file system types on which `stat` cannot hang waiting for a server. These are the in-memory types and the
+ * disk-based types in /proc/filesystems, except for FUSE and cluster file systems.
+ */
 export function parseLocalTypes(procFilesystems: string): Set<string> {
   const withServer = ['fuseblk', 'gfs2', 'ocfs2'];
   const onDisk = parseDiskTypes(procFilesystems).filter((type) => !withServer.includes(type));
@@ -43,20 +46,24 @@ export function parseLocalTypes(procFilesystems: string): Set<string> {
 }
 
 export interface SeenMount extends Mount {
-  /** The first process found to see it, and that one's namespace. */
+  /** The id of the first process in whose mountinfo this mount was found. */
   pid: number;
   namespace: string;
+  /** True if the mount is in a different mount namespace from this process. */
   foreign: boolean;
-  /** A `stat` on it cannot hang. */
+  /** True if the file system needs no server, so that calling `stat` on its files cannot hang. */
   local: boolean;
 }
 
-/** The mounts of all namespaces. */
+/** Collects the mounts of all mount namespaces. */
 export class MountTable {
   readonly byId = new Map<string, SeenMount>();
-  /** The file systems that need a block device. */
+  /** The file system types that require a block device. */
   readonly diskTypes: Set<string>;
-  /** For each process, a key that it shares with those that see the same mounts. It begins with the namespace. */
+  /**
+   * Maps each process id to a key made of its mount namespace and root directory. Processes with equal keys see the
+   * same mounts.
+   */
   readonly views = new Map<number, string>();
   readonly #reader: ScanReader;
   readonly #localTypes: Set<string>;
@@ -70,12 +77,15 @@ export class MountTable {
     this.diskTypes = new Set(parseDiskTypes(types));
   }
 
-  /** Adds what a process sees. The first process counts as home. */
+  /**
+   * Adds the mounts that a process sees. Call this for our own process first, because its namespace is taken to be
+   * ours.
+   */
   add(pid: number): void {
     const namespace = this.#reader.link(`/proc/${pid}/ns/mnt`);
     if (namespace === undefined) return;
     this.#ownNamespace ??= namespace;
-    // A process in a chroot sees only a part of its namespace.
+    // The key includes the root directory, because a process in a chroot sees only some of its namespace's mounts.
     const view = `${namespace} ${this.#reader.link(`/proc/${pid}/root`) ?? ''}`;
     this.views.set(pid, view);
     const text = this.#readViews.has(view) ? undefined : this.#reader.text(`/proc/${pid}/mountinfo`);
@@ -88,7 +98,10 @@ export class MountTable {
     }
   }
 
-  /** Ours first, and without the copies that other namespaces have of a mount. */
+  /**
+   * Returns the mounts, starting with those in our own namespace. A mount that was copied to other namespaces is listed
+   * once.
+   */
   distinct(): SeenMount[] {
     const firsts = new Map<string, SeenMount>();
     for (const mount of [...this.byId.values()].sort((a, b) => Number(a.foreign) - Number(b.foreign))) {

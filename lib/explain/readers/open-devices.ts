@@ -6,46 +6,61 @@ import type { MountTable, SeenMount } from './mounts';
 import { isInDev, type OpenFile } from './open-files';
 import type { ScanReader } from './scan-reader';
 
-/** The same on every architecture that Node runs on, but missing from `fs.constants`. */
+/** `fs.constants` lacks O_PATH. Its value is the same on every architecture that Node supports. */
 const O_PATH = 0o10000000;
 
-/** `MAJOR:MINOR` for a `dev_t` of the kernel's, which has 12 and 20 bits for them. */
+/** Formats the `rdev` from `stat` as `MAJOR:MINOR`. The kernel uses 12 bits for the major and 20 bits for the minor. */
 export function deviceNumber(rdev: number): string {
   return `${(rdev >>> 8) & 0xfff}:${(rdev & 0xff) | ((rdev >>> 12) & 0xfff00)}`;
 }
 
-/** `null` is a file that is no device. */
+/** Returns the device that a file represents, or `null` if the file is not a device node. */
 function asDevice(stats: Stats, path: string): OpenDevice | null {
   if (!stats.isCharacterDevice() && !stats.isBlockDevice()) return null;
   return { kind: stats.isBlockDevice() ? 'block' : 'char', number: deviceNumber(stats.rdev), path };
 }
 
 /**
- * How to treat the further files of a folder, once the mount of one of them is known. `plain` is a folder that was
- * listed and has no node, so that only a deleted file can be one.
+ * How to check the open files of a directory, once the first of them has shown which mount the directory is on:
+ * - `stat`: the file system is local, so it is safe to call `stat` on each file.
+ * - `plain`: the directory was listed and has no device nodes, so only deleted files still need a `stat`.
+ * - `skip`: the file system is remote or does not allow device nodes, so its files are ignored.
+ * - `none`: a remote file system may be mounted over the directory, so each file's mount must be checked.
  */
 type Shortcut = 'stat' | 'plain' | 'skip' | 'none';
 
-/** To list a folder costs a third of a `stat` for each entry, so it can pay from about this many open files. */
+/**
+ * Once this many open files have been seen in one directory, list the directory instead of calling `stat` on each file.
+ * Listing costs about a third as much for each entry.
+ */
 const WORTH_LISTING = 32;
 
 interface Folder {
   shortcut: Shortcut;
-  /** How many of its files have been met. */
+  /** The number of open files that have been seen in this directory so far. */
   files: number;
 }
 
 const folderOf = (path: string): string => path.slice(0, path.lastIndexOf('/'));
 
-/** Finds the devices that processes have open or mapped, by number: a container has its own /dev. */
+/**
+ * Finds the devices that processes have open or memory-mapped. Devices are identified by number rather than by path,
+ * because a container has its own /dev.
+ */
 export class DeviceFinder {
   readonly #reader: ScanReader;
   readonly #mounts: MountTable;
   readonly #mountPoints: Set<string>;
   readonly #remoteMounts: SeenMount[];
-  /** For each view of the mounts, by folder. */
+  /**
+   * What is known about each directory. There is a separate map for each combination of mount namespace and root
+   * directory.
+   */
   readonly #folders = new Map<string | undefined, Map<string, Folder>>();
-  /** Mapped files that are no devices. Most processes map the same few libraries. */
+  /**
+   * Memory-mapped files that are known not to be devices. This saves work, because most processes map the same
+   * libraries.
+   */
   readonly #plainFiles = new Set<string>();
 
   constructor(reader: ScanReader, mounts: MountTable) {
@@ -56,7 +71,7 @@ export class DeviceFinder {
     this.#remoteMounts = all.filter(({ local }) => !local);
   }
 
-  /** The devices among a process's files, each path once. */
+  /** Returns the devices among a process's open files, without duplicate paths. */
   devicesAmong(files: OpenFile[], pid: number): OpenDevice[] {
     const view = this.#mounts.views.get(pid);
     const folders = this.#folders.get(view) ?? new Map<string, Folder>();
@@ -76,7 +91,11 @@ export class DeviceFinder {
     return [...found.values()].filter((device) => device !== null);
   }
 
-  /** Whether a file's folder can be reached without a server, is really that file's, and has no node in it. */
+  /**
+   * Returns true if the directory that contains an open file has no device nodes. Returns false if that cannot be
+   * checked safely: the path may cross a remote file system, or may now lead to a different file system from the
+   * file's.
+   */
   #hasNoNode(link: string, path: string, pid: number): boolean {
     const view = this.#mounts.views.get(pid) ?? '';
     const isOnTheWay = (mount: SeenMount): boolean => view.startsWith(mount.namespace) && path.startsWith(mount.path);
@@ -87,15 +106,23 @@ export class DeviceFinder {
     return entries?.every((entry) => !entry.isCharacterDevice() && !entry.isBlockDevice()) ?? false;
   }
 
-  /** An O_PATH descriptor names a device without opening it. Its link shows no access mode. */
+  /**
+   * Returns false for a descriptor that was opened with O_PATH, which does not open the device and takes no reference.
+   * The /proc/PID/fd symlink of such a descriptor has neither read nor write permission.
+   */
   #isReallyOpen(link: string): boolean {
     return Boolean(this.#reader.attempt(() => lstatSync(link).mode & 0o600));
   }
 
-  /** To learn a file's mount costs five calls, so as a rule one file answers for its folder. */
+  /**
+   * Returns the device behind an open file, or `null` if the file is not a device. Finding a file's mount takes five
+   * system calls, so this is normally done only for the first file in each directory, and reused for the others.
+   */
   #deviceBehind(link: string, path: string, folders: Map<string, Folder>): OpenDevice | null {
     const folder = folderOf(path);
-    // The files of a detached mount seem to lie in the root folder.
+    // Some files must be checked individually: mount points, files under /dev, and files that appear to be in `/`. The
+    // last group may really be on a lazily unmounted file system, because /proc shows such paths without their mount
+    // point.
     const needsOwnCheck = folder === '' || this.#mountPoints.has(path) || isInDev(path);
     const shortcut = needsOwnCheck ? 'none' : folders.get(folder)?.shortcut;
     if (shortcut === 'skip') return null;
@@ -113,8 +140,11 @@ export class DeviceFinder {
   }
 
   /**
-   * A `stat` on a hung FUSE or NFS mount never returns. An O_PATH open reaches no server or driver,
-   * and tells the mount first. It also holds the file still, should the descriptor be reused.
+   * Finds the mount of an open file, and calls `stat` on the file only if that mount is local. On a hung FUSE or NFS
+   * mount, `stat` would never return.
+   *
+   * The file is reopened with O_PATH, which contacts no server or driver. That also guarantees that both checks see the
+   * same file, even if the process reuses its descriptor meanwhile.
    */
   #probe(link: string, path: string): { mount: SeenMount | undefined; device: OpenDevice | null } {
     const handle = openSync(link, O_PATH);
@@ -122,7 +152,8 @@ export class DeviceFinder {
       const id = /^mnt_id:\s*(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${handle}`, 'utf8'))?.[1];
       const mount = this.#mounts.byId.get(id ?? '');
       if (mount?.local) return { mount, device: asDevice(fstatSync(handle), path) };
-      // Any other folder may be called dev, and have ordinary files.
+      // The file cannot be examined safely. Report the scan as incomplete only if the file is under /dev itself,
+      // because other directories named "dev", such as /home/me/dev, usually hold ordinary files.
       const mustBeNode = path.startsWith('/dev/') && isInDev(path);
       if (mount?.allowsDevices !== false && mustBeNode) this.#reader.addGap(GAPS.remoteNode);
       return { mount, device: null };

@@ -1,27 +1,31 @@
-// What a process has open or mapped, by path. This takes one call for each descriptor, and touches no file.
+// Lists the paths of the files that a process has open or memory-mapped. This takes one `readlink` for each descriptor,
+// and never accesses the files themselves.
 import type { ScanReader } from './scan-reader';
 
 export interface OpenFile {
-  /** Under /proc/PID. */
+  /** The symlink to the file in /proc/PID/fd or /proc/PID/map_files. */
   link: string;
   path: string;
-  /** For a mapping, a key for its file. */
+  /** Set for a memory-mapped file. It is a key that identifies the file across processes. */
   mapped?: string;
 }
 
 export interface OpenFiles {
-  /** Those that look like devices, and the rest. */
+  /** The files whose path contains /dev/, which are likely to be devices. All other files are in `elsewhere`. */
   inDev: OpenFile[];
   elsewhere: OpenFile[];
   runsKvmGuest: boolean;
   hasVfioDevice: boolean;
 }
 
-/** Whether a path looks like a device's. Shared memory does not count. */
+/** Returns whether a path looks like a device node's. Shared memory, such as a file in /dev/shm, is excluded. */
 export const isInDev = (path: string): boolean =>
   path.includes('/dev/') && !/\/dev\/(shm\/|zero \(deleted\)$)/.test(path);
 
-/** The file mappings in /proc/PID/maps: a key for each file, and the name of one of its links in map_files. */
+/**
+ * Parses /proc/PID/maps. Returns a map from a key for each mapped file to one of its address ranges, formatted like the
+ * names in /proc/PID/map_files.
+ */
 export function parseMaps(text: string): Map<string, string> {
   const lines = text.matchAll(/^0*([0-9a-f]+)-0*([0-9a-f]+) \S+ \S+ (\S+ \d+) +(\/.*)/gm);
   return new Map(

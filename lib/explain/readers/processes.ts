@@ -5,14 +5,18 @@ import type { ScanReader } from './scan-reader';
 
 export interface Process {
   pid: number;
-  /** See {@link liveThreadOf}. */
+  /**
+   * The id of a running thread of the process, to use in /proc paths. It equals `pid` unless the main thread has
+   * exited.
+   */
   thread: number;
 }
 
-/** Every process that can be seen, ours first. */
+/** Returns the ids of all visible processes, starting with our own. */
 export function listProcesses(reader: ScanReader): number[] {
   const pids = (reader.list('/proc') ?? []).filter((name) => /^\d+$/.test(name)).map(Number);
-  // A container or `hidepid` hides processes without an error.
+  // A PID namespace or the `hidepid` mount option hides processes without causing an error, so check for both
+  // explicitly.
   if (!inInitialPidNamespace()) reader.addGap(GAPS.pidNamespace);
   if (!pids.includes(1)) reader.addGap(accessDeniedGap());
   return [...new Set([Number(reader.link('/proc/self') ?? process.pid), ...pids])];
@@ -23,8 +27,10 @@ export function readCommand(reader: ScanReader, pid: number): string | undefined
 }
 
 /**
- * The path in /proc/PID/cgroup, unless it is the root. Version 1 has a line for each hierarchy. There systemd's own is
- * the one that services and containers are sure to be in; then comes that of version 2, which has no name.
+ * Returns the cgroup path from the text of /proc/PID/cgroup, or `undefined` if the process is in the root cgroup.
+ *
+ * With cgroup v1, the file has one line for each hierarchy. systemd's hierarchy is preferred, because services and
+ * containers always appear in it. The second choice is the cgroup v2 line, which has an empty name.
  */
 export function parseCgroup(text: string): string | undefined {
   const lines = Array.from(text.matchAll(/^\d+:([^:\n]*):(\/.+)$/gm), ([, name, path]) => ({ name, path }));
@@ -32,14 +38,17 @@ export function parseCgroup(text: string): string | undefined {
   return (named('name=systemd') ?? named('') ?? lines[0])?.path;
 }
 
-/** To lack it hides no user, so it leaves no gap. */
+/**
+ * Returns a process's cgroup path. A failed read does not make the scan incomplete, because no user is missed as a
+ * result.
+ */
 export function readCgroup(thread: number): string | undefined {
   return parseCgroup(readText(`/proc/${thread}/cgroup`) ?? '');
 }
 
 /**
- * The thread under whose id /proc shows a process's files: the main one, or another once that has ended. Kernel
- * threads and zombies have none.
+ * Returns the id of a thread through which a process's open files can be read in /proc. That is the main thread, or
+ * another thread if the main one has exited. Returns `undefined` for kernel threads and zombies.
  */
 export function liveThreadOf(reader: ScanReader, pid: number): number | undefined {
   const isLive = (id: number): boolean => reader.link(`/proc/${id}/exe`) !== undefined;

@@ -2,16 +2,19 @@ import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { codeOf } from '../../base/files';
 import { accessDeniedGap, GAPS } from '../gaps';
 
-/** What was looked for does not exist, or its process has exited. The last is mountinfo's way to say that. */
+/**
+ * The error codes which mean that a file does not exist or that its process has exited, so that nothing was missed.
+ * Reading /proc/PID/mountinfo fails with EINVAL after the process has exited.
+ */
 const GONE = ['ENOENT', 'ESRCH', 'EINVAL'];
 const DENIED = ['EACCES', 'EPERM'];
 
-/** Reads evidence, and remembers what could not be read. */
+/** Reads files in /proc and /sys during a scan for users, and records in `gaps` why any of them could not be read. */
 export class ScanReader {
   readonly gaps: string[] = [];
   readonly #onStep: () => void;
 
-  /** @param onStep Called before each read. */
+  /** @param onStep Called before each read, so that the caller can detect a scan that is stuck. */
   constructor(onStep: () => void) {
     this.#onStep = onStep;
   }
@@ -43,14 +46,20 @@ export class ScanReader {
     return this.attempt<string[]>(readdirSync, path);
   }
 
-  /** Runs the reads about one process. One that exits can also answer EACCES, and leaves no gap. */
+  /**
+   * Runs `read`, which reads the files of one process. If the process exits meanwhile, any failures are discarded,
+   * because reads from an exiting process can fail with EACCES even though nothing was hidden.
+   */
   ofProcess(pid: number, read: () => void): void {
     const before = this.gaps.length;
     read();
     if (this.gaps.length > before && !existsSync(`/proc/${pid}`)) this.gaps.length = before;
   }
 
-  /** For evidence that ought to exist. */
+  /**
+   * Returns its argument, and marks the scan as incomplete if that is `undefined`. Use it for files that should always
+   * exist.
+   */
   required<T>(evidence: T | undefined, gap = GAPS.hidden): T | undefined {
     if (evidence === undefined) this.addGap(gap);
     return evidence;

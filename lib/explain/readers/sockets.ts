@@ -1,6 +1,9 @@
 import type { ScanReader } from './scan-reader';
 
-/** The protocols in /proc/net/protocols that have sockets, apart from the one that `sctp` keeps for itself. */
+/**
+ * Parses /proc/net/protocols, and returns the protocols that have open sockets. The control socket that the `sctp`
+ * module opens for itself is not counted.
+ */
 export function parseProtocols(text: string): { protocol: string; module: string; count: number }[] {
   const rows = text.split('\n').map((line) => {
     const [protocol = '', , sockets, , , , , module = ''] = line.split(/ +/);
@@ -12,7 +15,9 @@ export function parseProtocols(text: string): { protocol: string; module: string
   return rows.filter(({ count }) => count > 0);
 }
 
-/** Counts the sockets of each protocol. The kernel counts them for each network namespace. */
+/**
+ * Counts the open sockets of each protocol. The kernel keeps a count for each network namespace, and this adds them up.
+ */
 export class SocketCounter {
   readonly counts = new Map<string, { module: string; count: number }>();
   readonly #reader: ScanReader;
@@ -22,7 +27,7 @@ export class SocketCounter {
     this.#reader = reader;
   }
 
-  /** Adds the sockets in a process's namespace. */
+  /** Adds the sockets in a process's network namespace, unless that namespace has already been counted. */
   add(pid: number): void {
     const namespace = this.#reader.link(`/proc/${pid}/ns/net`);
     if (namespace === undefined || this.#namespaces.has(namespace)) return;
