@@ -1,3 +1,4 @@
+// Parses and validates the command line of `delete-module`.
 import { parseArgs } from 'node:util';
 import type { UnloadOptions } from '../index';
 import { quote } from '../base/text';
@@ -70,7 +71,7 @@ function usageError(message: string, code = 'ERR_USAGE'): Error {
   return Object.assign(new Error(message), { code });
 }
 
-/** Node's timers go no further. */
+/** The longest delay that Node's timers support, in milliseconds. */
 const MAX_TIMEOUT = 2 ** 31 - 1;
 
 function milliseconds(option: string, text: string | undefined, most: number): number | undefined {
@@ -79,7 +80,10 @@ function milliseconds(option: string, text: string | undefined, most: number): n
   throw usageError(`${option} takes whole milliseconds from 0 to ${most}, not ${quote(text)}`);
 }
 
-/** Repeats add up, so that a later one cannot undo a protection. */
+/**
+ * Parses the values of `--protect`. If the option is repeated, the values are combined, so that a later one cannot
+ * weaken an earlier one.
+ */
 function protectedCategories(lists: string[] = []): Category[] {
   return lists
     .flatMap((list) => list.split(','))
@@ -91,10 +95,13 @@ function protectedCategories(lists: string[] = []): Category[] {
     });
 }
 
-/** What is left of --protect's list after a space in place of its comma, also where it is not spelt quite right. */
+/** Matches a word such as `interfaces` that looks like a value of `--protect`, including slight misspellings. */
 const STRAY_CATEGORY = /^[\s,]*((disk|interface|link)s?[\s,]*)+$/i;
 
-/** If that passed for a name, the other names would go with less protection than was meant. */
+/**
+ * Rejects a command line such as `--protect disks interfaces e1000`, which has a space in place of the comma. Otherwise
+ * `interfaces` would be taken for a module name, and e1000 would be unloaded without its interfaces being protected.
+ */
 function checkNoStrayCategory(names: string[]): void {
   const stray = names.find((name) => STRAY_CATEGORY.test(name));
   if (stray === undefined) return;
@@ -105,15 +112,15 @@ function checkNoStrayCategory(names: string[]): void {
 }
 
 /**
- * The characters that web pages and word processors put in place of the ASCII hyphen: everything that Unicode calls a
- * dash, plus the soft hyphen, the modifier minus, the hyphen bullet and the heavy minus.
+ * Matches the ASCII hyphen, and the characters that web pages and word processors substitute for it. These are all the
+ * Unicode dashes, plus the soft hyphen, the modifier minus, the hyphen bullet and the heavy minus.
  */
 const DASH = /[\p{Dash}\u00ad\u02d7\u2043\u2796]/u;
 
-/** Matches the dashes at the start of an argument, after any white space or invisible characters that were pasted too. */
+/** Matches the dashes at the start of an argument, along with any white space or invisible characters before them. */
 const LEADING_DASHES = new RegExp(`^[\\s\\p{Cf}]*${DASH.source}+`, 'u');
 
-/** Says what is wrong with the dashes at the start of an argument, or returns `undefined` if nothing is. */
+/** Returns a description of what is wrong with the dashes at the start of an argument, or `undefined` if nothing is. */
 function describeBadDash(argument: string): string | undefined {
   const [start = ''] = LEADING_DASHES.exec(argument) ?? [];
   const codePoint = /[^-]/u.exec(start)?.[0].codePointAt(0);
@@ -125,8 +132,8 @@ function describeBadDash(argument: string): string | undefined {
 }
 
 /**
- * Rejects an option whose dash was changed or split off. Otherwise `-n` or `--protect` would be taken for the name of a
- * module, and the other modules would be unloaded without that safeguard.
+ * Rejects an option that has a typographic dash, or a space after its dash. Otherwise a mistyped `-n` or `--protect`
+ * would be taken for a module name, and the other modules would be unloaded without that safeguard.
  */
 function checkDashes(args: string[]): void {
   for (const argument of beforeTerminator(args)) {
@@ -140,7 +147,10 @@ export function beforeTerminator(args: string[]): string[] {
   return args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
 }
 
-/** Node's own message is about positional arguments. */
+/**
+ * Rejects unknown options. `parseArgs` would do that too, but its message gives confusing advice about positional
+ * arguments.
+ */
 function checkKnown(args: string[]): void {
   for (const token of parseArgs({ args, options: OPTIONS, strict: false, tokens: true }).tokens) {
     if (token.kind !== 'option' || Object.hasOwn(OPTIONS, token.name)) continue;

@@ -1,22 +1,39 @@
-// Where a process's cgroup says that it runs. That is often what would start it again if it were killed.
+// Works out from a process's cgroup path which service or container it runs in. Users need to know this, because a
+// service manager or container runtime will often restart a process that is killed.
 
-/** Docker, Podman, containerd and CRI-O all put a container's id into a name, alone or as in `docker-ID.scope`. */
+/**
+ * Matches a container's 64-digit id in a cgroup path, and captures the first 12 digits. Docker, Podman, containerd and
+ * CRI-O all use the id either as a whole path component or within one, as in `docker-ID.scope`.
+ */
 const CONTAINER = /[/:-]([0-9a-f]{12})[0-9a-f]{52}(?:\.scope)?(?:\/|$)/;
 
-/** Without systemd, Podman puts a pod's containers below the pod's own id. */
+/**
+ * Matches a Podman pod's id, which precedes the container's id in the path when Podman runs without systemd. It is
+ * removed from the path so that it is not mistaken for the container's id.
+ */
 const PODMAN_POD = /(?<=\/libpod_parent)\/[0-9a-f]{64}(?=\/(libpod-|conmon))/;
 
-/** From inside another pod, only the pod's uid may be left of the path. */
+/**
+ * Matches the cgroup path of a Kubernetes pod. When the path is read from inside another pod, it may lack `kubepods`,
+ * so the pod's UID is matched too.
+ */
 const KUBERNETES_POD = /kubepods|\/pod[0-9a-f]{8}-[0-9a-f]{4}-/;
 
-/** As systemd reads a path: a unit is the first name that is no slice. What lies below it is the unit's own affair. */
+/**
+ * Returns the components of a cgroup path without systemd's slices. The first component is the systemd unit, and any
+ * others are subgroups that the unit has created.
+ */
 function unitsIn(cgroup: string): string[] {
   const names = cgroup.split('/').filter((name) => name !== '' && name !== '..' && !name.endsWith('.slice'));
-  // systemd puts an underscore before a name that could clash with one of the kernel's files.
+  // systemd prefixes a name with an underscore if it could clash with one of the kernel's cgroup files. Remove that
+  // prefix.
   return names.map((name) => name.replace(/^_/, ''));
 }
 
-/** A login session or a desktop program is a scope, and has no service. */
+/**
+ * Describes the systemd service that a cgroup belongs to. Returns `undefined` for a login session or a desktop
+ * application, because those are scopes rather than services.
+ */
 function serviceOf(cgroup: string): string | undefined {
   const [unit = '', unitOfUser = ''] = unitsIn(cgroup);
   const user = userOf(cgroup);
@@ -28,14 +45,20 @@ function userOf(cgroup: string): string | undefined {
   return /^user@(\d+)\.service$/.exec(unitsIn(cgroup)[0] ?? '')?.[1];
 }
 
-/** What would start a container again, or else whose it is, since root's tools do not list a user's. */
+/**
+ * Describes the Kubernetes pod or systemd service that manages a container. If there is none, it names the user who
+ * owns the container, because `podman ps` run as root does not list other users' containers.
+ */
 function ownerOfContainer(above: string): string | undefined {
   if (KUBERNETES_POD.test(above)) return 'a Kubernetes pod';
   const user = userOf(above);
   return serviceOf(above) ?? (user && `user ${user}`);
 }
 
-/** The container or service, if there is one. Of nested containers it is the outermost, which the host's tools know. */
+/**
+ * Describes the container or service that a cgroup belongs to, if any. For nested containers it names the outermost
+ * one, because that is the one that tools on the host can stop.
+ */
 export function describeCgroup(cgroup: string): string | undefined {
   const path = cgroup.replace(PODMAN_POD, '');
   const container = CONTAINER.exec(path);

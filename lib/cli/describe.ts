@@ -1,4 +1,5 @@
-// The lines that stand under a module's name.
+// Formats the detail lines that the command prints under a module: its likely users, and what unloading it would
+// remove.
 import { shortList } from '../base/text';
 import type { ResourceReport } from '../explain/resource-report';
 import type { UserScan } from '../explain/find-users';
@@ -20,7 +21,10 @@ function describeUser(user: ModuleUser): string {
   }
 }
 
-/** Each file system once. Services and containers have many private views of one. */
+/**
+ * Returns one line for each user. Repeated mounts of the same file system are summarized in one line, because services
+ * and containers can create many of them.
+ */
 function describeEach(users: ModuleUser[]): string[] {
   const repeats = users.filter((user) => user.type === 'mount' && user.sameAs !== undefined).length;
   const firsts = users.filter((user) => user.type !== 'mount' || user.sameAs === undefined);
@@ -32,8 +36,9 @@ function describeEach(users: ModuleUser[]): string[] {
 }
 
 /**
- * Returns a warning for each user of these modules that has a watchdog open. The warning offers no command, because any
- * command that opens a watchdog's device would start a watchdog that is stopped.
+ * Returns a warning for each process that uses one of these modules and has a watchdog device open. The warning
+ * suggests no command for disarming the watchdog, because such a command would open the device, and that starts a
+ * stopped watchdog.
  */
 export function watchdogWarnings(modules: string[], { usersFor, watchdogPids }: UserScan): string[] {
   const users = modules.flatMap((module) => usersFor(module).users);

@@ -1,4 +1,4 @@
-// What the command prints for a dry run.
+// Prints the result of a dry run (`delete-module -n`).
 import { resourceReporter } from '../explain/resource-report';
 import type { UserScan } from '../explain/find-users';
 import { listModules, type ModuleInfo, type UnloadResult } from '../index';
@@ -11,7 +11,7 @@ import type { UnloadCommand } from './arguments';
 import { describeResources, describeUsers } from './describe';
 import { print } from './output';
 
-/** Says why the kernel may refuse a module. The module is `undefined` if it was unloaded after the dry run. */
+/** Describes why the kernel may refuse to unload a module. `module` is `undefined` if it is no longer loaded. */
 function describeCause(module: ModuleInfo | undefined): string {
   const references = 'it has references besides those of its holders';
   if (!module?.permanent) return references;
@@ -28,7 +28,8 @@ export function printDryRun(
   const mayForce = options.force && honoursForce() !== false;
   const reportFor = resourceReporter(loaded);
 
-  // With force, "may stop" alone would read as if nothing worse could happen.
+  // With `--force`, mention that the module may be forced. Otherwise the line would suggest that the worst possible
+  // outcome is a harmless failure.
   const stopRisk = (name: string): string =>
     mayForce && requested.includes(name) ? 'the unload may stop here, or use force' : 'the unload may stop here';
 
@@ -42,8 +43,9 @@ export function printDryRun(
 
   for (const name of unloaded) printModule('would', name, mayStop.includes(name) ? stopRisk(name) : undefined);
 
-  // `mayStop` covers only `unloaded`. A module of `mayUnload` can stop the unload only if a requested module needs it
-  // to be unloaded first. Otherwise it is a mere dependency.
+  // The result's `mayStop` does not cover the modules in `mayUnload`, so their risk is worked out here. Such a module
+  // can make the unload fail only if it was requested or depends on a requested module. Any other is an optional
+  // dependency.
   const required = new Set(withHolders(requested, loaded).map(({ name }) => name));
   const uncertain = new Set(loaded.filter(mayBeRefused).map(({ name }) => name));
   for (const name of mayUnload) {

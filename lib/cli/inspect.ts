@@ -1,3 +1,4 @@
+// Implements `delete-module --list` and `delete-module --check`.
 import { checkSupport, listModules } from '../index';
 import { print, printJson } from './output';
 

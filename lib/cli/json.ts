@@ -1,10 +1,12 @@
-// An error as the command's JSON has it.
 import { DeleteModuleError, ModuleInUseError, ModuleProtectedError, type UnloadJson } from '../index';
 import { codeOf } from '../base/files';
 
 export type ErrorJson = UnloadJson['errors'][number];
 
-/** Field by field, since the compiler cannot check what `toJSON` gives. */
+/**
+ * Converts an error to the form that `--json` prints. The fields are copied one by one instead of using `toJSON`, so
+ * that the compiler checks them against the `UnloadJson` type.
+ */
 export function errorToJson(error: Error): ErrorJson {
   const { name, message } = error;
   if (!(error instanceof DeleteModuleError)) return { name, message, code: codeOf(error) };

@@ -30,7 +30,7 @@ async function execute(command: Command, json: boolean): Promise<number> {
 }
 
 async function main(args: string[]): Promise<number> {
-  // Found by hand, since it also applies when the rest cannot be parsed.
+  // Look for `--json` before parsing the arguments, so that a usage error can be printed as JSON too.
   const json = beforeTerminator(args).includes('--json');
   try {
     return await execute(parseCommand(args), json);
@@ -43,7 +43,8 @@ async function main(args: string[]): Promise<number> {
   }
 }
 
-// Output that cannot be written must not stop a job halfway. A reader that has left is no failure.
+// Handle write errors, so that they cannot crash the command in the middle of an unload. EPIPE only means that the
+// reader has closed the pipe, as `head` does, so it does not affect the exit status.
 for (const stream of [process.stdout, process.stderr]) {
   stream.on('error', (error) => {
     if (codeOf(error) !== 'EPIPE') process.exitCode = 1;

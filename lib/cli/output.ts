@@ -1,4 +1,4 @@
-// All that the command prints goes through here, escaped.
+// All of the command's output goes through these functions, which escape control characters.
 import { printable } from '../base/text';
 
 export function print(line: string): void {
@@ -17,7 +17,7 @@ export function printError(message: string): void {
   printToStderr(`delete-module: ${message}`);
 }
 
-/** Replaces a passing line on the terminal; with no text, clears it. */
+/** Overwrites the temporary status line on the terminal. Without an argument, it clears the line. */
 export function showStatus(text = ''): void {
   process.stderr.write(`\r\x1b[K${printable(text)}`);
 }

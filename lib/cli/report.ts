@@ -1,4 +1,4 @@
-// What the command prints when a job has ended.
+// Prints the result of an unload or dry run, as text or as JSON.
 import { type UserScan, usersOf } from '../explain/find-users';
 import { completeness, GAPS } from '../explain/gaps';
 import { listModules, ModuleInUseError } from '../index';
@@ -20,17 +20,21 @@ function errorsOf(outcome: Outcome): Error[] {
 const isForReferences = (error: Error): error is ModuleInUseError =>
   error instanceof ModuleInUseError && error.reason === 'references';
 
-/** One scan for all the modules. One that fails, or meets the time limit, is incomplete. */
+/**
+ * Finds the users of the given modules in one scan. If the scan fails or times out, the result is marked as incomplete.
+ */
 async function lookForUsers(names: string[], signal: AbortSignal | undefined): Promise<UserScan> {
   const scan = async () => usersOf(names, listModules(), { isolate: true, signal });
   const found = names.length > 0 ? await scan().catch(() => undefined) : undefined;
   return found ?? { usersFor: () => ({ users: [], ...completeness([GAPS.unfinished]) }), watchdogPids: [] };
 }
 
-/** Whoever interrupted us or set a time limit wants no further delay. */
+/**
+ * Returns whether the unload was interrupted or timed out. In that case the command exits without searching for users.
+ */
 const wasStopped = (outcome: Outcome): boolean => outcome instanceof Error && outcome.name === 'AbortError';
 
-/** The modules whose refusals come with their likely users. */
+/** Returns the modules that failed because they are in use, and whose users should therefore be shown. */
 function refusedInUse(outcome: Outcome): string[] {
   const refusals = wasStopped(outcome) ? [] : errorsOf(outcome).filter(isForReferences);
   return refusals.map(({ module }) => module);

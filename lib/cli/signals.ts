@@ -1,21 +1,26 @@
-// Which signals end a job. People unload a NIC's driver over its own link, so the terminal can vanish halfway.
+// Handles the signals that can interrupt an unload. SIGHUP needs special care, because someone who unloads a network
+// driver over SSH can lose the terminal while the command is still running.
 import { closeSync } from 'node:fs';
 import { isatty } from 'node:tty';
 
-/** Node aborts at exit if it cannot restore the settings of a terminal, unless that descriptor is closed. */
+/**
+ * Closes each file descriptor whose terminal has hung up. At exit, Node tries to restore the settings of every terminal
+ * that is still open, and aborts if that fails.
+ */
 function closeIfHungUp(terminals: number[]): void {
   for (const descriptor of terminals) if (!isatty(descriptor)) closeSync(descriptor);
 }
 
 /**
- * Calls `interrupt` on Ctrl-C or SIGTERM, and on a hang-up if the output is a terminal. The first two are caught once,
- * and only until the returned function is called.
+ * Calls `interrupt` on SIGINT or SIGTERM, and also on SIGHUP if stdout or stderr is a terminal. Returns a function that
+ * removes the SIGINT and SIGTERM handlers. Those two run only once, so pressing Ctrl-C again kills the process.
  */
 export function onInterruption(interrupt: () => void): () => void {
   const terminals = [0, 1, 2].filter((descriptor) => isatty(descriptor));
   process.once('exit', () => closeIfHungUp(terminals));
   const printsToTerminal = terminals.some((descriptor) => descriptor > 0);
-  // For good, and however often: Node does not leave it ignored as nohup has, and a hang-up can bring two.
+  // The SIGHUP handler is never removed, because a hang-up can deliver the signal twice. A handler is needed even to
+  // ignore the signal, because Node resets SIGHUP to its default action at startup, which undoes `nohup`.
   process.on('SIGHUP', printsToTerminal ? interrupt : () => undefined);
   process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
   return () => process.off('SIGINT', interrupt).off('SIGTERM', interrupt);

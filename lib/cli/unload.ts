@@ -8,7 +8,7 @@ import { reportAsJson, reportAsText } from './report';
 import { onInterruption } from './signals';
 import { Waiting } from './waiting';
 
-/** Runs the job under the time limit and Ctrl-C, and shows its progress. */
+/** Runs the unload and shows its progress. Ctrl-C or the `--timeout` limit aborts it. */
 async function run(
   { names, options, timeout, verbose }: UnloadCommand,
   json: boolean,
@@ -51,7 +51,10 @@ function describeAbort({ cause, inFlight }: UnloadFailure, waiting: string | und
   return waiting === undefined ? String(cause) : `${String(cause)} while ${waiting}`;
 }
 
-/** With --ignore-missing an alias passes for a module that is gone, while the module that was meant stays. */
+/**
+ * Warns about each missing name that is an alias of a loaded module. With `--ignore-missing`, the command would
+ * otherwise succeed silently while the module that the user meant stays loaded.
+ */
 function warnOfAliases(missing: string[]): void {
   const aliasOf = aliasDescriber();
   for (const name of missing) {

@@ -8,14 +8,21 @@ function protectedBy({ disks = [], interfaces = [], hiddenInterfaces }: UnloadPr
   return names.length > 0 ? `, protected for ${shortList(names, 3)}` : '';
 }
 
-/** What a job is waiting for, and the line that says so on a terminal. */
+/** Tracks which modules the unload is waiting for, and shows that in a status line if stderr is a terminal. */
 export class Waiting {
-  /** Each with what protects it, in words to follow its name. */
+  /**
+   * Maps each module being waited for to a phrase that names its protected disks and interfaces, or to an empty string.
+   */
   readonly #modules = new Map<string, string>();
   #ticker: NodeJS.Timeout | undefined;
   #seconds = 0;
 
-  /** No event tells when a module comes free, so its count is asked. Of the protected, the latest is the surest. */
+  /**
+   * Returns a phrase such as "waiting for vfat", or `undefined` if nothing is being waited for.
+   *
+   * No progress event says when a module stops being in use, so this reads the reference counts and names the first
+   * module that is still in use. If there is none, it names the protected module that was reported most recently.
+   */
   describe(formatName = (name: string) => name): string | undefined {
     const modules = [...this.#modules];
     const inUse = modules.find(([module, protection]) => !protection && readRefCount(module) !== 0);

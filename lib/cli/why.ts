@@ -1,3 +1,4 @@
+// Implements `delete-module --why`.
 import { type Inspection, inspectModule, toExplanation } from '../explain/explain-module';
 import type { ModuleInfo } from '../index';
 import { AbortError } from '../isolate/abort';
