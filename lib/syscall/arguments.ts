@@ -26,13 +26,13 @@ export const outOfRange = argumentError(RangeError, 'ERR_OUT_OF_RANGE');
 
 export function checkText(text: unknown, what: string): asserts text is string {
   if (typeof text !== 'string') throw invalidType(what, 'be a string', text);
-  if (text.includes('\0')) throw invalidValue(what, 'not hold a NUL', text);
+  if (text.includes('\0')) throw invalidValue(what, 'not contain a NUL character', text);
 }
 
 export function checkName(name: unknown, what = 'name'): asserts name is string {
   checkText(name, what);
   if (name === '') throw invalidValue(what, 'not be empty', name);
-  if (!name.isWellFormed()) throw invalidValue(what, 'not hold a lone surrogate', name);
+  if (!name.isWellFormed()) throw invalidValue(what, 'not contain a lone surrogate', name);
   if (Buffer.byteLength(name) > MAX_NAME_BYTES) {
     throw invalidValue(what, `be at most ${MAX_NAME_BYTES} bytes in UTF-8`, name);
   }
@@ -43,6 +43,6 @@ export function checkFlags(flags: unknown): asserts flags is number {
   const fitsAnInt = Number.isInteger(flags) && flags >= 0 && flags <= 0x7fffffff;
   if (!fitsAnInt) throw outOfRange('flags', 'be an integer from 0 to 2147483647', flags);
   if ((flags & ~(O_NONBLOCK | O_TRUNC)) !== 0) {
-    throw invalidValue('flags', 'have no bits but O_NONBLOCK and O_TRUNC', flags);
+    throw invalidValue('flags', 'contain no flags other than O_NONBLOCK and O_TRUNC', flags);
   }
 }

@@ -127,7 +127,8 @@ export function notLoaded(name: string): DeleteModuleError {
 
 /** Builds the error for a system call that has no result, because the thread or child process that made it died. */
 export function callerDied(who: string, name: string, flags: number, started = true): DeleteModuleError {
-  const causes = "the module's exit function may have crashed, or a seccomp filter killed it; see dmesg";
+  const causes =
+    "the module's exit function may have crashed, or a seccomp filter may have killed the caller; see dmesg";
   const when = started ? `during the call; ${causes}` : 'before the call';
   return new DeleteModuleError(`ECHILD: cannot unload ${quote(name)}: ${who} died ${when}`, {
     code: 'ECHILD',

@@ -16,19 +16,19 @@ export interface Finding {
 
 const IGNORED_FORCE = 'force had no effect: a kernel built without CONFIG_MODULE_FORCE_UNLOAD ignores it';
 /** /proc/modules looks the same whether an init or exit function is slow or has crashed, so the advice covers both. */
-const WAIT_OR_REBOOT = 'wait for it, but if dmesg shows that it has crashed, only a reboot helps';
+const WAIT_OR_REBOOT = 'wait for it to finish, or reboot if dmesg shows that it has crashed';
 
 const SELF_REFERENCES: Record<SelfReference, string> = {
-  socket: 'it holds itself through a socket of its own, which stays open until a reboot',
-  patch: 'it is a live patch, which holds itself until it is disabled',
+  socket: 'it keeps itself loaded through its own control socket, which stays open until a reboot',
+  patch: 'it is a live patch, which keeps itself loaded until it is disabled',
 };
 
 /** The fallback message for each errno, used when /proc and /sys reveal no more specific reason. */
 const CAUSE_BY_CODE: Partial<Record<string, string>> = {
   ENOENT: 'no loaded module has this name',
   EAGAIN: 'it is in use',
-  EBUSY: 'it is loading, unloading or has no exit function',
-  EPERM: 'this process may not unload modules',
+  EBUSY: 'it is being loaded or unloaded, or it has no exit function',
+  EPERM: 'this process is not permitted to unload modules',
   EFAULT: 'the kernel could not read the name',
   ENOSYS: 'the system call is not available',
 };
@@ -58,14 +58,14 @@ export function describe(code: string, flags: number, finding: Finding, it = 'it
     case 'holders':
       return (
         `${it} is in use by ${printable(holders.join(', '))}` +
-        (forced ? '; force had no effect, as it never overrides a dependency' : '') +
+        (forced ? '; force had no effect, because it never unloads a module that others depend on' : '') +
         (selfReference ? `; ${selfReference}` : '')
       );
     case 'references':
       return (
         (selfReference
           ? `${it} is in use; `
-          : `${it} is in use (reference count ${refCount ?? 'unknown'}, no holders); `) +
+          : `${it} is in use (reference count ${refCount ?? 'unknown'}), although no module depends on it; `) +
         (forced ? `${IGNORED_FORCE}; ` : '') +
         (selfReference ?? `release whatever is using ${it} first`)
       );
@@ -74,11 +74,11 @@ export function describe(code: string, flags: number, finding: Finding, it = 'it
     case 'unloading':
       return `${it} is already being unloaded, and its exit function has not returned; ${WAIT_OR_REBOOT}`;
     case 'permanent':
-      return `${it} has no exit function; ${forced ? IGNORED_FORCE : 'only force or a reboot removes it, and force can crash the kernel'}`;
+      return `${it} has no exit function; ${forced ? IGNORED_FORCE : 'only force or a reboot can remove it, and force can crash the kernel'}`;
     case 'no-capability':
       return 'this process lacks CAP_SYS_MODULE; run it as root or grant that capability';
     case 'user-namespace':
-      return 'CAP_SYS_MODULE does not count inside a user namespace; run this process outside it';
+      return 'CAP_SYS_MODULE has no effect inside a user namespace; run this process outside the namespace';
     case 'modules-disabled':
       return 'kernel.modules_disabled is set; only a reboot clears it';
     case 'policy':
@@ -89,7 +89,7 @@ export function describe(code: string, flags: number, finding: Finding, it = 'it
       return `kernel modules need Linux, and this is ${process.platform}`;
     case 'unknown':
       return code === 'EAGAIN' && forced
-        ? 'it is in use; force had no effect: it has holders, or this kernel ignores force'
+        ? 'it is in use; force had no effect, because other modules depend on it or this kernel ignores force'
         : CAUSE_BY_CODE[code];
   }
 }
