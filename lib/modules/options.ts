@@ -13,7 +13,7 @@ function typeOf(value: unknown): string {
 function checkChoices(what: string, values: unknown, choices: readonly unknown[]): unknown[] {
   if (!Array.isArray(values)) throw invalidType(what, 'be an array', values);
   return Array.from(values, (value: unknown) => {
-    if (!choices.includes(value)) throw invalidValue(what, `have no values but ${choices.join(', ')}`, value);
+    if (!choices.includes(value)) throw invalidValue(what, `contain only the values ${choices.join(', ')}`, value);
     return value;
   });
 }
@@ -38,7 +38,7 @@ export function checkOptions<Options>(options: unknown, types: OptionTypes<Optio
   if (isPromise) throw invalidType('options', 'not be a promise (is an await missing?)', options);
   for (const key in options) {
     if (!Object.hasOwn(types, key))
-      throw invalidValue('options', `have no keys but ${Object.keys(types).join(', ')}`, key);
+      throw invalidValue('options', `have only the keys ${Object.keys(types).join(', ')}`, key);
   }
   const copy: Record<string, unknown> = {};
   for (const [key, type] of Object.entries<OptionType>(types)) {
