@@ -13,7 +13,7 @@ import type { UnloadOptions } from './options';
  * mounted disk.
  */
 const UNLOAD_HOLDERS =
-  '; with the options holders and protect (--holders --protect disks,interfaces), unload its holders first';
+  '; to unload the dependent modules first, use the options holders and protect (--holders --protect disks,interfaces)';
 
 /**
  * Returns a function that appends advice to an error's message. If no advice applies, the error is returned unchanged.

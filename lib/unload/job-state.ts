@@ -75,7 +75,11 @@ export class JobState {
     const acceptsProperties = thrown instanceof Error && Object.isExtensible(thrown);
     this.#stop ??= acceptsProperties
       ? { stoppedBy: thrown, thrownByCaller }
-      : { stoppedBy: new Error('The unload was stopped by what is in `cause`', { cause: thrown }) };
+      : {
+          stoppedBy: new Error('The unload was stopped by a thrown value, which is in the `cause` property', {
+            cause: thrown,
+          }),
+        };
   }
 
   /** Returns the requested modules that are still loaded and are worth trying again. */

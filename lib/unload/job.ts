@@ -25,7 +25,8 @@ import type { System } from './system';
 type Step = { action: 'round' } | Decision;
 
 const ROUND: Step = { action: 'round' };
-const FORCE_WITHHELD = '. Force was not used: without /sys, another of the names may be what uses it; mount /sys';
+const FORCE_WITHHELD =
+  '. Force was not used, because another module in the list may be what is using it; mount /sys so that this can be checked';
 
 function waitingFor(refusal: DeleteModuleError): UnloadProgress {
   const progress = { type: 'waiting', module: refusal.module } as const;

@@ -10,35 +10,50 @@ import type { Resource } from '../resources/types';
 
 const MOST_NAMED = 20;
 
-const CAUSES: { kind: Resource['kind']; cause: (it: string, names: string) => string }[] = [
-  { kind: 'disk', cause: (it, names) => `${it} would take disks with it (${names})` },
-  { kind: 'interface', cause: (it, names) => `${it} would take live links with it (${names})` },
-  { kind: 'possible interface', cause: (it, names) => `${it} may take live links of unknown kind with it (${names})` },
-  { kind: 'hidden interface', cause: (it) => `${it} may take live links with it that cannot be seen from here` },
+/**
+ * The sentence for each kind of protected resource. `modules` is "it" or "the other modules", and `names` lists the
+ * disks, interfaces or unreadable paths.
+ */
+const CAUSES: { kind: Resource['kind']; cause: (modules: string, names: string) => string }[] = [
+  { kind: 'disk', cause: (modules, names) => `unloading ${modules} would remove disks (${names})` },
+  {
+    kind: 'interface',
+    cause: (modules, names) => `unloading ${modules} would delete network interfaces that are up (${names})`,
+  },
+  {
+    kind: 'possible interface',
+    cause: (modules, names) =>
+      `unloading ${modules} might delete network interfaces that are up and whose driver is unknown (${names})`,
+  },
+  {
+    kind: 'hidden interface',
+    cause: (modules) =>
+      `unloading ${modules} might delete network interfaces that this process cannot see, such as those in other network namespaces`,
+  },
   {
     kind: 'unreadable',
-    cause: (it, paths) => `${paths} cannot be read, so there is no telling what would go with ${it}`,
+    cause: (modules, paths) => `${paths} cannot be read, so it is not known what unloading ${modules} would remove`,
   },
 ];
 
-const STACKED = 'links that are stacked on its links in another network namespace would go too';
+const STACKED = 'any interface in another network namespace that is stacked on these interfaces would be deleted too';
 
-function causesOf(it: string, resources: Resource[]): string[] {
+function causesOf(modules: string, resources: Resource[]): string[] {
   return CAUSES.flatMap(({ kind, cause }) => {
     const names = namesOf(resources, kind);
-    return names.length > 0 ? cause(it, printable(shortList(names, MOST_NAMED))) : [];
+    return names.length > 0 ? cause(modules, printable(shortList(names, MOST_NAMED))) : [];
   });
 }
 
 function remedyFor(resources: Resource[], categories: readonly Category[]): string {
   const has = (wanted: Resource['kind']): boolean => resources.some(({ kind }) => kind === wanted);
-  if (has('unreadable')) return 'make that readable';
+  if (has('unreadable')) return 'make sure that /sys and /proc are mounted in full and readable';
 
   const isInDoubt = has('possible interface') || has('hidden interface');
   const needed = has('disk') ? 'needed or mounted' : 'needed';
   const when = isInDoubt
-    ? `we cannot tell from here which links would go; once you know that nothing ${needed} would`
-    : `if none of those is ${needed}`;
+    ? `once you have checked that nothing that is ${needed} would be lost`
+    : `if none of these is ${needed}`;
 
   const isInTheWay = { disks: has('disk'), interfaces: has('interface') || isInDoubt };
   const rest = categories.find((category) => !isInTheWay[category]);
@@ -58,7 +73,7 @@ export function describeProtected(own: Resource[], further: Resource[], categori
   const all = [...own, ...further];
   return [
     ...causesOf('it', own),
-    ...causesOf('the rest of the unload', further),
+    ...causesOf('the other modules', further),
     ...(all.some(({ mayHaveHiddenUppers }) => mayHaveHiddenUppers) ? [STACKED] : []),
     remedyFor(all, categories),
   ].join('; ');
