@@ -33,14 +33,14 @@ const NETLINK_SOCKETS = `\`ss -ap -f netlink\`, ${IN_EACH_NETWORK}`;
 const NETWORK: Cause[] = [
   {
     modules: /\/net\/sched\/|^\/(sch|cls|act|em)_\w+$/,
-    heldBy: 'a qdisc, filter or action',
+    heldBy: 'a traffic control qdisc, filter or action',
     see:
       'net.core.default_qdisc, `tc qdisc show`, `tc filter show dev DEV`, and `tc filter show dev DEV ingress` ' +
       `or egress, ${IN_EACH_NETWORK}`,
   },
   {
     modules: /\/ip_vs\w*$/,
-    heldBy: 'a virtual service',
+    heldBy: 'a virtual service of IPVS',
     see: `\`ipvsadm -Ln\` or /proc/net/ip_vs, ${IN_EACH_NETWORK}`,
   },
   { modules: /\/ip_set\w*$/, heldBy: 'an IP set', see: `\`ipset list\`, ${IN_EACH_NETWORK}` },
@@ -67,13 +67,13 @@ const NETWORK: Cause[] = [
   },
   {
     modules: /\/nfnetlink(_queue)?$/,
-    heldBy: "the netlink socket of a firewall's program, such as conntrackd",
+    heldBy: 'the netlink socket of a firewall program, such as conntrackd',
     see: NETLINK_SOCKETS,
   },
   {
     modules: /^(kernel\/net\/.*)?\/\w+_diag$/,
-    heldBy: 'a socket listing that is under way',
-    see: '`ps -e` for ss or a monitor',
+    heldBy: 'a program that is listing sockets right now',
+    see: '`ps -e`, for ss or a monitoring agent',
   },
   {
     modules: /\/tcp_\w+$/,
@@ -82,7 +82,7 @@ const NETWORK: Cause[] = [
   },
   {
     modules: new RegExp(`/(${WITH_OWN_SOCKET.join('|')})$`),
-    heldBy: 'the module itself, through a socket of its own, so waiting does not help',
+    heldBy: 'the module itself, through its own control socket, so waiting does not help',
     see: '`lsof` for any other sockets',
   },
   {
@@ -121,29 +121,29 @@ const NETWORK: Cause[] = [
   { modules: /\/(af_alg|algif_\w+)$/, heldBy: 'an AF_ALG crypto socket', see: '`lsof`, for "protocol: ALG"' },
   {
     modules: /\/(slcan|can327|slip|mkiss|6pack|ppp_async|ppp_synctty|n_hdlc|n_gsm|hci_uart|serport|pps_ldisc)$/,
-    heldBy: 'a tty that has its line discipline, as set by slcand, ldattach, pppd or the like',
-    see: '/proc/tty/ldiscs for its number, `stty -F TTY` for a line with that number, and `lsof TTY` for the program',
+    heldBy: 'a tty that uses its line discipline, which a program such as slcand, ldattach or pppd sets up',
+    see: '/proc/tty/ldiscs for the number of the line discipline, `stty -F TTY` for the tty that shows "line = " with that number, and `lsof TTY` for the program',
   },
   // Most network interfaces hold no reference to their module. The following kinds are exceptions.
   { modules: /\/tun$/, heldBy: 'a persistent tun or tap interface', see: `\`ip tuntap show\`, ${IN_EACH_NETWORK}` },
   {
     modules: /\/(nlmon|vsockmon)$/,
-    heldBy: 'a link of its kind that is up',
+    heldBy: 'a network interface of this type that is up',
     see: `\`ip -d link show up\`, ${IN_EACH_NETWORK}`,
   },
   {
     modules: /\/team_mode_\w+$/,
-    heldBy: 'a team link in this mode',
+    heldBy: 'a team interface that uses this mode',
     see: `\`ip link show type team\`, ${IN_EACH_NETWORK}`,
   },
   {
     modules: /\/(mpls_iptunnel|ila)$/,
-    heldBy: 'a route with its encapsulation',
+    heldBy: 'a route that uses its encapsulation',
     see: `\`ip route show table all\`, ${IN_EACH_NETWORK}`,
   },
   {
     modules: /\/(sunrpc|rpcrdma|rpcsec_gss_krb5|auth_rpcgss)$/,
-    heldBy: 'NFS that is mounted or served',
+    heldBy: 'an NFS mount or a running NFS server',
     see: '/proc/fs/nfsd/threads, and `findmnt` in each mount namespace',
   },
   { modules: /\/9pnet_\w+$/, heldBy: 'a 9p mount', see: '`findmnt -t 9p`, in each mount namespace' },
@@ -158,29 +158,29 @@ const CONFIGFS: Cause[] = [
   },
   {
     modules: /\/usb_f_\w+$/,
-    heldBy: "a loaded gadget driver such as g_ether, or a function's folder in configfs",
+    heldBy: "a loaded gadget driver such as g_ether, or a gadget function's directory in configfs",
     see: '`lsmod` for g_* and `ls /sys/kernel/config/usb_gadget/*/functions`',
   },
   {
     modules: /\/configfs$/,
-    heldBy: 'each module that has a folder in it, even while it is not mounted',
-    see: 'its holders in `lsmod`',
+    heldBy: 'each module that has registered a directory in configfs, even while configfs is not mounted',
+    see: 'the "Used by" column of `lsmod`',
   },
   {
     modules: /\/drivers\/target\/|\/(libcomposite|target_core_\w+|nvmet|null_blk)$/,
-    heldBy: 'a folder that was made in configfs',
+    heldBy: 'a directory that was created in configfs',
     see: '`find /sys/kernel/config -type d`',
   },
 ];
 
 const HIDDEN_MOUNT =
-  'a mount that is detached (umount -l) but still in use, in a namespace with no process, or under an overlay';
+  'a mount that is not listed because it was detached with umount -l, is in a namespace with no process, or is a layer of an overlay';
 // After `umount -l`, the symlinks in /proc no longer show the mount's path, so the hint searches by device number. It
 // recommends `findmnt` for namespaces, because `lsns` may omit a namespace that has no process.
 const HIDDEN_MOUNTS =
-  "`stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*` for a device that is mounted nowhere, " +
-  "`findmnt -t nsfs` for such a namespace, and `findmnt -t overlay` for an overlay's layers";
-const HIDDEN_DISK_USER = `a deleted node that is still open, or a disk that the kernel keeps open, as for ${HIDDEN_MOUNT}`;
+  "`stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*` for open files on a device that has no mount, " +
+  "`findmnt -t nsfs` for mount namespaces with no process, and `findmnt -t overlay` for an overlay's layers";
+const HIDDEN_DISK_USER = `a deleted device node that is still open, or a disk that the kernel keeps open, for example for ${HIDDEN_MOUNT}`;
 
 const STORAGE: Cause[] = [
   {
@@ -192,7 +192,7 @@ const STORAGE: Cause[] = [
   {
     modules: /\/(raid(0|1|10|456)|md_mod|md_cluster)$|\/drivers\/md\/(linear|multipath|faulty)$/,
     heldBy: 'a RAID array',
-    see: '/proc/mdstat, and `dmsetup table` for one of LVM',
+    see: '/proc/mdstat, and `dmsetup table` for an LVM array',
   },
   {
     modules: /\/(bfq|\w+_iosched|mq_deadline)$/,
@@ -217,8 +217,12 @@ const STORAGE: Cause[] = [
     see: '`iscsiadm -m session` or /sys/class/iscsi_session',
   },
   { modules: /\/scsi_transport_iscsi$/, heldBy: "iscsid's netlink socket", see: '`ss -ap -f netlink`' },
-  { modules: /\/scsi_dh_\w+$/, heldBy: 'a disk that it is the handler of', see: '/sys/block/*/device/dh_state' },
-  { modules: /\/ubi$/, heldBy: 'a volume that is mounted', see: '`findmnt -t ubifs`, in each mount namespace' },
+  {
+    modules: /\/scsi_dh_\w+$/,
+    heldBy: 'a SCSI disk that uses this device handler',
+    see: '/sys/block/*/device/dh_state',
+  },
+  { modules: /\/ubi$/, heldBy: 'a UBI volume that is mounted', see: '`findmnt -t ubifs`, in each mount namespace' },
   {
     modules: /\/drivers\/mtd\/(devices|spi_nor)\/|\/(mtd|mtdram|nandsim)$/,
     heldBy: 'a flash device that UBI or a file system has attached',
@@ -227,17 +231,17 @@ const STORAGE: Cause[] = [
   {
     modules: /\/(s[dr]_mod|scsi_debug|virtio_(blk|scsi)|usb_storage|uas|ahci|brd|zram)$/,
     heldBy: HIDDEN_DISK_USER,
-    see: `\`find /proc/*/fd -lname '/dev/s[dgr]* (deleted)' -o -lname '/dev/vd* (deleted)'\` for such a node, ${HIDDEN_MOUNTS}`,
+    see: `\`find /proc/*/fd -lname '/dev/s[dgr]* (deleted)' -o -lname '/dev/vd* (deleted)'\` for deleted device nodes, ${HIDDEN_MOUNTS}`,
   },
   {
     modules: /\/nvme(_core|_tcp|_rdma|_fc)?$/,
     heldBy: HIDDEN_DISK_USER,
-    see: `\`find /proc/*/fd -lname '/dev/nvme* (deleted)' -o -lname '/dev/ng* (deleted)'\` for such a node, ${HIDDEN_MOUNTS}`,
+    see: `\`find /proc/*/fd -lname '/dev/nvme* (deleted)' -o -lname '/dev/ng* (deleted)'\` for deleted device nodes, ${HIDDEN_MOUNTS}`,
   },
 ];
 
 const CONSOLE = '/proc/fb and /sys/class/vtconsole/*/bind';
-const CARD_USERS = 'a shared buffer, or a deleted node that is still open after an unbind';
+const CARD_USERS = 'a shared graphics buffer, or a deleted device node that is still open after its device was unbound';
 const DELETED_NODES = "`find /proc/*/fd -lname '/dev/dri/* (deleted)' -o -lname '/dev/fb* (deleted)'`";
 
 /**
@@ -260,7 +264,7 @@ const DISPLAYS: Cause[] = [
   {
     modules: /\/nouveau$/,
     heldBy: `the framebuffer console (on Linux 6.1, but not on 6.12), ${CARD_USERS}`,
-    see: `${CONSOLE} on the older kernel, and ${DELETED_NODES}`,
+    see: `${CONSOLE} on Linux 6.1, and ${DELETED_NODES}`,
   },
   {
     modules: /\/(amdgpu|virtio_gpu|vmwgfx|qxl|bochs|cirrus|ast|mgag200|\w+_drm)$/,
@@ -291,7 +295,7 @@ const OTHERS: Cause[] = [
 
 /** Guesses for modules that have no known cause, based on their dependencies or their directory. */
 const RELATED_CAUSES: Cause[] = [
-  { relatedDependencies: ['ip_vs'], heldBy: 'a virtual service', see: `/proc/net/ip_vs, ${IN_EACH_NETWORK}` },
+  { relatedDependencies: ['ip_vs'], heldBy: 'a virtual service of IPVS', see: `/proc/net/ip_vs, ${IN_EACH_NETWORK}` },
   { relatedDependencies: ['ip_set'], heldBy: 'an IP set', see: `\`ipset list\`, ${IN_EACH_NETWORK}` },
   {
     relatedDependencies: ['x_tables', 'nf_tables'],
@@ -301,7 +305,7 @@ const RELATED_CAUSES: Cause[] = [
   },
   {
     relatedDependencies: ['libcomposite', 'configfs'],
-    heldBy: 'a folder that was made in configfs',
+    heldBy: 'a directory that was created in configfs',
     see: '`find /sys/kernel/config -type d`',
   },
   {
@@ -332,7 +336,7 @@ const RELATED_CAUSES: Cause[] = [
   },
   { relatedPaths: /^kernel\/net\//, heldBy: 'a socket of their protocol' },
   { relatedPaths: /^kernel\/fs\/|\/\w+fs$/, heldBy: HIDDEN_MOUNT },
-  { relatedPaths: /\/crypto\//, heldBy: 'a user of their algorithm' },
+  { relatedPaths: /\/crypto\//, heldBy: 'a user of their crypto algorithm' },
 ];
 
 /**

@@ -51,7 +51,7 @@ export async function usersOf(names: string[], loaded: ModuleInfo[], options: Ex
     const dependencies = loaded.filter(({ holders }) => holders.includes(name)).map((other) => other.name);
     const pinner = readPins(name)[0]?.[0];
     const hint = hintFor({ name, file: fileOf(name), taints: module.taints, dependencies, pinner });
-    return { ...found, hint: found.complete ? hint : `unless a user is out of sight: ${hint}` };
+    return { ...found, hint: found.complete ? hint : `unless the search missed a user: ${hint}` };
   };
   return { usersFor, watchdogPids: answer?.watchdogPids ?? [] };
 }

@@ -2,16 +2,19 @@
 import type { ModuleUsers } from './types';
 
 export const GAPS = {
-  notRoot: "not root, so other users' processes are out of sight (run as root)",
-  deniedToRoot: 'even root was denied access to some processes (a container needs --privileged)',
-  pidNamespace: "in a PID namespace, so the host's processes are out of sight (use --pid host, or hostPID in a pod)",
-  noModuleFiles: "no /lib/modules for this kernel, which ties devices to modules (mount the host's, or run depmod)",
+  notRoot: "other users' processes cannot be examined without root (run as root)",
+  deniedToRoot: 'access to some processes was denied even to root (run the container with --privileged)',
+  pidNamespace: "the host's processes are not visible from this PID namespace (use --pid host, or hostPID in a pod)",
+  noModuleFiles:
+    "/lib/modules has no index for this kernel, so some devices cannot be matched to modules (mount the host's /lib/modules, or run depmod)",
   hidden: 'a part of /proc or /sys is hidden (mount both in full)',
-  remoteNode: 'a device node is open on a network, FUSE or overlay file system, where we do not look (try lsof)',
-  unfinished: 'the scan failed or ran out of time (try again, with more time or room for a child process)',
-  failedRead: (code: string) => `a read failed with ${code} (try again, or lift the limit that this names)`,
+  remoteNode:
+    'a device node is open on a network, FUSE or overlay file system, which is not examined because that could hang (try lsof)',
+  unfinished: 'the search failed or timed out (try again with a longer timeout, or a higher limit on processes)',
+  failedRead: (code: string) =>
+    `a read failed with ${code} (try again, or raise the resource limit that caused this error)`,
   skippedProcess: (pid: number) =>
-    `process ${pid} was passed over, as it seems stuck in the kernel (see /proc/${pid}/stack)`,
+    `process ${pid} was skipped because it seems to be stuck in the kernel (see /proc/${pid}/stack)`,
 };
 
 export const accessDeniedGap = (): string => (process.geteuid?.() === 0 ? GAPS.deniedToRoot : GAPS.notRoot);

@@ -5,8 +5,9 @@ import { isLivePatch } from '../kernel/self-references';
 import { type Cause, CAUSES } from './causes';
 
 const GENERAL =
-  'may be held by another driver, a kernel feature or the module itself, as some drivers do while a device is bound ' +
-  'or an interface is up; the kernel does not record which, but its trace event module_get shows who takes a reference';
+  'may be held by another driver, by a kernel feature, or by the module itself (some drivers reference themselves ' +
+  'while a device is bound or an interface is up); the kernel does not record which, but the trace event module_get ' +
+  'shows who takes each new reference';
 
 /**
  * Matches the modules that are known to be referenced by the driver of their parent device: HD-audio codecs by the
@@ -15,7 +16,7 @@ const GENERAL =
 const HELD_BY_PARENT = /\/snd_hda_codec_\w+$|\/drivers\/net\/phy\//;
 
 const UNLOAD_PARENT =
-  'unload that first, with protect (--protect disks,interfaces), as all that it drives goes with it';
+  'unload that module first, with the option protect (--protect disks,interfaces), because all of its devices will stop working';
 
 export interface HintInput {
   name: string;
@@ -36,10 +37,10 @@ const describeCause = ({ heldBy, see }: Cause): string => (see ? `${heldBy}; see
 export function hintFor({ name, file, taints, dependencies, pinner }: HintInput): string {
   if (isLivePatch(taints)) {
     const control = `/sys/kernel/livepatch/${printable(name)}/enabled`;
-    return `a live patch holds itself while it is enabled; write 0 to ${control}, then wait for the transition to end`;
+    return `a live patch keeps itself loaded while it is enabled; to revert the patch, write 0 to ${control}, then wait for the transition to end`;
   }
   const path = file ?? `/${name}`;
-  const parentDriver = pinner && `${quote(pinner)}, which drives the device above its own`;
+  const parentDriver = pinner && `${quote(pinner)}, the driver of its parent device`;
   if (parentDriver && HELD_BY_PARENT.test(path)) return `likely held by ${parentDriver}; ${UNLOAD_PARENT}`;
   const known = CAUSES.find(({ modules }) => modules?.test(path));
   if (known) return `usually held by ${describeCause(known)}`;
@@ -49,6 +50,6 @@ export function hintFor({ name, file, taints, dependencies, pinner }: HintInput)
       relatedDependencies?.some((dependency) => dependencies.includes(dependency)),
     ) ?? CAUSES.find(({ relatedPaths }) => relatedPaths?.test(path));
   return related
-    ? `no usual cause is known for this module; related ones are held by ${describeCause(related)}`
+    ? `no usual cause is known for this module; similar modules are held by ${describeCause(related)}`
     : GENERAL;
 }
