@@ -8,29 +8,32 @@ export const HELP = `Usage: delete-module [OPTION]... NAME...
        delete-module --why NAME [--timeout MS] [--json]
        delete-module --list | --check  [--json]
 
-Unloads Linux kernel modules. NAME is a module's name or its .ko file.
+Unloads Linux kernel modules. NAME is a module's name or the path of its .ko file.
 
-      --holders         first unload the modules that depend on it
-      --best-effort     with --holders: remove those that can go, even if one cannot
-      --dependencies    afterwards unload what it depended on, if shown to be idle
-      --protect LIST    unload nothing that would take a disk or a live link with it;
+      --holders         first unload the modules that depend on it (its holders)
+      --best-effort     with --holders: unload as many holders as possible, even if
+                        one of them cannot be unloaded
+      --dependencies    afterwards unload the modules that it depended on, if idle
+      --protect LIST    refuse to remove a disk, or a network interface that is up;
                         LIST is disks, interfaces or disks,interfaces
-  -w, --wait MS         keep trying while it is in use (MS may be Infinity)
-      --timeout MS      give up after MS, even if an exit function hangs
-  -f, --force           unload it even if in use; taints the kernel and can crash it;
-                        most distributions' kernels ignore this
+  -w, --wait MS         retry for up to MS milliseconds while it is in use;
+                        MS may be Infinity
+      --timeout MS      exit after MS milliseconds, even if a module hangs
+  -f, --force           unload it even if it is in use; this taints the kernel and
+                        can crash it, and most distributions' kernels ignore it
       --ignore-missing  do not fail if it is not loaded
-  -n, --dry-run         print what would go, and change nothing
-  -v, --verbose         print each module as it goes
-      --json            print one JSON document, on failure too
+  -n, --dry-run         print what would be unloaded, and change nothing
+  -v, --verbose         print each module's name when it has been unloaded
+      --json            print the result or the errors as one JSON document
 
       --list            list the loaded modules
-      --why NAME        explain what keeps a module loaded, and what would go with it
-      --check           say whether this process can unload modules
-  -h, --help
-  -V, --version
+      --why NAME        show what keeps a module loaded, and what unloading it
+                        would remove
+      --check           show whether this process can unload modules
+  -h, --help            print this help
+  -V, --version         print the version
 
-Exit status: 0 if all went, 1 if any did not, 2 for bad usage.`;
+Exit status: 0 on success, 1 if a module was not unloaded, 2 for invalid usage.`;
 
 const OPTIONS = {
   force: { type: 'boolean', short: 'f' },
@@ -106,8 +109,8 @@ function checkNoStrayCategory(names: string[]): void {
   const stray = names.find((name) => STRAY_CATEGORY.test(name));
   if (stray === undefined) return;
   throw usageError(
-    `${quote(stray)} would be taken for a module; --protect takes one word, as in --protect ${CATEGORIES.join(',')}. ` +
-      'A module of that name goes after --',
+    `${quote(stray)} would be taken for a module name; separate the values of --protect with a comma, as in --protect ${CATEGORIES.join(',')}. ` +
+      'To unload a module of that name, put it after --',
   );
 }
 
@@ -126,7 +129,7 @@ function describeBadDash(argument: string): string | undefined {
   const codePoint = /[^-]/u.exec(start)?.[0].codePointAt(0);
   if (codePoint !== undefined) {
     const character = `U+${codePoint.toString(16).toUpperCase().padStart(4, '0')}`;
-    return `has the character ${character} where an option has a plain dash; type the option again with - or --`;
+    return `starts with the character ${character} in place of a plain dash; retype the option with - or --`;
   }
   return argument.trim() === '-' ? 'is a dash by itself; remove any space between the dash and its option' : undefined;
 }
@@ -176,7 +179,9 @@ export function parseCommand(args: string[]): Command {
     const allowed = query === 'why' ? ['json', 'timeout'] : ['json'];
     const given = tokens.filter((token) => token.kind === 'option' && !allowed.includes(token.name));
     if (given.length + names.length > 1) {
-      throw usageError(`--${query} goes with no other name or option but --${allowed.join(' and --')}`);
+      throw usageError(
+        `--${query} cannot be combined with other module names, or with any option except --${allowed.join(' and --')}`,
+      );
     }
     return query === 'why' ? { mode: query, name: values.why ?? '', timeout } : { mode: query };
   }
@@ -185,7 +190,7 @@ export function parseCommand(args: string[]): Command {
   const dashes = tokens.find(({ kind }) => kind === 'option-terminator')?.index ?? Infinity;
   const bare = tokens.flatMap((token) => (token.kind === 'positional' && token.index < dashes ? token.value : []));
   if (protect.length > 0) checkNoStrayCategory(bare);
-  if (names.length === 0) throw usageError('name a module to unload');
+  if (names.length === 0) throw usageError('give the name of a module to unload');
   const { force, holders, dependencies, 'ignore-missing': ignoreMissing, 'dry-run': dryRun, verbose = false } = values;
   const wait = milliseconds('--wait', values.wait, Infinity);
   return {

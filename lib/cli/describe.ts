@@ -31,7 +31,7 @@ function describeEach(users: ModuleUser[]): string[] {
   const rest = repeats === 1 ? '1 more mount' : `${repeats} more mounts`;
   return [
     ...firsts.map((user) => `likely user: ${describeUser(user)}`),
-    ...(repeats > 0 ? [`and ${rest} of the same, which --json lists`] : []),
+    ...(repeats > 0 ? [`and ${rest} of the same file systems; use --json to list them`] : []),
   ];
 }
 
@@ -48,7 +48,7 @@ export function watchdogWarnings(modules: string[], { usersFor, watchdogPids }: 
     .map(
       (pid) =>
         `warning: process ${pid} has a watchdog open, and killing it can reset the machine; ` +
-        'stop it only in the way that its documentation gives for disarming the watchdog',
+        'follow its documentation to stop it in a way that disarms the watchdog',
     );
 }
 
@@ -58,7 +58,7 @@ export function describeUsers(module: string, scan: UserScan): string[] {
     ...(users.length > 0 ? describeEach(users) : ['no likely user found']),
     ...watchdogWarnings([module], scan),
     ...(hint === undefined ? [] : [`hint: ${hint}`]),
-    ...(unseen === undefined ? [] : [`some evidence could not be read, so there may be more: ${unseen}`]),
+    ...(unseen === undefined ? [] : [`the search was incomplete, so there may be more users: ${unseen}`]),
   ];
 }
 
@@ -80,12 +80,19 @@ export function describeResources({ fields, mayHaveHiddenUppers }: ResourceRepor
   const { devices, interfaces, hiddenInterfaces, possibleInterfaces, disks = [], inputDevices = [] } = fields;
   const inputs = inputDevices.map(({ name, label }) => `${name} (${label})`);
   return [
-    ...listed('drives devices', devices),
-    ...listed('takes disks with it', disks),
-    ...listed('takes input devices with it', inputs),
-    ...listed('takes interfaces with it', withStates(interfaces)),
-    ...listed('may take interfaces of unknown kind with it', withStates(possibleInterfaces ?? [])),
-    ...(hiddenInterfaces && !possibleInterfaces ? ['may take interfaces with it that cannot be seen from here'] : []),
+    ...listed('it drives these devices', devices),
+    ...listed('unloading it removes these disks', disks),
+    ...listed('unloading it removes these input devices', inputs),
+    ...listed('unloading it deletes these network interfaces', withStates(interfaces)),
+    ...listed(
+      'unloading it might delete these network interfaces, whose driver is unknown',
+      withStates(possibleInterfaces ?? []),
+    ),
+    ...(hiddenInterfaces && !possibleInterfaces
+      ? [
+          'unloading it might delete network interfaces that this process cannot see, such as those in other network namespaces',
+        ]
+      : []),
     ...(mayHaveHiddenUppers ? [STACKED_ELSEWHERE] : []),
   ];
 }

@@ -13,7 +13,7 @@ import { print } from './output';
 
 /** Describes why the kernel may refuse to unload a module. `module` is `undefined` if it is no longer loaded. */
 function describeCause(module: ModuleInfo | undefined): string {
-  const references = 'it has references besides those of its holders';
+  const references = 'it may be in use by something other than the modules that depend on it';
   if (!module?.permanent) return references;
   return hasNonHolderReferences(module) ? `it has no exit function, and ${references}` : 'it has no exit function';
 }
@@ -31,7 +31,9 @@ export function printDryRun(
   // With `--force`, mention that the module may be forced. Otherwise the line would suggest that the worst possible
   // outcome is a harmless failure.
   const stopRisk = (name: string): string =>
-    mayForce && requested.includes(name) ? 'the unload may stop here, or use force' : 'the unload may stop here';
+    mayForce && requested.includes(name)
+      ? 'the unload may stop here, or use force, which can crash the kernel'
+      : 'the unload may stop here';
 
   function printModule(verb: 'would' | 'may', name: string, risk: string | undefined): void {
     const module = loaded.find((one) => one.name === name);
@@ -49,7 +51,7 @@ export function printDryRun(
   const required = new Set(withHolders(requested, loaded).map(({ name }) => name));
   const uncertain = new Set(loaded.filter(mayBeRefused).map(({ name }) => name));
   for (const name of mayUnload) {
-    const risk = required.has(name) ? stopRisk(name) : 'it may stay, which is no failure';
+    const risk = required.has(name) ? stopRisk(name) : 'it may stay loaded, which is not an error';
     printModule('may', name, uncertain.has(name) ? risk : undefined);
   }
 }

@@ -47,7 +47,7 @@ async function run(
 
 function describeAbort({ cause, inFlight }: UnloadFailure, waiting: string | undefined): string {
   if (inFlight !== undefined)
-    return `${String(cause)}; the call for ${quote(inFlight)} is still in the kernel, and it may yet go`;
+    return `${String(cause)}; the system call for ${quote(inFlight)} has not returned, so that module may still get unloaded`;
   return waiting === undefined ? String(cause) : `${String(cause)} while ${waiting}`;
 }
 

@@ -4,8 +4,8 @@ import { readRefCount } from '../kernel/sys-module';
 import { showStatus } from './output';
 
 function protectedBy({ disks = [], interfaces = [], hiddenInterfaces }: UnloadProgress): string {
-  const names = [...disks, ...interfaces, ...(hiddenInterfaces ? ['links out of sight'] : [])];
-  return names.length > 0 ? `, protected for ${shortList(names, 3)}` : '';
+  const names = [...disks, ...interfaces, ...(hiddenInterfaces ? ['interfaces that this process cannot see'] : [])];
+  return names.length > 0 ? `, which is protected because of ${shortList(names, 3)}` : '';
 }
 
 /** Tracks which modules the unload is waiting for, and shows that in a status line if stderr is a terminal. */
