@@ -20,8 +20,8 @@ suite('what goes with a module', () => {
     ip('link set eth0 up');
     expect((await command('--why', 'e1000')).stdout.split('\n')).to.eql([
       'e1000: no holders and no references',
-      `  - drives devices: ${nicName()}`,
-      '  - takes interfaces with it: eth0 (up)',
+      `  - it drives these devices: ${nicName()}`,
+      '  - unloading it deletes these network interfaces: eth0 (up)',
       '',
     ]);
     expect((await command('-n', 'e1000')).stdout).to.match(/^would unload e1000\n.*0000:00:\w\w\.0\n.*eth0 \(up\)\n$/);

@@ -51,7 +51,7 @@ suite('the command', () => {
     expect((await command('-n', '--holders', 'dummy_base')).stdout.split('\n')).to.eql([
       'would unload dummy_left',
       'would unload dummy_base',
-      '  - the unload may stop here: it has references besides those of its holders',
+      '  - the unload may stop here: it may be in use by something other than the modules that depend on it',
       `  - likely user: process ${pid} (hold) has /dev/dummy_base open or mapped`,
       '',
     ]);
@@ -65,7 +65,7 @@ suite('the command', () => {
     const { pid } = await hold('open', '/dev/dummy_base');
     expect((await command('-n', '-f', 'dummy-base.ko')).stdout.split('\n')).to.eql([
       'would unload dummy_base',
-      '  - the unload may stop here, or use force: it has references besides those of its holders',
+      '  - the unload may stop here, or use force, which can crash the kernel: it may be in use by something other than the modules that depend on it',
       `  - likely user: process ${pid} (hold) has /dev/dummy_base open or mapped`,
       '',
     ]);
@@ -79,7 +79,7 @@ suite('the command', () => {
     expect((await command(...flags)).stdout.split('\n')).to.eql([
       'would unload dummy_plain',
       'would unload dummy_no_exit',
-      '  - the unload may stop here, or use force: it has no exit function',
+      '  - the unload may stop here, or use force, which can crash the kernel: it has no exit function',
       '',
     ]);
     expect(JSON.parse((await command('--json', ...flags)).stdout).mayStop).to.eql(['dummy_no_exit']);
@@ -99,7 +99,9 @@ suite('the command', () => {
     await hold('open', '/dev/ppp');
     const forecast = async (...names) => (await command('-n', '--dependencies', ...names)).stdout;
     expect(await forecast('ppp_async'))
-      .to.include('may unload ppp_generic\n  - it may stay, which is no failure: it has references besides')
+      .to.include(
+        'may unload ppp_generic\n  - it may stay loaded, which is not an error: it may be in use by something other',
+      )
       .and.not.include('stop');
     expect(await forecast('ppp_async', 'slhc')).to.include('may unload ppp_generic\n  - the unload may stop here: ');
     expect(await command('-v', '--dependencies', 'ppp_async')).to.include({
@@ -151,7 +153,7 @@ suite('the command', () => {
     expect({ status, stdout }).to.eql({ status: 1, stdout: '' });
     expect(stderr.split('\n')).to.eql([
       "delete-module: ENOENT: cannot unload 'x\\u001by': it is not loaded",
-      "delete-module: EAGAIN: cannot unload 'dummy_device': it is in use (reference count 1, no holders); release whatever is using it first",
+      "delete-module: EAGAIN: cannot unload 'dummy_device': it is in use (reference count 1), although no module depends on it; release whatever is using it first",
       `  likely user: process ${pid} (a\\u001b[2J\\u000ab) has /dev/dummy_device open or mapped`,
       'delete-module: already unloaded: dummy_plain',
       '',
@@ -246,7 +248,7 @@ suite('the command', () => {
     await stickInDriver();
     const { status, stderr } = await command('dummy_slow_map');
     expect(status).to.equal(1);
-    expect(stderr).to.include('EAGAIN').and.include('some evidence could not be read');
+    expect(stderr).to.include('EAGAIN').and.include('the search was incomplete');
   });
 
   it('does not sit out a --timeout that it does not need', async () => {

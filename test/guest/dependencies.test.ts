@@ -152,7 +152,7 @@ suite('what would go', () => {
     expect(disks).to.eql(['sda']);
     expect(inputDevices.map(({ label }) => label)).to.have.members(['QEMU QEMU USB Keyboard', 'QEMU QEMU USB Tablet']);
     for (const flag of ['--why', '-n']) {
-      expect((await command(flag, 'xhci_pci')).stdout).to.match(/takes disks with it: sda\n.*input devices.*Keyboard/);
+      expect((await command(flag, 'xhci_pci')).stdout).to.match(/removes these disks: sda\n.*input devices.*Keyboard/);
     }
   });
 
@@ -163,7 +163,9 @@ suite('what would go', () => {
     expect(modules[0]).to.include({ hiddenInterfaces: true });
     addNamespace();
     expect((await explainModule('veth')).modules[0]).to.include({ hiddenInterfaces: true });
-    expect((await command('--why', 'veth')).stdout).to.include('may take interfaces with it');
+    expect((await command('--why', 'veth')).stdout).to.include(
+      'might delete network interfaces that this process cannot see',
+    );
   });
 
   itWith('veth', 'tells a link of unknown kind that is down from one that is up, or out of sight', async () => {
@@ -171,7 +173,7 @@ suite('what would go', () => {
       const [module] = (await explainModule('veth')).modules;
       expect(module).to.deep.include({ interfaces: [], hiddenInterfaces: true });
       expect(module.possibleInterfaces).to.eql(possibleInterfaces);
-      await expectShown('veth', `  - may take ${line}`);
+      await expectShown('veth', `  - unloading it might delete ${line}`);
     }
     const links = (up) => [
       { name: 'v0', up: false },
@@ -179,11 +181,14 @@ suite('what would go', () => {
     ];
     modprobe('veth');
     ip('link add name v0 type veth peer name v1');
-    await expectPossible(links(false), 'interfaces of unknown kind with it: v0 (down), v1 (down)');
+    await expectPossible(links(false), 'these network interfaces, whose driver is unknown: v0 (down), v1 (down)');
     ip('link set v1 up');
-    await expectPossible(links(true), 'interfaces of unknown kind with it: v1 (up), v0 (down)');
+    await expectPossible(links(true), 'these network interfaces, whose driver is unknown: v1 (up), v0 (down)');
     addNamespace();
     ip('link set v1 netns other');
-    await expectPossible(undefined, 'interfaces with it that cannot be seen from here');
+    await expectPossible(
+      undefined,
+      'network interfaces that this process cannot see, such as those in other network namespaces',
+    );
   });
 });

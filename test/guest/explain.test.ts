@@ -92,7 +92,7 @@ suite('explainModule', () => {
     expect((await job).modules[0])
       .to.deep.include({ users: [], complete: false })
       .and.have.property('unseen')
-      .that.includes('the scan failed');
+      .that.includes('the search failed');
   });
 
   it('is cut short by --timeout', async () => {

@@ -57,7 +57,9 @@ suite('force is the last resort', () => {
     const messages = await inNode(hiding('/sys'), ({ unloadModules }) =>
       unloadModules(['fat', 'dummy_pinned'], { force: true }).catch((error) => error.message.split('\n')),
     );
-    expect(messages[0]).to.match(/unload its holders first$/);
+    expect(messages[0]).to.match(
+      /to unload the dependent modules first, use .*\(--holders --protect disks,interfaces\)$/,
+    );
     expect(messages[1]).to.include('Force was not used');
   });
 });

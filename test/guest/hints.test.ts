@@ -27,7 +27,7 @@ suite('a hint, for references that belong to no process', () => {
   it("points to a live patch's switch, after which a wait is enough", async () => {
     load('dummy_live_patch');
     const hint = await expectHint('dummy_live_patch', 'then wait');
-    expect((await command('dummy_live_patch')).stderr).to.include('holds itself until it is disabled\n');
+    expect((await command('dummy_live_patch')).stderr).to.include('keeps itself loaded until it is disabled\n');
     writeFileSync(/\/sys\/kernel\/livepatch\/dummy_live_patch\/enabled/.exec(hint)[0], '0');
     expect((await unloadModule('dummy_live_patch', { wait: Infinity })).unloaded).to.eql(['dummy_live_patch']);
   });
@@ -43,7 +43,7 @@ suite('a hint, for references that belong to no process', () => {
       `${driver}/unbind`,
       readdirSync(driver).find((name) => /^virtio\d/.test(name)),
     );
-    const hint = await expectHint('virtio_gpu', 'deleted node');
+    const hint = await expectHint('virtio_gpu', 'deleted device node');
     expect(hint).not.to.match(/console|\/proc\/fb/);
     const [, line] = /`(.*)`/.exec(hint);
     expect(run('sh', '-c', `${line} 2>/dev/null; true`)).to.equal(`/proc/${pid}/fd/3\n`);

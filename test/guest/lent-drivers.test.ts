@@ -20,7 +20,11 @@ suite("a USB gadget's link", () => {
     inNode(prefix, ({ unloadModule }) => unloadModule('g_ether', { protect: ['interfaces'] }).catch((error) => error));
 
   it('is shown under g_ether, protects it while it is up, and goes with it', async () => {
-    await expectShown('g_ether', '  - drives devices: gadget.0', '  - takes interfaces with it: usb0 (up)');
+    await expectShown(
+      'g_ether',
+      '  - it drives these devices: gadget.0',
+      '  - unloading it deletes these network interfaces: usb0 (up)',
+    );
     await expectRefused('g_ether', { interfaces: ['usb0'] });
     await expectRefused('u_ether', { module: 'g_ether', interfaces: ['usb0'] }, { holders: true });
     ip('link set usb0 down');

@@ -102,7 +102,7 @@ suite('a link above a virtual one', () => {
     modprobe('8021q', 'macvlan');
     ip('link add b0 type bond', 'link add b0.100 link b0 type vlan id 100', 'link add mv0 link b0.100 type macvlan');
     expect((await command('--why', 'bonding')).stdout.split('\n').slice(1)).to.eql([
-      '  - takes interfaces with it: b0 (down), b0.100 (down), mv0 (down)',
+      '  - unloading it deletes these network interfaces: b0 (down), b0.100 (down), mv0 (down)',
       '',
     ]);
     await expectToTake('bonding', ['b0', 'b0.100', 'mv0']);

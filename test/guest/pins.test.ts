@@ -100,7 +100,7 @@ suiteWith('mtd mtdram ubi', 'ubi, which pins mtdram with nothing to show it', ()
       'may unload mtdram',
       'may stop here',
       'may unload mtd',
-      'may stop here, or use force',
+      'may stop here, or use force, which can crash the kernel',
     ]);
   });
 
@@ -108,8 +108,8 @@ suiteWith('mtd mtdram ubi', 'ubi, which pins mtdram with nothing to show it', ()
     const { status, stderr } = await command('--holders', 'mtd');
     expect(status).to.equal(1);
     expect(stderr.split('\n')[0]).to.equal(
-      "delete-module: EAGAIN: cannot unload 'mtdram', which keeps 'mtd' loaded: 'mtdram' is in use (reference count 1, " +
-        "no holders); release whatever is using 'mtdram' first",
+      "delete-module: EAGAIN: cannot unload 'mtdram', which keeps 'mtd' loaded: 'mtdram' is in use (reference count 1), " +
+        "although no module depends on it; release whatever is using 'mtdram' first",
     );
     expect(loaded()).to.eql(['mtd', 'mtdram', 'ubi']);
     expect((await command('-n', '--holders', '--best-effort', 'mtd')).stdout.match(/^\w.*|may stop|UBI/gm)).to.eql([

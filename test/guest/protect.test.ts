@@ -30,7 +30,7 @@ suite('protect, for links', () => {
     liveCard();
     const { message } = await expectRefused('e1000', { interfaces: ['eth0'], holders: [], refCount: 0 });
     expect(message).to.equal(
-      "EAGAIN: cannot unload 'e1000': it would take live links with it (eth0); if none of those is needed, " +
+      "EAGAIN: cannot unload 'e1000': unloading it would delete network interfaces that are up (eth0); if none of these is needed, " +
         "use protect: ['disks'] (--protect disks) instead",
     );
     ip('link set eth0 down');
@@ -72,7 +72,7 @@ suite('protect, for links', () => {
     expect(await behind(IN_CONTAINER, 'dummy', { protect })).to.include({ hiddenInterfaces: true });
     addNamespace();
     const { message } = await expectRefused('dummy', { hiddenInterfaces: true });
-    expect(message).to.include('cannot be seen from here');
+    expect(message).to.include('interfaces that this process cannot see');
     await expectGone('vfat');
   });
 
@@ -98,7 +98,7 @@ suite('protect, for disks', () => {
   it('keeps all the drivers under a mounted USB disk, against force too', async () => {
     const write = await mountUsbDisk();
     const { message } = await expectRefused('xhci_pci', { disks: ['sda'] }, { holders: true });
-    expect(message).to.include("(sda); if none of those is needed or mounted, use protect: ['interfaces']");
+    expect(message).to.include("(sda); if none of these is needed or mounted, use protect: ['interfaces']");
     for (const name of ['usb_storage', 'sd_mod']) await expectRefused(name, { disks: ['sda'] }, { force: true });
     expect(taintedByForce()).to.equal(false);
     write();
@@ -236,9 +236,9 @@ suite('protect, in the course of an unload', () => {
     }
     const line = `exec ${COMMAND.join(' ')} -w Infinity --protect interfaces e1000`;
     const { child, output, done } = launch(['script', '-qec', line, '/dev/null']);
-    await until(() => output.stdout.includes('waiting for e1000, protected for eth0 ('));
+    await until(() => output.stdout.includes('waiting for e1000, which is protected because of eth0 ('));
     child.stdin.write('\x03');
-    expect((await done).stdout).to.include("interrupted while waiting for 'e1000', protected for eth0");
+    expect((await done).stdout).to.include("interrupted while waiting for 'e1000', which is protected because of eth0");
   });
 
   it('leaves other errors as they are: not loaded, built in, and no privilege', async () => {

@@ -46,9 +46,13 @@ suite('the remedy for a link', () => {
     for (const pod of [0, 1]) {
       ip(`link add pod${pod} up type veth peer name eth${pod} netns other`, `-n other link set eth${pod} up`);
     }
-    expect(await refusalOf('--protect', 'interfaces', 'wireguard')).to.match(/\(pod0, pod1\).*cannot tell.*leave out/);
+    expect(await refusalOf('--protect', 'interfaces', 'wireguard')).to.match(
+      /\(pod0, pod1\).*once you have checked.*leave out/,
+    );
     const message = await refusalOf(...BOTH, 'wireguard');
-    expect(message).to.include('we cannot tell from here which links would go; once you know');
+    expect(message).to.include(
+      'other network namespaces; any interface in another network namespace that is stacked on these interfaces would be deleted too; once you have checked',
+    );
     expect(await command(...flagsIn(message), 'wireguard')).to.include({ status: 0 });
     expect([liveLinks(), liveLinks('-n', 'other')]).to.eql([
       ['lo', 'pod0', 'pod1'],
@@ -61,7 +65,9 @@ suite('the remedy for a link', () => {
     addNamespace();
     ip('link set eth0 up', 'link add mv0 link eth0 netns other type macvlan', '-n other link set mv0 up');
     const message = await refusalOf(...BOTH, 'e1000');
-    expect(message).to.include('(eth0); links that are stacked on its links in another network namespace would go too');
+    expect(message).to.include(
+      '(eth0); any interface in another network namespace that is stacked on these interfaces would be deleted too',
+    );
     expect(await command(...flagsIn(message), 'e1000')).to.include({ status: 0 });
     expect(liveLinks('-n', 'other')).to.eql([]);
   });
@@ -70,7 +76,9 @@ suite('the remedy for a link', () => {
     modprobe('vxlan', 'wireguard');
     ip('link add wg0 up type wireguard', 'link add vx0 up type vxlan id 1 dstport 4789');
     const message = await refusalOf('--holders', ...BOTH, 'udp_tunnel');
-    expect(message).to.match(/it would take live .*; the rest of the unload would take live links/);
+    expect(message).to.match(
+      /unloading it would delete network .*; unloading the other modules would delete network interfaces that are up/,
+    );
     expect(message.match(/(wg|vx)0/g)).to.have.members(['wg0', 'vx0']);
     expect(await command('--holders', ...flagsIn(message), 'udp_tunnel')).to.include({ status: 0 });
   });

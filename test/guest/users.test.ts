@@ -121,7 +121,7 @@ suite('findUsers', () => {
     await expectUsers('vfat', first, ...views);
     expect((await command('--why', 'vfat')).stdout.split('\n').slice(1)).to.eql([
       `  - likely user: vfat is mounted on ${first.path}`,
-      '  - and 2 more mounts of the same, which --json lists',
+      '  - and 2 more mounts of the same file systems; use --json to list them',
       '',
     ]);
   });
@@ -185,10 +185,18 @@ suite('findUsers', () => {
   });
 
   for (const [where, prefix, unseen, isSeen] of [
-    ['for an ordinary user', AS_NOBODY, /^not root[^;]*run as root\)$/],
-    ['for root without capabilities', ['setpriv', '--bounding-set=-all'], /^even root[^;]*--privileged\)$/],
-    ['in a PID namespace', ['unshare', '-pf', '--mount-proc'], /^in a PID namespace[^;]*hostPID[^;]*$/],
-    ['without /lib/modules', hiding('/lib/modules'), /^no \/lib\/modules[^;]*mount[^;]*$/, true],
+    ['for an ordinary user', AS_NOBODY, /^other users' processes[^;]*without root[^;]*run as root\)$/],
+    [
+      'for root without capabilities',
+      ['setpriv', '--bounding-set=-all'],
+      /^access[^;]*denied even to root[^;]*--privileged\)$/,
+    ],
+    [
+      'in a PID namespace',
+      ['unshare', '-pf', '--mount-proc'],
+      /^the host's processes[^;]*this PID namespace[^;]*hostPID[^;]*$/,
+    ],
+    ['without /lib/modules', hiding('/lib/modules'), /^\/lib\/modules has no index[^;]*mount[^;]*$/, true],
   ]) {
     it(`is incomplete ${where}, and says so with the remedy`, async () => {
       load('dummy_device');
@@ -204,8 +212,8 @@ suite('findUsers', () => {
     await hold('open', '/dev/dummy_device');
     const { stderr } = await launch([...IN_CONTAINER, ...COMMAND, 'dummy_device']).done;
     expect(stderr)
-      .to.match(/could not be read.*: in a PID namespace.*; no \/lib\/modules/)
-      .and.include('hint: unless a user is out of sight')
+      .to.match(/was incomplete.*: the host's processes.*this PID namespace.*; \/lib\/modules has no index/)
+      .and.include('hint: unless the search missed a user')
       .and.not.include('no process');
   });
 
@@ -262,6 +270,6 @@ suite('findUsers', () => {
     const user = await hold('open', '/dev/dummy_device');
     const { unseen, ...found } = await findUsers('dummy_device');
     expect(found).to.eql({ users: [asUser(user, '/dev/dummy_device')], complete: false });
-    expect(unseen).to.match(new RegExp(`^process ${stuck} was passed over[^;]*$`));
+    expect(unseen).to.match(new RegExp(`^process ${stuck} was skipped[^;]*$`));
   });
 });

@@ -24,7 +24,7 @@ describe('hints', () => {
     ['drivers/scsi/iscsi_tcp', 'iscsiadm -m session'],
     ['drivers/infiniband/ulp/iser/ib_iser', 'iscsiadm -m session'],
     ['drivers/gpu/drm/i915/i915', 'snd_hda_intel'],
-    ['drivers/gpu/drm/nvidia_drm', 'deleted node'],
+    ['drivers/gpu/drm/nvidia_drm', 'deleted device node'],
     ['fs/xfs/xfs', 'detached'],
     ['fs/nls/nls_utf8', 'findmnt'],
     ['crypto/sha512_generic', '/proc/crypto'],
@@ -119,7 +119,7 @@ describe('hints', () => {
     const advice = (file) => hintFor({ name: file.split('/').pop(), file, dependencies: [], pinner: 'above' });
     expect(advice('kernel/drivers/net/phy/realtek'))
       .to.include("'above'")
-      .and.include('unload that first, with protect');
+      .and.include('unload that module first, with the option protect');
     expect(advice('kernel/sound/soc/codecs/snd_soc_rt5682')).to.include("'above'").and.not.include('unload');
   });
 

@@ -11,7 +11,7 @@ const FOLDERS = 'find /sys/kernel/config -type d';
 suite('what holds a module through configfs', () => {
   const folder = (parent, path) => () => configure(parent, `mkdir ${path}`, `rmdir ${path}`);
   const gadget = () => configure('usb_gadget', 'mkdir -p g/functions/ffs.x', 'rmdir g/functions/ffs.x g');
-  itHolds('usb_f_fs', "function's folder in configfs", gadget, {
+  itHolds('usb_f_fs', "function's directory in configfs", gadget, {
     'ls /sys/kernel/config/usb_gadget/*/functions': /ffs.x/,
   });
   const gadgetDriver = scripts('modprobe g_ether', 'rmmod g_ether');

@@ -123,8 +123,8 @@ suite('a mount that no process can show', () => {
     )();
   };
   const layers = { 'findmnt -t overlay': /lowerdir=\/tmp\/layers-\w+\/disk/ };
-  itHolds('ext4 crc32c_generic overlay loop', 'under an overlay', underOverlay(attachLoop), layers);
-  itHolds('zram ext4 crc32c_generic overlay', 'under an overlay', underOverlay(ramDisk), layers);
+  itHolds('ext4 crc32c_generic overlay loop', 'a layer of an overlay', underOverlay(attachLoop), layers);
+  itHolds('zram ext4 crc32c_generic overlay', 'a layer of an overlay', underOverlay(ramDisk), layers);
 });
 
 suite('a node that is still open after its device was deleted', () => {
@@ -148,7 +148,7 @@ suite('a node that is still open after its device was deleted', () => {
       sh(deletion);
       await until(() => !existsSync(node));
       const hint = await knownCauseOf(module);
-      expect(hint).to.include('deleted node');
+      expect(hint).to.include('deleted device node');
       expectAdvice(hint, advice);
       expect(follow(advice)).to.equal(`/proc/${pid}/fd/3\n`);
       await stop();

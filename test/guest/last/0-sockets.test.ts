@@ -14,7 +14,7 @@ describe('findUsers', () => {
     await startHelper('unshare', '-n', '/fixtures/hold', 'open', '/dev/null');
     const { users, hint } = await findUsers('sctp');
     expect(users).to.eql([]);
-    expect(hint).to.match(/the module itself, through a socket of its own, so waiting does not help/);
+    expect(hint).to.match(/the module itself, through its own control socket, so waiting does not help/);
     expectAdvice(hint, 'lsof');
     expect(follow('lsof')).not.to.include('SCTP');
     const { stop } = await hold('sctp');
@@ -57,7 +57,9 @@ describe('a module that holds itself', () => {
     expect(await failureOf(unloadModules(['sctp', 'absent'], options))).to.deep.include(expected);
     const flags = ['-n', '-f', '--holders', 'sctp'];
     expect(JSON.parse((await command('--json', ...flags)).stdout)).to.eql({ ...expected, errors: [] });
-    expect((await command(...flags)).stdout).to.include('unload sctp\n  - the unload may stop here, or use force');
+    expect((await command(...flags)).stdout).to.include(
+      'unload sctp\n  - the unload may stop here, or use force, which can crash the kernel',
+    );
   });
 
   it('loses its holders with bestEffort, as the dry run says, and is never a dependency that may be unloaded', async () => {
@@ -75,7 +77,7 @@ describe('a module that holds itself', () => {
     modprobe('sctp_diag', 'dccp_ipv6');
     for (const args of ['sctp', '--holders sctp', 'dccp_ipv4', 'dccp_ipv6', '--holders dccp']) {
       expect((await command(...args.split(' '))).stderr, args)
-        .to.include('; it holds itself through a socket of its own')
+        .to.include('; it keeps itself loaded through its own control socket')
         .and.not.match(/release|first/);
     }
   });

@@ -22,8 +22,8 @@ suite('a card with two virtual functions', () => {
   it('shows their links with --why and -n, and takes just those', async () => {
     await expectShown(
       'igb',
-      '  - drives devices: 0000:01:00.0',
-      '  - takes interfaces with it: eth0 (up), eth1 (up), eth2 (down)',
+      '  - it drives these devices: 0000:01:00.0',
+      '  - unloading it deletes these network interfaces: eth0 (up), eth1 (up), eth2 (down)',
     );
     await unloadModule('igb');
     expect(links()).to.eql([]);
@@ -48,7 +48,7 @@ suite('a card with two virtual functions', () => {
     ip('link set eth1 netns other', '-n other link set eth1 up', 'link set eth0 down');
     await expectRefused('igb', { hiddenInterfaces: true });
     expect(await entryOf('igb')).to.include({ hiddenInterfaces: true });
-    expect((await command('-n', 'igb')).stdout).to.include('cannot be seen from here');
+    expect((await command('-n', 'igb')).stdout).to.include('interfaces that this process cannot see');
   });
 
   it("does not go with the functions' driver, nor protect it", async () => {
