@@ -1,4 +1,4 @@
-// What a test has to undo. Every step is taken, and a step that fails is held against that test alone.
+// Runs clean-up steps after each test. Every step runs even if another fails, and a failure fails only that test.
 const steps = [];
 
 /** Runs `action` after the test, unless the test calls the returned function first. */
@@ -9,7 +9,7 @@ export function undo(action) {
   return once;
 }
 
-/** Takes the steps, newest first. Rejects afterwards if any failed. */
+/** Runs the registered clean-up steps, newest first. If any of them failed, it rejects after all have run. */
 export async function undoAll() {
   const failures = [];
   while (steps.length > 0) {
@@ -21,11 +21,14 @@ export async function undoAll() {
   }
 }
 
-/** Undoes after each test of the current suite. `last` are the steps that follow the test's own, in order. */
+/**
+ * Runs the clean-up steps after each test of the current suite. The steps in `last` run in order after the steps that
+ * the test registered.
+ */
 export function cleanUpAfterEach(...last) {
   afterEach(async function () {
     steps.unshift(...last.toReversed().map((step) => async () => step()));
-    // A hook that threw would make mocha skip the rest of the suite.
+    // Report the error without throwing, because mocha skips the rest of the suite when a hook throws.
     await undoAll().catch((error) => this.test.error(error));
   });
 }

@@ -5,7 +5,7 @@ import { expect } from 'chai';
 
 export { root } from '../../scripts/on-host/paths';
 
-/** The error that `action` throws or rejects with. */
+/** Returns the error that `action` throws or rejects with. Fails the test if `action` succeeds. */
 export async function failureOf(action) {
   let result;
   try {
@@ -24,7 +24,10 @@ export async function until(condition) {
   }
 }
 
-/** Starts a program. `output` grows as it runs, and `done` adds its status once its pipes have closed. */
+/**
+ * Starts a program. `output` collects its stdout and stderr while it runs. `done` resolves to that output and the exit
+ * status once the program has exited and its pipes have closed.
+ */
 export function launch([program, ...args], options) {
   const child = spawn(program, args, options);
   const output = { stdout: '', stderr: '' };
@@ -35,18 +38,21 @@ export function launch([program, ...args], options) {
   return { child, output, done: once(child, 'close').then(([status, signal]) => ({ ...output, status, signal })) };
 }
 
-/** The stdout of a program that must succeed. */
+/** Runs a program, asserts that it succeeds, and returns its stdout. */
 export async function outputOf(command, options) {
   const { status, signal, stdout, stderr } = await launch(command, options).done;
   expect({ status, signal }, stdout + stderr).to.eql({ status: 0, signal: null });
   return stdout;
 }
 
-/** What the tests start programs with. `npm test` sets it to try other runtimes. */
+/** The JavaScript runtime that the tests start as a child process. RUNTIME_UNDER_TEST can select Bun or Deno. */
 export const RUNTIME = process.env.RUNTIME_UNDER_TEST ?? process.execPath;
 export const IS_DENO = RUNTIME.endsWith('/deno');
 
-/** The command for a new Node that prints, as JSON, what `body(library, ...args)` gives. */
+/**
+ * Returns a command line that calls `body(require(library), ...args)` in a new process and prints the result as JSON.
+ * The function is passed as source text, so it cannot use outer variables.
+ */
 export function nodeCommand(library, body, args = [], nodeFlags = []) {
   const call = `(${body})(require(${JSON.stringify(library)}), ...${JSON.stringify(args)})`;
   const source = `(async () => ${call})().then((result) => console.log(JSON.stringify(result ?? null)))`;

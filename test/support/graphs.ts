@@ -1,4 +1,5 @@
-// Lists of modules for tests of the pure logic.
+// Builds module lists for unit tests that need no kernel. A module's `spare` is the number of its references that do
+// not come from holders.
 import fc from 'fast-check';
 
 export function module(name, holders, { spare = 0, ...more } = {}) {
@@ -17,7 +18,10 @@ export function module(name, holders, { spare = 0, ...more } = {}) {
 export const rarely = (usual, ...others) =>
   fc.oneof({ weight: 12, arbitrary: fc.constant(usual) }, fc.constantFrom(...others));
 
-/** Modules `m0`, `m1`..., each held by some later ones. */
+/**
+ * Returns an arbitrary for acyclic graphs of modules named `m0`, `m1` and so on. A module's holders always have higher
+ * numbers. `trouble` is an arbitrary for each module's other fields, such as `spare` or `permanent`.
+ */
 export const graphs = (trouble, most = 25) =>
   fc
     .array(fc.tuple(fc.uniqueArray(fc.integer({ min: 1, max: 6 }), { maxLength: 3 }), trouble), {

@@ -1,11 +1,12 @@
-// Random jobs, and machines for the model kernel to run them on.
+// fast-check arbitraries for property tests of unloading. A "machine" is the argument of `modelKernel`, and a "request"
+// is a list of module names together with the options of an unload.
 import fc from 'fast-check';
 import { simulateUnload } from '../../lib/unload/dry-run';
 import { Job } from '../../lib/unload/job';
 import { graphs, rarely } from './graphs';
 import { modelKernel } from './model-kernel';
 
-/** Few enough that names, pins and holders meet often. */
+/** The maximum number of modules. It is small so that requests, pins and holders often involve the same modules. */
 const SIZE = 7;
 const name = fc.nat(SIZE - 1).map((i) => `m${i}`);
 export const someNames = fc.uniqueArray(name, { minLength: 1, maxLength: 4 });
@@ -15,7 +16,7 @@ export const TROUBLE = {
   none: fc.constant({}),
   lasting: rarely(
     {},
-    // The taint K marks a live patch, which holds its reference on itself.
+    // The taint K marks a live patch, which holds a reference to itself.
     ...[{ spare: 1 }, { spare: 1 }, { spare: 1, taints: 'K' }, { permanent: true }, { permanent: true, spare: 1 }],
     ...[{ state: 'loading' }, { state: 'unloading' }],
   ),
@@ -27,7 +28,10 @@ TROUBLE.any = fc.oneof(
   fc.record({ state: fc.constant('loading'), usedUntil: passing }),
 );
 
-/** Any module may take a link down or away, as a bond does its members. */
+/**
+ * Generates the side effects on a network interface. Unloading any module may bring the interface down (`downWith`), as
+ * unloading bonding does to a bond's members, or delete it (`vanishesWith`).
+ */
 export const link = fc.record({ downWith: name, vanishesWith: name }, { requiredKeys: [] });
 
 const removedWith = fc.uniqueArray(name, { minLength: 1, maxLength: 2 });
@@ -39,7 +43,7 @@ const resources = fc.oneof(
   fc.record({ kind: fc.constantFrom('disk', 'input', 'child device'), removedWith }),
 );
 
-/** Arguments for `modelKernel`. Any field may be given as an arbitrary or as a value. */
+/** Returns an arbitrary for the argument of `modelKernel`. Any field can be overridden with an arbitrary or a value. */
 export const machines = ({ trouble = TROUBLE.any, ...fixed } = {}) =>
   record({
     modules: graphs(trouble, SIZE),
@@ -53,7 +57,9 @@ export const machines = ({ trouble = TROUBLE.any, ...fixed } = {}) =>
     ...fixed,
   });
 
-/** Names and options, likewise. */
+/**
+ * Returns an arbitrary for module names and unload options. Any field can be overridden with an arbitrary or a value.
+ */
 export const requests = (fixed = {}) =>
   record({
     names: fc.uniqueArray(name, { minLength: 1, maxLength: 5 }),
@@ -67,7 +73,10 @@ function record(fields) {
   return fc.record(Object.fromEntries(Object.entries(fields).map(([key, value]) => [key, asArbitrary(value)])));
 }
 
-/** Runs a job on a new kernel. `beforeCall(call, kernel)` sees each call before it takes effect. */
+/**
+ * Runs an unload or a dry run on a new model kernel, and returns the outcome together with that kernel.
+ * `beforeCall(call, kernel)` is called before each delete_module call takes effect.
+ */
 export async function runOn(machine, { names, ...options }, beforeCall) {
   const kernel = modelKernel(machine);
   if (beforeCall) kernel.beforeCall = (call) => beforeCall(call, kernel);
@@ -79,7 +88,7 @@ export async function runOn(machine, { names, ...options }, beforeCall) {
   return { ...outcome, mayUnload, mayStop, kernel };
 }
 
-/** `start` and all that it leads to. */
+/** Returns the items in `start` and everything that can be reached from them by applying `next` repeatedly. */
 export function closure(start, next) {
   const found = new Set(start);
   for (const one of found) for (const other of next(one)) found.add(other);

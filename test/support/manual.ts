@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { root } from './common';
 
-/** A page's code blocks in one language, of which it must have some. */
+/** Returns the code blocks of one language from a Markdown page. Fails the test if there are none. */
 export function blocksOf(page, language) {
   const blocks = readFileSync(`${root}/${page}`, 'utf8').matchAll(/^ *```(\w*)\n(.*?)^ *```$/gms);
   const texts = [...blocks].filter(([, tag]) => tag === language).map(([, , text]) => text);

@@ -1,4 +1,5 @@
-// A kernel on paper for jobs to run against. It shares no logic with a dry run's.
+// A simulated kernel that unit tests run unloads against. It shares no logic with the simulation in
+// lib/unload/dry-run.ts, so that each can be checked against the other.
 import { constants } from 'node:os';
 import { diagnose } from '../../lib/syscall/diagnose';
 import { O_TRUNC } from '../../lib/syscall/flags';
@@ -8,17 +9,23 @@ const { ENOENT, ENOSYS, EAGAIN, EBUSY } = constants.errno;
 export const PART_OF = { disk: 'disks', interface: 'interfaces', 'hidden interface': 'interfaces' };
 
 /**
- * @param modules Their spare references are users', who let go at `usedUntil` on the clock, or never. An init function
- *   returns then too.
- * @param pins As `{ owner, target, shown }`: a reference that lasts as long as its owner, and that sysfs may show.
- * @param cargo As `{ kind, idle, goesWith }`. Each goes with the first of those modules to go. A link may also go down
- *   with the module `downWith`, or vanish with `vanishesWith`, although nothing ties it to them.
- * @param providers The modules that provide a kind of link.
- * @param unseenLinks Links that are up, and whose kind or namespace cannot be seen, as `{ downWith, vanishesWith }`.
+ * Creates a simulated kernel with its own clock. The result's `system` can be passed to a `Job`, and its other members
+ * let a test inspect the state.
+ *
+ * @param modules The loaded modules. References that do not come from holders are released when the clock reaches the
+ *   module's `usedUntil`, or never if that is not set. A module that is loading becomes live at the same time.
+ * @param pins References between modules, as `{ owner, target, shown }`. `owner` holds a reference to `target` for as
+ *   long as it is loaded. `shown` says whether sysfs reveals this.
+ * @param resources Disks, network interfaces and devices, as `{ kind, idle, removedWith }`. Unloading any module in
+ *   `removedWith` removes the resource. An interface may also go down when the module `downWith` is unloaded, or be
+ *   deleted when `vanishesWith` is, although sysfs shows no connection to those modules.
+ * @param providers The modules that implement a type of virtual network interface.
+ * @param unseenLinks Interfaces that are up, but whose type or namespace is not visible. Each is given as
+ *   `{ downWith, vanishesWith }`, and might belong to any module in `providers`.
  * @param hidden Which of `proc` and `sys` cannot be read.
- * @param ignoresForce As most distributions' kernels do.
- * @param hasConfig Whether that can be known beforehand.
- * @param lookTakes The milliseconds that it takes to read cargo.
+ * @param ignoresForce Whether the kernel ignores O_TRUNC, as it does without CONFIG_MODULE_FORCE_UNLOAD.
+ * @param hasConfig Whether the kernel's configuration is readable, so that `ignoresForce` can be known in advance.
+ * @param lookTakes How many milliseconds each scan of /sys for resources takes.
  */
 export function modelKernel({
   modules,
@@ -80,7 +87,10 @@ export function modelKernel({
     if (patience-- < 0) throw new Error('The job does not end');
   }
 
-  /** Like the real one, it reads each module once. `looks` counts those that were used. */
+  /**
+   * Returns a function that lists a module's resources. Like the real reader, it caches the result for each module. The
+   * first use of each reader counts as one scan of /sys in `kernel.looks`.
+   */
   function resourceReader() {
     const known = new Map();
     return (name, parts = ['disks', 'interfaces']) => {
@@ -129,7 +139,7 @@ export function modelKernel({
 
   const kernel = {
     ...{ system, find, pinsOn, resourcesOf, clock: 0, looks: 0, calls: [] },
-    /** A module was forced out while the owner of a pin on it was loaded. */
+    /** True if a module was unloaded by force while another loaded module still had a pin on it. */
     crashed: false,
     canGo: (name) => errnoFor(find(name), false) === 0,
     gone: () => kernel.calls.filter(({ went }) => went).map(({ name }) => name),

@@ -3,11 +3,14 @@ import fc from 'fast-check';
 
 const settings = { seed: 20261220, numRuns: 300 };
 
-/** Fewer would leave it to the seed whether a property is tried at all. */
+/** How often a `mustReach` assertion must run. With a lower minimum, a different seed might never reach it. */
 const LEAST_USES = 10;
 const counters = [];
 
-/** Gives an `expect` for an assertion that only some runs get to. The next property fails unless enough of them do. */
+/**
+ * Returns an `expect` function that counts its calls, for an assertion that only some generated cases reach. The next
+ * `forAll` or `forAllAsync` fails unless the function is called at least `LEAST_USES` times.
+ */
 export function mustReach() {
   const counter = { uses: 0 };
   counters.push(counter);
@@ -30,7 +33,10 @@ export function forAll(...parts) {
   expectReached(own);
 }
 
-/** The same for a predicate that returns a promise. Jobs use it, and their rare cases take more runs to meet. */
+/**
+ * Like `forAll`, but for an async predicate. It makes more runs, because the tests of whole unloads use it and some of
+ * their cases are rare.
+ */
 export async function forAllAsync(...parts) {
   const own = counters.splice(0);
   await fc.assert(fc.asyncProperty(...parts), { ...settings, numRuns: 1500 });

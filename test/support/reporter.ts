@@ -1,14 +1,14 @@
-// Mocha's own report, with figures from which scripts/on-host/steps.ts can tell how many tests did not pass,
-// and notes from which it can tell how far they are.
+// Extends mocha's spec reporter. It prints the total number of tests, from which scripts/on-host/steps.ts works out how
+// many did not pass. It also prints the progress notes that scripts/on-host/transcript.ts reads.
 import { reporters } from 'mocha';
 import { note } from '../../scripts/on-host/transcript';
 
 export = class extends reporters.Spec {
   constructor(runner, options) {
     super(runner, options);
-    // First, since a broken hook or a guest that panics leaves tests that are never run.
+    // Print the total at the start, because a failed hook or a kernel panic can keep later tests from running.
     runner.once('start', () => console.log(`  ${runner.total} to run`));
-    // A test can still fail in its clean-up.
+    // A test that has passed can still fail in its clean-up. Do not count it as passed in that case.
     const passed = new Set();
     runner.on('pass', (test) => passed.add(test));
     runner.on('fail', (test) => (runner.stats.passes -= Number(passed.delete(test))));

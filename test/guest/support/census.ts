@@ -1,4 +1,6 @@
-// Takes the kernel's reference counts as the truth about who pins what, and holds our answers against it.
+// Helpers for the "census", which measures how accurately the search for users matches processes to modules. It opens
+// many device nodes, each from a separate process, and records which reference counts rise. Those counts are the ground
+// truth that the search's results are compared with.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
@@ -27,14 +29,20 @@ export function deviceNodes(folder = '/dev') {
   });
 }
 
-/** The search for partitions opens a new disk, and would spoil the counts. */
+/**
+ * Waits until the kernel has finished probing the SCSI and NVMe disks among `paths`. The partition scan opens each new
+ * disk, which would distort the reference counts.
+ */
 export async function untilDisksRest(paths) {
   const disks = paths.filter((path) => /\/(sd[a-z]|nvme\dn\d)$/.test(path));
   if (disks.length > 0) await untilOpenable(...disks);
   await until(() => !readCounts().get('sd_mod')?.count);
 }
 
-/** Has one process open each node. Gives those that could, each with the modules whose counts rose. */
+/**
+ * Starts one process for each device node, which keeps that node open. Returns the processes whose open succeeded. In
+ * each result, `pins` lists the modules whose reference counts rose.
+ */
 export async function openEach(paths) {
   const processes = [];
   for (const path of paths) {
@@ -54,9 +62,15 @@ export async function openEach(paths) {
 }
 
 /**
- * A process is in a module's way if it pins that module or one above it, and is named if it is listed
- * under one of those: exactly, if that is one that it pins. It is named wrongly under a module that it
- * is not in the way of.
+ * Compares the users that `usersFor` reports with the references that the processes really hold. A process blocks a
+ * module if it holds a reference to that module or to one of its direct or indirect holders.
+ *
+ * The result describes pairs of a module and a process:
+ * - `inTheWay` counts the pairs in which the process blocks the module.
+ * - `exact` counts those of them in which the process is reported under a blocking module that it really references.
+ * - `missed` lists those of them in which the process is reported under neither the module nor any of its holders.
+ * - `listings` counts the pairs in which the process is reported under the module itself.
+ * - `wrong` lists the reported pairs in which the process does not block the module.
  */
 export function score(processes, usersFor) {
   const modules = readCounts();
@@ -79,17 +93,19 @@ export function score(processes, usersFor) {
   return result;
 }
 
-/** Scans once for all modules, as explainModule does for its tree. */
+/** Searches for the users of all modules in a single scan, and returns a function that looks up one module's users. */
 async function scanAll(loaded = listModules()) {
-  // The bundler sets this name otherwise.
+  // The bundler normally defines TO_PACKAGE, but this file imports lib/ without bundling it.
   globalThis.TO_PACKAGE = '../../..';
   const names = loaded.map(({ name }) => name);
   return (await usersOf(names, loaded, {})).usersFor;
 }
 
 /**
- * Opens the nodes all at once, and prints the score. No name may be wrong, nor would one be if every module held
- * references on itself, and so had room for any claim.
+ * Opens all of the device nodes at the same time, then prints and returns the result of `score`.
+ *
+ * It also scans a second time with inflated reference counts, and asserts that no process is reported wrongly. The
+ * search drops candidates that a module's count is too low for, which could otherwise hide a wrong match.
  */
 export async function takeCensus(title, paths) {
   const processes = await openEach(paths);
@@ -105,7 +121,10 @@ export async function takeCensus(title, paths) {
   return { ...result, usersFor };
 }
 
-/** The drivers of all devices above a node, each by its module's name or else its own. */
+/**
+ * Returns the drivers of a device node's device and of all its parent devices. Each driver is given by the name of its
+ * module, or by its own name if it has no module.
+ */
 function driversAbove(node) {
   const stats = statSync(node);
   const link = `/sys/dev/${stats.isBlockDevice() ? 'block' : 'char'}/${deviceNumber(stats.rdev)}`;
@@ -118,8 +137,11 @@ function driversAbove(node) {
 }
 
 /**
- * The pass for bystanders, with nothing open yet. Of each module that has spare references at rest, it opens each node
- * below it alone, so that the count has room for it. Gives those modules, and the wrong names.
+ * Checks for processes that are wrongly reported as users. Call this before any device node is opened.
+ *
+ * Some modules have references that do not come from holders even when nothing is open, so the reference count cannot
+ * rule out a wrong match. This opens each device node below such a module, one at a time. It returns those modules, the
+ * number of device nodes opened, and the wrong reports.
  */
 export async function openEachAlone(paths) {
   const held = [...readCounts()].filter(([, { count, holders }]) => count > holders.length).map(([name]) => name);

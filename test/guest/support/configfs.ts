@@ -1,16 +1,19 @@
-// Devices that are made by making folders.
+// Creates devices for tests through configfs, where making a directory creates a kernel object.
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { modprobe, mountForTest, shell, undo } from './kernel';
 import { RDMA_ADDRESS } from './network';
 
-/** Runs a script in a folder of configfs now, and another after the test or when the returned function is called. */
+/**
+ * Runs `script` in a folder of configfs, and mounts configfs first if necessary. `undoScript` runs in the same folder
+ * after the test, or earlier if the returned function is called.
+ */
 export function configure(folder, script, undoScript) {
   if (!existsSync(`/sys/kernel/config/${folder}`)) mountForTest('-t', 'configfs', 'none', '/sys/kernel/config');
   shell(`cd /sys/kernel/config/${folder}; ${script}`);
   return undo(() => shell(`cd /sys/kernel/config/${folder}; ${undoScript}`));
 }
 
-/** Makes a sound card of usb_f_midi. */
+/** Creates a USB MIDI gadget, for which usb_f_midi registers a sound card. */
 export function addMidiGadget() {
   modprobe('dummy_hcd', 'usb_f_midi');
   configure(
@@ -20,7 +23,7 @@ export function addMidiGadget() {
   );
 }
 
-/** Makes /dev/uio0. */
+/** Creates a user-space backstore for the SCSI target, for which target_core_user registers /dev/uio0. */
 export function addUserBackstore() {
   modprobe('target_core_user');
   configure(
@@ -36,7 +39,10 @@ const ADDRESSES = {
   rdma: { adrfam: 'ipv4', traddr: RDMA_ADDRESS, trsvcid: '4420' },
 };
 
-/** Offers the NVMe subsystem `disk`, which has one namespace, on a new port of a target in this kernel. */
+/**
+ * Adds a port to the guest kernel's own NVMe target, and exports the subsystem `disk` on it, which has one namespace.
+ * Returns a function that removes the port.
+ */
 export function addNvmePort(transport) {
   modprobe(transport === 'loop' ? 'nvme_loop' : `nvmet_${transport}`);
   if (!existsSync('/sys/kernel/config/nvmet/subsystems/disk')) {
@@ -57,7 +63,7 @@ export function addNvmePort(transport) {
   );
 }
 
-/** Connects a controller to that port. */
+/** Connects an NVMe controller to the port that `addNvmePort` added for this transport, until the test ends. */
 export function connectNvme(transport) {
   modprobe(`nvme_${transport}`);
   const old = readdirSync('/sys/class/nvme');

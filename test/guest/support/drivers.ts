@@ -1,4 +1,5 @@
-// Debian's newest kernel moves: any of its drivers may be dropped or built in. On the others, a missing one is a failure.
+// Lets tests be skipped when a driver is missing from Debian's newest kernel. That kernel changes often, and any of its
+// modules may be dropped or built in. On the other kernels nothing is skipped, so a missing driver fails the test.
 import { readFileSync } from 'node:fs';
 import { release } from 'node:os';
 import { expect } from 'chai';
@@ -12,8 +13,11 @@ export function isModule(name) {
 }
 
 /**
- * Lets the cases of one file go without the drivers that a moving kernel lacks. Afterwards it says which those were,
- * and fails unless the share `least` of the cases was left.
+ * Returns `itWith` and `suiteWith`, which define a test or suite only if the modules that it needs are installed, and
+ * `has`, which makes the same check.
+ *
+ * On Debian's newest kernel, this also adds an `after` hook that prints the missing modules. The hook fails if the
+ * fraction of cases that could run is below `least`.
  */
 export function optionalDrivers(topic, least = 0.5) {
   const lacking = new Set();
@@ -26,7 +30,7 @@ export function optionalDrivers(topic, least = 0.5) {
     });
   }
 
-  /** Counts a case, and tells whether it can run. `names` are the modules that it needs, with spaces between them. */
+  /** Returns whether a test case can run, and counts it. `names` lists the modules it needs, separated by spaces. */
   function has(names) {
     const absent = KERNEL_MOVES ? names.split(/\s+/).filter((name) => !isModule(name)) : [];
     for (const name of absent) lacking.add(name);

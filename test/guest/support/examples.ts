@@ -1,4 +1,4 @@
-// Runs the manual's examples in a project that has the package, as a user would.
+// Runs the code examples from the documentation as a user would, in a project that has the package installed.
 import { appendFileSync, cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { launch } from '../../support/common';
 import { blocksOf } from '../../support/manual';
@@ -25,7 +25,10 @@ export function startExample(source, args = [], prefix = []) {
 
 export const runExample = (...args) => startExample(...args).done;
 
-/** Gives a prefix that runs a program as the manual's ordinary user. */
+/**
+ * Returns a command prefix that runs a program as `agent`, the unprivileged user in the documentation's examples.
+ * Creates that user if necessary.
+ */
 export function asAgent() {
   if (!readFileSync('/etc/passwd', 'utf8').includes('agent:')) {
     appendFileSync('/etc/passwd', 'agent:x:1000:1000::/:/bin/false\n');

@@ -1,4 +1,4 @@
-// Sets the kernel up and looks at it, without the code under test.
+// Helpers that set up and inspect the guest's kernel without using the code under test.
 import '../../../scripts/in-guest/guard';
 import { execFileSync, spawnSync } from 'node:child_process';
 import { closeSync, existsSync, openSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
@@ -10,7 +10,7 @@ export { undo, undoAll } from '../../support/clean-up';
 
 export const DIAMOND = ['dummy_base', 'dummy_left', 'dummy_right', 'dummy_top'];
 
-/** Debian's newest kernel is not the same for long, and has no dummy modules. */
+/** True on Debian's newest kernel, whose version changes often. The modules in test/modules are not built for it. */
 export const KERNEL_MOVES = process.env.GUEST_KERNEL === 'newest';
 
 export const run = (program, ...args) => execFileSync(program, args, { encoding: 'utf8' });
@@ -18,7 +18,7 @@ export const run = (program, ...args) => execFileSync(program, args, { encoding:
 const allLoaded = () => readFileSync('/proc/modules', 'utf8').match(/^\S+/gm) ?? [];
 const baseline = new Set(allLoaded());
 
-/** What the tests have loaded, oldest first. */
+/** Returns the names of the loaded modules, oldest first, except those that were loaded before the tests began. */
 export const loaded = () =>
   allLoaded()
     .filter((name) => !baseline.has(name))
@@ -32,28 +32,31 @@ const insmod = (files) => run('/busybox/sh', '-ec', 'for file; do insmod "$file"
 
 export const load = (...names) => insmod(names.map((name) => `/fixtures/${name}.ko`));
 
-/** Loads idle modules under any names. */
+/** Loads a module that does nothing under each of the given names. */
 export const loadAs = (...names) => insmod(names.map((name) => renamedCopy(name)));
 
 export const modprobe = (...names) => run('modprobe', '-a', ...names);
 
-/** Runs shell lines, each of which must succeed. */
+/** Runs a shell script and returns its output. Throws if any command in it fails. */
 export const shell = (script) => run('/busybox/sh', '-ec', script);
 
 export const refCount = (name) => Number(readFileSync(`/sys/module/${name}/refcnt`, 'utf8'));
 
-/** Waits until disks can be opened, which is some time after their nodes appear. */
+/** Waits until the disks can be opened, which becomes possible some time after their device nodes appear. */
 export function untilOpenable(...paths) {
   return until(() => paths.every(existsSync) && spawnSync('/busybox/head', ['-c0', ...paths]).status === 0);
 }
 
-/** Waits for the first SCSI disk, and for its probe to give its references back. */
+/** Waits until /dev/sda can be opened and the kernel's probe of it has released its references to sd_mod. */
 export async function untilDisk() {
   await untilOpenable('/dev/sda');
   await until(() => refCount('sd_mod') === 0);
 }
 
-/** Runs a program once it no longer meets EBUSY. The kernel lets go of some things late, and nothing else shows when. */
+/**
+ * Runs a program, and retries for as long as it fails with a "busy" error. The kernel releases some objects
+ * asynchronously, and retrying is the only way to find out when it has.
+ */
 export function whenFree(program, ...args) {
   return until(() => {
     const { status, stderr } = spawnSync(program, args, { encoding: 'utf8' });
@@ -62,13 +65,19 @@ export function whenFree(program, ...args) {
   });
 }
 
-/** Mounts until the test ends. The last argument is the mount point. */
+/**
+ * Mounts a file system until the test ends or the returned function is called. The last argument is the mount point.
+ */
 export function mountForTest(...args) {
   run('/busybox/mount', ...args);
   return undo(() => whenFree('/busybox/umount', args.at(-1)));
 }
 
-/** The kernel takes a network namespace down some time after its last user. Each has a `lo` that this folder counts. */
+/**
+ * Waits until no other network namespace exists. The kernel destroys a namespace some time after its last user exits.
+ * Until then, that namespace's `lo` is included in the hard link count of /sys/devices/virtual/net, although the folder
+ * does not list it.
+ */
 function untilOnlyOurNamespace() {
   const folder = '/sys/devices/virtual/net';
   return until(() => statSync(folder).nlink === readdirSync(folder).length + 2);
@@ -92,17 +101,17 @@ export async function startHelper(...command) {
   return { child, output, pid: child.pid, stop };
 }
 
-/** Has another process hold something: see programs/hold.c. */
+/** Starts a process that keeps a device, file or socket open. See test/programs/hold.c for the arguments. */
 export const hold = (...args) => startHelper('/fixtures/hold', ...args);
 
 const gateOf = (name) => `/sys/module/${name}/parameters/hold`;
 
-/** Lets a slow init or exit function return. */
+/** Unblocks a test module that is waiting in `pass_gate()`. See test/modules/gate.h. */
 export function release(name) {
   writeFileSync(gateOf(name), '0');
 }
 
-/** Leaves dummy_slow_init in its init function. The returned function lets it finish. */
+/** Starts loading dummy_slow_init, which blocks in its init function. The returned function lets the load finish. */
 export async function startLoading() {
   const { done } = launch(['/busybox/insmod', '/fixtures/dummy_slow_init.ko']);
   await until(() => existsSync('/sys/module/dummy_slow_init/refcnt'));
@@ -112,7 +121,7 @@ export async function startLoading() {
   });
 }
 
-/** Has another process enter a module's slow exit function. The returned function lets it finish. */
+/** Starts rmmod on a module whose exit function blocks. The returned function lets the unload finish. */
 export async function startUnloading(name, ...flags) {
   const { done } = launch(['/busybox/rmmod', ...flags, name]);
   await until(() => stateOf(name) === 'Unloading');
@@ -122,7 +131,10 @@ export async function startUnloading(name, ...flags) {
   });
 }
 
-/** Leaves a process inside the driver of dummy_slow_map, with its memory locked, until the test ends. Gives its id. */
+/**
+ * Starts a process that blocks in dummy_slow_map's mmap handler until the test ends, and returns its process id. The
+ * process holds its mmap lock all that time, so anything that reads its memory mappings blocks too.
+ */
 export async function stickInDriver() {
   load('dummy_slow_map');
   const { child, done } = launch(['/fixtures/hold', 'map', '/dev/dummy_slow_map']);
@@ -143,7 +155,10 @@ const taints = () => Number(readFileSync('/proc/sys/kernel/tainted', 'utf8'));
 export const taintedByForce = () => (taints() & (1 << 3)) !== 0;
 export const hasOopsed = () => (taints() & (1 << 7)) !== 0;
 
-/** Force is for our dummies and for a module without an exit function. Any other reference is waited for. */
+/**
+ * Runs rmmod on each module, and ignores failures. It uses force only for the out-of-tree test modules and for unused
+ * modules that have no exit function. For any other module, the caller retries until the references are released.
+ */
 function tryToUnload(names) {
   const lines = readFileSync('/proc/modules', 'utf8');
   const needsForce = (name) => new RegExp(`^${name} \\d+ (0 \\[permanent\\]|.*\\(O)`, 'm').test(lines);
@@ -159,14 +174,14 @@ async function unloadAll() {
         try {
           release(name);
         } catch {
-          // It has no gate, or has just gone.
+          // The module has no `hold` parameter, or has just been unloaded.
         }
       }
       tryToUnload(left);
       return loaded().length === 0;
     });
   } catch (cause) {
-    // What stays is not the next test's fault.
+    // Add the remaining modules to the baseline, so that later tests do not fail because of them.
     const left = loaded();
     for (const name of left) baseline.add(name);
     throw new Error(`These modules stay: ${left.join(' ')}`, { cause });
@@ -183,7 +198,10 @@ function expectNoOops() {
 
 let taintAddress;
 
-/** It takes a dummy module to clear the taint. Without one, the tests that look at it come first. */
+/**
+ * Clears the taint that a forced unload sets, by loading dummy_untaint. That module is not built for Debian's newest
+ * kernel, so there the tests that check the taint must run before any forced unload.
+ */
 function clearTaint() {
   if (!taintedByForce() || KERNEL_MOVES) return;
   taintAddress ??= run('grep', '-m1', ' tainted_mask$', '/proc/kallsyms').split(' ')[0];
@@ -192,7 +210,10 @@ function clearTaint() {
   if (taintedByForce()) throw new Error(`The kernel stays tainted:\n${run('dmesg')}`);
 }
 
-/** A suite in which every test starts with no module loaded, no other network namespace and no taint from force. */
+/**
+ * Defines a suite in which every test starts with a clean kernel: no module left by an earlier test, no other network
+ * namespace, and no taint from a forced unload.
+ */
 export function suite(title, body) {
   describe(title, () => {
     cleanUpAfterEach(unloadAll, untilOnlyOurNamespace, expectNoOops, clearTaint);

@@ -17,7 +17,7 @@ export function addNamespace() {
 
 export const RDMA_ADDRESS = '192.0.2.1';
 
-/** Adds an adapter of rdma_rxe at that address, on a link that leads nowhere. */
+/** Adds a software RDMA adapter (rdma_rxe) on a dummy network interface that has the address `RDMA_ADDRESS`. */
 export function addRdmaAdapter() {
   modprobe('dummy', 'crc32_generic', 'rdma_rxe');
   ip('link add fabric up type dummy', `address add ${RDMA_ADDRESS}/24 dev fabric`);

@@ -7,7 +7,8 @@ export function mountNfs() {
   const [exported, path] = [mkdtempSync('/tmp/export-'), mkdtempSync('/tmp/mount-')];
   mkdirSync('/var/lib/nfs/v4recovery', { recursive: true });
   const steps = [mountForTest('-t', 'tmpfs', 'none', exported), mountForTest('-t', 'nfsd', 'none', '/proc/fs/nfsd')];
-  // What mountd would answer: this address may read this folder, which is the root. The flag is for "has an fsid".
+  // No mountd runs in the guest, so write its answers directly into the kernel's caches. They export the folder to
+  // 127.0.0.1 as the NFS root. The flag 0x2000 is NFSEXP_FSID, which says that the export has an explicit fsid.
   const never = 2 ** 31 - 1;
   for (const [cache, entry] of [
     ['auth.unix.ip', `nfsd 127.0.0.1 ${never} local`],

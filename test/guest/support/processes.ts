@@ -1,9 +1,13 @@
-// Runs the library in other processes: with less privilege, with less to see, or under strace.
+// Runs the library in child processes, for example with fewer privileges, with /proc or /sys hidden, or under strace. A
+// "prefix" is a command, such as setpriv or unshare, that is put in front of the child's command line.
 import { cpSync, mkdtempSync, readFileSync } from 'node:fs';
 import { IS_DENO, launch, nodeCommand, outputOf, root, RUNTIME } from '../../support/common';
 import { run } from './kernel';
 
-/** A copy of the package that every user may read, whatever the checkout's modes. `npm test` may name the packed one. */
+/**
+ * The path of a copy of the package that every user can read, whatever the permissions of the checkout. The copy is
+ * made from PACKAGE_UNDER_TEST if that is set, and otherwise from the checkout.
+ */
 export const PACKAGE = mkdtempSync('/tmp/package-');
 const packed = process.env.PACKAGE_UNDER_TEST;
 for (const part of ['package.json', 'dist', packed ? 'prebuilds' : 'build/Release/delete_module.node']) {
@@ -23,7 +27,7 @@ const afterMounting = (unshare, mounts) => [
   'sh',
 ];
 
-/** A prefix that covers folders with empty ones. */
+/** Returns a prefix that hides the given folders by mounting an empty tmpfs on each of them. */
 export const hiding = (...folders) =>
   afterMounting(
     ['-m'],
@@ -33,7 +37,7 @@ export const hiding = (...folders) =>
 /** A prefix under which /proc shows processes and nothing else, as with systemd's `ProcSubset=pid`. */
 export const PIDS_ONLY = afterMounting(['-m'], ['-t proc -o subset=pid proc /proc']);
 
-/** A prefix that gives a container's view: its own processes and network, and no /lib/modules. */
+/** A prefix that imitates a container: it has its own PID and network namespaces, and an empty /lib/modules. */
 export const IN_CONTAINER = afterMounting(
   ['-npmf', '--mount-proc'],
   ['-t sysfs sys /sys', '-t tmpfs none /lib/modules'],
@@ -41,7 +45,13 @@ export const IN_CONTAINER = afterMounting(
 
 let traces = 0;
 
-/** A `prefix` that traces `calls` and can make delete_module fail. `calls()` gives that one's lines, and `text()` all. */
+/**
+ * Returns a `prefix` that runs a program under strace. Afterwards, `text()` returns the whole trace, and `calls()`
+ * returns only the delete_module calls.
+ *
+ * @param inject A fault for strace to inject into delete_module, such as `error=EBUSY`.
+ * @param calls The system calls to trace.
+ */
 export function tracing(inject, calls = 'delete_module') {
   const log = `/tmp/trace-${process.pid}-${traces++}`;
   return {
@@ -63,14 +73,17 @@ export function tracing(inject, calls = 'delete_module') {
   };
 }
 
-/** Runs `body(library, ...args)` in a new Node behind `prefix`, and gives its result by way of JSON. */
+/**
+ * Runs `body(library, ...args)` in a new Node process under `prefix`, and returns its result. The function is passed as
+ * source text, so it cannot use outer variables. The arguments and the result are passed as JSON.
+ */
 export async function inNode(prefix, body, ...args) {
   return JSON.parse(await outputOf([...prefix, ...nodeCommand(PACKAGE, body, args)], { cwd: '/' }));
 }
 
 /**
- * Makes each call, a list of arguments, first with deleteModuleSync and then with deleteModule, in
- * a new Node behind `prefix`. Gives each call's two errors, with `null` for a success.
+ * Calls deleteModuleSync and then deleteModule with each list of arguments, in a new Node process under `prefix`.
+ * Returns a pair of errors for each list, with `null` for a call that succeeded.
  */
 export function bothForms(prefix, ...calls) {
   return inNode(

@@ -6,7 +6,10 @@ import { command } from './processes';
 
 export const protect = ['disks', 'interfaces'];
 
-/** A dry run and a real one both refuse with these fields, and nothing goes. Gives the error. */
+/**
+ * Asserts that `protect` refuses both a dry run and a real unload with these error fields, and that nothing is
+ * unloaded. Returns the error.
+ */
 export async function expectRefused(name, fields, options = {}) {
   const before = loaded();
   const dry = await failureOf(unloadModule(name, { protect, ...options, dryRun: true }));
@@ -27,7 +30,7 @@ export async function expectGone(name, options = {}) {
   expect(loaded()).not.to.include(name);
 }
 
-/** `--why` and `-n` both print just these lines under the module. */
+/** Asserts that `--why` and `-n` both print exactly these lines after their first line, which names the module. */
 export async function expectShown(name, ...lines) {
   for (const flag of ['--why', '-n']) {
     expect((await command(flag, name)).stdout.split('\n').slice(1), flag).to.eql([...lines, '']);

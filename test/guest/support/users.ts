@@ -4,14 +4,17 @@ import { findUsers, getModule } from 'linux-delete-module';
 import { until } from '../../support/common';
 import { hold, mountForTest, run, undo, untilOpenable } from './kernel';
 
-/** How a process of `hold` is listed. */
+/** Returns the entry that `findUsers` should report for a process that `hold` started. */
 export const asUser = ({ pid }, path) => ({ type: 'process', pid, command: 'hold', path });
 
 export async function expectUsers(name, ...users) {
   expect(await findUsers(name)).to.eql({ users, complete: true });
 }
 
-/** Has a process open each node once it is there, and gives those as they are listed. */
+/**
+ * Waits for each device node to appear, and starts a process that keeps it open. Returns the entries that `findUsers`
+ * should report for those processes.
+ */
 export async function opening(...paths) {
   const users = [];
   for (const path of paths) {
@@ -22,7 +25,9 @@ export async function opening(...paths) {
   return users;
 }
 
-/** A module that has a spare reference and no user. */
+/**
+ * Asserts that a module has references that do not come from holders, and that `findUsers` returns a hint but no users.
+ */
 export async function expectNobody(name) {
   const { refCount, holders } = getModule(name);
   expect(refCount).to.be.above(holders.length);
@@ -31,7 +36,7 @@ export async function expectNobody(name) {
     .and.have.property('hint');
 }
 
-/** Attaches a loop device to a new file with a FAT file system, and gives its path. */
+/** Attaches a loop device to a new file that contains a FAT file system, and returns the device's path. */
 export function attachLoop(size = '4M') {
   const image = `${mkdtempSync('/tmp/disk-')}/image`;
   run('/busybox/truncate', '-s', size, image);
@@ -41,7 +46,7 @@ export function attachLoop(size = '4M') {
   return device;
 }
 
-/** Mounts a disk on a new folder until the test ends, and gives the mount as it is listed. */
+/** Mounts a disk on a new folder until the test ends. Returns the entry that `findUsers` should report for it. */
 export function mount(fsType, device) {
   const path = mkdtempSync('/tmp/mount-');
   mountForTest('-t', fsType, device, path);
