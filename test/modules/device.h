@@ -1,4 +1,4 @@
-/* /dev/MODULE, a misc device that pins the module while it is open or mapped. */
+/* Defines the misc device /dev/MODULE_NAME, which holds a reference to the module while it is open or mapped. */
 #include <linux/fs.h>
 #include <linux/miscdevice.h>
 

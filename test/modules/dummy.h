@@ -4,14 +4,14 @@
 MODULE_LICENSE("Dual MIT/GPL");
 MODULE_DESCRIPTION("A dummy for the tests of linux-delete-module");
 
-/* Init and exit functions that do nothing but `on_init`. */
+/* Defines an init function that only runs `on_init`, and an empty exit function. */
 #define DUMMY_MODULE(on_init) \
 	static int __init dummy_init(void) { on_init; return 0; } \
 	static void __exit dummy_exit(void) {} \
 	module_init(dummy_init); \
 	module_exit(dummy_exit)
 
-/* A function that other modules call in order to depend on this one. */
+/* Defines and exports an empty function. Another module calls it in order to depend on this module. */
 #define DUMMY_EXPORT(name) \
 	void name(void) {} \
 	EXPORT_SYMBOL(name)

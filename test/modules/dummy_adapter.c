@@ -1,4 +1,4 @@
-/* Drives a made-up card with an Ethernet port, port0, and an InfiniBand port, ib0. */
+/* A driver for a fake network adapter that has an Ethernet interface, port0, and an InfiniBand interface, ib0. */
 #include <linux/etherdevice.h>
 #include <linux/if_arp.h>
 #include <linux/platform_device.h>

@@ -1,4 +1,7 @@
-/* The bottom of the diamond: top holds left and right, and both hold base. */
+/*
+ * The bottom of a diamond of dependencies: dummy_top depends on dummy_left and dummy_right, which both depend on
+ * dummy_base.
+ */
 #include "dummy.h"
 #include "device.h"
 

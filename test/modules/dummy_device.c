@@ -1,4 +1,4 @@
-/* Has a device to hold open or map. */
+/* A module with a device node, /dev/dummy_device, that tests can open or map. */
 #include "dummy.h"
 #include "device.h"
 

@@ -1,4 +1,7 @@
-/* A graphics driver that pins itself while it is bound, leaves the firmware's framebuffer alone, and has two I2C adapters. */
+/*
+ * A graphics driver that holds a reference to itself while it is bound to a device. It leaves the firmware's
+ * framebuffer in place, and registers two I2C adapters: one directly, and one through the DisplayPort helper.
+ */
 #include <drm/display/drm_dp_helper.h>
 #include <drm/drm_device.h>
 #include <linux/pci.h>

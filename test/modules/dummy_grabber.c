@@ -1,4 +1,4 @@
-/* A holder of dummy_base that owns a spare reference to it. */
+/* A module that depends on dummy_base, and holds one extra reference to it until it is unloaded. */
 #include "dummy.h"
 
 static int __init dummy_init(void)

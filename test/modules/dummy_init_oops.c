@@ -1,4 +1,4 @@
-/* Its init function crashes. */
+/* A module whose init function causes a kernel oops. */
 #include "dummy.h"
 
 static int *nowhere;

@@ -1,4 +1,4 @@
-/* Registers a character major under its own name, and has no device in sysfs. */
+/* A module that registers a character device major number under its own name, and has no device in sysfs. */
 #include "dummy.h"
 #include <linux/fs.h>
 

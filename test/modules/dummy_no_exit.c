@@ -1,4 +1,4 @@
-/* Permanent: it has an init function and no exit function. */
+/* A module that has an init function but no exit function, so the kernel marks it as permanent. */
 #include "dummy.h"
 
 static int __init dummy_init(void)

@@ -1,4 +1,4 @@
-/* A permanent holder of dummy_base. */
+/* A module that depends on dummy_base and has no exit function. */
 #include "dummy.h"
 
 static int __init dummy_init(void)

@@ -1,4 +1,4 @@
-/* Permanent, and has a reference as well. */
+/* A module that has no exit function and also holds a reference to itself. */
 #include "dummy.h"
 
 static int __init dummy_init(void)

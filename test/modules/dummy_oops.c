@@ -1,4 +1,4 @@
-/* Its exit function crashes. */
+/* A module whose exit function causes a kernel oops. */
 #include "dummy.h"
 
 static int *nowhere;

@@ -1,4 +1,4 @@
-/* One side of the diamond. */
+/* One side of the dependency diamond. It depends on dummy_base, and dummy_top depends on it. */
 #include "dummy.h"
 #include "device.h"
 

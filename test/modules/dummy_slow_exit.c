@@ -1,4 +1,4 @@
-/* Its exit function blocks until released. */
+/* A module whose exit function blocks until the test releases it (see gate.h). */
 #include "dummy.h"
 #include "gate.h"
 

@@ -1,4 +1,7 @@
-/* Only force unloads it, and then its exit function blocks until released. */
+/*
+ * A module that holds a reference to itself, so that only force can unload it. Its exit function then blocks until the
+ * test releases it (see gate.h).
+ */
 #include "dummy.h"
 #include "gate.h"
 

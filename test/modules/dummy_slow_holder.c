@@ -1,4 +1,4 @@
-/* A holder of dummy_base whose exit function blocks until released. */
+/* A module that depends on dummy_base. Its exit function blocks until the test releases it (see gate.h). */
 #include "dummy.h"
 #include "gate.h"
 

@@ -1,4 +1,4 @@
-/* Its init function blocks until released. */
+/* A module whose init function blocks until the test releases it (see gate.h). */
 #include "dummy.h"
 #include "gate.h"
 

@@ -1,4 +1,6 @@
-/* An SPI controller with one flash chip, which gives the id of a W25Q80 and otherwise reads as zeros. */
+/*
+ * A fake SPI controller with one flash chip. The chip reports the JEDEC id of a W25Q80, and otherwise reads as zeros.
+ */
 #include <linux/platform_device.h>
 #include <linux/spi/spi.h>
 #include <linux/spi/spi-mem.h>

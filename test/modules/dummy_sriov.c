@@ -1,4 +1,7 @@
-/* Drives QEMU's igb, and only gives it one virtual function. Unlike igb itself, it can be a dependency. */
+/*
+ * A driver for QEMU's igb network adapter that only enables one SR-IOV virtual function. Unlike the real igb driver, it
+ * exports a symbol, so that another module can depend on it.
+ */
 #include <linux/pci.h>
 
 #include "dummy.h"

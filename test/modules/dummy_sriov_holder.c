@@ -1,4 +1,4 @@
-/* Holds dummy_sriov. */
+/* A module that depends on dummy_sriov. */
 #include "dummy.h"
 
 DUMMY_MODULE(dummy_sriov_use());

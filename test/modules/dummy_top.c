@@ -1,4 +1,4 @@
-/* The top of the diamond. */
+/* The top of the dependency diamond. It depends on dummy_left and dummy_right. */
 #include "dummy.h"
 #include "device.h"
 

@@ -1,7 +1,7 @@
 /*
- * What Debian's libstdc++ and libgcc need from glibc and musl lacks, so that they load under musl. They name
- * glibc's loader, whose place this takes. It cannot hide a need of the addon's: packing checks those against
- * musl itself.
+ * Defines the glibc symbols that Debian's libstdc++ and libgcc need and musl lacks, so that those libraries load under
+ * musl. They list glibc's dynamic loader as a dependency, and this stub is installed in its place. The stub cannot hide
+ * a symbol that the addon is missing, because packing checks the addon's symbols against musl itself.
  */
 unsigned long strftime_l(char *, unsigned long, const char *, const void *, void *);
 long getrandom(void *, unsigned long, unsigned);

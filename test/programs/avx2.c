@@ -1,4 +1,7 @@
-/* Uses each extension that x86-64-v3 adds, as the programs of some distributions do. */
+/*
+ * Executes instructions from the extensions that x86-64-v3 adds, to check that the guest's CPU supports them. Some
+ * distributions build their programs for that level.
+ */
 int main(void)
 {
 #ifdef __x86_64__

@@ -1,5 +1,6 @@
 /*
- * Makes a reference that no tool of the guest can make, prints "ready" and keeps it until stdin closes.
+ * Creates a kernel object that holds a reference to a module, for the cases that no tool in the guest can set up.
+ * Then prints "ready", and keeps the object until stdin closes. The argument chooses the object:
  *   cause ldisc NUMBER   a pseudo-terminal with that line discipline
  *   cause hash NAME      an AF_ALG socket for that algorithm
  *   cause tls            a connected TCP socket with kernel TLS
@@ -9,9 +10,9 @@
  *   cause nflog          a netlink socket that is bound to a log group
  *   cause ipvs           a virtual service with the scheduler rr
  *   cause datapath       a datapath of Open vSwitch
- *   cause volume         nothing, but leaves a volume on ubi0
+ *   cause volume         a volume on ubi0, which remains after this program exits
  *   cause iscsi HANDLE   an iSCSI session of that transport, without a connection
- *   cause smb-daemon     nothing, but leaves ksmbd listening on port 445, as its daemon would
+ *   cause smb-daemon     ksmbd's listener on port 445, started as its daemon would; it remains after this program exits
  */
 #define _GNU_SOURCE
 #include <sys/socket.h>
@@ -84,7 +85,10 @@ static void ipvs(void)
 	exit(0);
 }
 
-/* The kernel does not export the layout of these messages. Each has 24 bytes of arguments and 16 of results. */
+/*
+ * Creates an iSCSI session, and destroys it when stdin closes. The kernel's user-space headers do not define these
+ * netlink messages, so the layout is written out here. Each has 24 bytes of arguments and 16 bytes of results.
+ */
 static void iscsi(uint64_t transport)
 {
 	enum { CREATE_SESSION = 11, DESTROY_SESSION = 12, COMMANDS = 128 };
@@ -103,7 +107,7 @@ static void iscsi(uint64_t transport)
 	exit(0);
 }
 
-/* The number of a family of generic netlink. */
+/* Returns the numeric id of the generic netlink family with this name. */
 static uint16_t family_of(int link, const char *name)
 {
 	int size = NLA_HDRLEN + strlen(name) + 1;
@@ -116,13 +120,16 @@ static uint16_t family_of(int link, const char *name)
 	MUST(recv(link, &message, sizeof message, 0));
 	if (message.header.nlmsg_type != GENL_ID_CTRL)
 		errx(1, "%s is not loaded", name);
-	/* The answer repeats the name, and then has an attribute with the number. */
+	/* The reply starts with the name attribute. The attribute after it contains the id. */
 	uint16_t family;
 	memcpy(&family, message.data + NLA_ALIGN(size), sizeof family);
 	return family;
 }
 
-/* The layout of ksmbd's settings is not exported either. All may be 0 but the server's three names and its port. */
+/*
+ * Sends ksmbd the start-up message that its daemon would send. The kernel's user-space headers do not define that
+ * message, so the offsets are written out here. Every field may be 0 except the server's three names and its port.
+ */
 static void smb_daemon(void)
 {
 	enum { STARTING_UP = 2, NAME_AT = 40, GROUP_AT = 56, TITLE_AT = 120, PORT_AT = 184 };

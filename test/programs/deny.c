@@ -1,4 +1,7 @@
-/* deny ERRNO|kill PROGRAM [ARG]...: runs a program under a seccomp filter that fails delete_module, or kills the thread. */
+/*
+ * Usage: deny ERRNO|kill PROGRAM [ARG]...
+ * Runs a program under a seccomp filter that makes delete_module fail with ERRNO, or kills the thread that calls it.
+ */
 #include <err.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>

@@ -1,15 +1,15 @@
 /*
- * Holds something, prints "ready" and keeps it until stdin closes.
- *   hold open PATH [COUNT]   descriptors
- *   hold any PATH            a descriptor, in whichever mode the device takes, without waiting for it
+ * Opens a device, file or socket, prints "ready", and keeps it open until stdin closes. The arguments choose what:
+ *   hold open PATH [COUNT]   COUNT read-only descriptors (one by default)
+ *   hold any PATH            a non-blocking descriptor, in whichever access mode the device accepts
  *   hold path PATH           an O_PATH descriptor, which does not open a device
  *   hold map PATH            a mapping, with its descriptor closed
- *   hold files DIR COUNT     descriptors of as many new files
- *   hold ubi                 nothing, but leaves mtd0 attached to UBI
+ *   hold files DIR COUNT     descriptors for COUNT new files in DIR
+ *   hold ubi                 attaches mtd0 to UBI; it remains attached after this program exits
  *   hold kvm                 a virtual machine, with /dev/kvm closed
  *   hold vfio GROUP DEVICE   a PCI device, by way of its VFIO group
  *   hold defunct PATH        a descriptor, in a process whose main thread has ended
- *   hold sctp                a socket
+ *   hold sctp                an SCTP socket
  *   hold socket FAMILY TYPE PROTOCOL
  */
 #define _GNU_SOURCE
@@ -78,7 +78,10 @@ int main(int argc, char **argv)
 			must(open(path, O_RDWR | flags), path);
 	} else if (!strcmp(mode, "map")) {
 		int file = must(open(path, O_RDONLY), path);
-		/* At a low address, which /proc/PID/maps pads with zeros and map_files does not. */
+		/*
+		 * Map at a low address, because /proc/PID/maps pads such an address with zeros and /proc/PID/map_files
+		 * does not.
+		 */
 		if (mmap((void *)0x100000, 4096, PROT_READ, MAP_SHARED | MAP_FIXED, file, 0) == MAP_FAILED)
 			err(1, "mmap");
 		close(file);

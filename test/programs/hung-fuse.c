@@ -1,8 +1,8 @@
 /*
- * hung-fuse DIR: mounts a FUSE file system in which every name is a file, and
- * prints "ready". After a byte on stdin it prints "hung" and answers no more
- * requests; at the first of those it prints "asked". It exits when stdin
- * closes, which frees whoever waits on it.
+ * Usage: hung-fuse DIR
+ * Mounts a FUSE file system in which every name is a regular file, and prints "ready". When a byte arrives on stdin, it
+ * prints "hung" and stops answering requests. It prints "asked" when the first unanswered request arrives. It exits
+ * when stdin closes, which unblocks any process that is waiting for an answer.
  */
 #include <err.h>
 #include <errno.h>
@@ -27,7 +27,7 @@ static void reply(const struct fuse_in_header *request, int error, void *body, s
 
 #define REPLY(type, ...) reply(request, 0, &(struct type){ __VA_ARGS__ }, sizeof(struct type))
 
-/* No answer is valid for any time, so the kernel has to ask again for every stat. */
+/* Answers one request. Every cache timeout in the replies is 0, so the kernel has to ask again for every stat. */
 static void answer(const struct fuse_in_header *request)
 {
 	struct fuse_attr folder = { .ino = 1, .mode = S_IFDIR | 0755, .nlink = 2 };

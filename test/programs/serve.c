@@ -1,6 +1,6 @@
 /*
- * Loads and unloads modules on request, which spares a process for each.
- * Reads "load PATH" or "unload NAME", and answers "ERRNO NANOSECONDS".
+ * Loads and unloads modules on request, which avoids starting a process for each operation. It reads lines of the form
+ * "load PATH" or "unload NAME" from stdin, and answers each with "ERRNO NANOSECONDS".
  */
 #include <errno.h>
 #include <fcntl.h>
