@@ -49,11 +49,11 @@ const ALL = ['out/test/guest/core', 'out/test/guest', RECIPES, ...ON_ANY_NODE, L
  */
 const SECOND_PART = [...files('stress users dependencies protect command driver-users hints'), CAUSES];
 const KERNEL_DEPENDENT = files(
-  'core/module-state core/unload real-modules holders pins cargo links lodgers lent-drivers protect remedies dependencies sweep stress',
+  'core/module-state core/unload real-modules holders pins resources stacked-interfaces shared-adapters library-drivers protect remedies dependencies sweep stress',
 );
 const USERS = files('users driver-users families hints disks manual watchdog');
 const NODE_DEPENDENT = [...ON_ANY_NODE, ...files('core/threads core/workers')];
-const WITHOUT_DUMMIES = files('targets/basics holders pins links dependencies sweep last/0-census');
+const WITHOUT_DUMMIES = files('targets/basics holders pins stacked-interfaces dependencies sweep last/0-census');
 
 /**
  * How long a guest VM may run without finishing a test before it is killed. Mocha's own timeout is shorter so that it

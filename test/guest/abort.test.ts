@@ -9,7 +9,7 @@ import { protect } from './support/protect';
 const absentNames = (length) => Array.from({ length }, (_, index) => `absent_${index}`);
 
 suite('an abort that becomes due while /sys is read', () => {
-  it('prevents the system call, and ends a dry run, among 300 interfaces', async () => {
+  it('prevents the system call and ends a dry run, on a system with 300 network interfaces', async () => {
     run('modprobe', 'ifb', 'numifbs=300');
     modprobe('vfat');
     const before = loaded();

@@ -31,7 +31,7 @@ suite('the command', () => {
     expect(taintedByForce()).to.equal(true);
   });
 
-  it('prints a line a module with -n and with -v', async () => {
+  it('prints one line per module with -n and with -v', async () => {
     load(...DIAMOND);
     expect(await launch([...AS_NOBODY, ...COMMAND, '-n', '--holders', 'dummy_base']).done).to.include({
       status: 0,
@@ -45,7 +45,7 @@ suite('the command', () => {
     expect(loaded()).to.eql([]);
   });
 
-  it('says with -n where the unload may stop, and who is in the way there', async () => {
+  it('shows with -n the module at which the unload may stop, and its likely user', async () => {
     load('dummy_base', 'dummy_left');
     const { pid } = await hold('open', '/dev/dummy_base');
     expect((await command('-n', '--holders', 'dummy_base')).stdout.split('\n')).to.eql([
@@ -60,7 +60,7 @@ suite('the command', () => {
     );
   });
 
-  it('says with -n and -f that force may be used there', async () => {
+  it('says with -n and -f that force may be used on a module that is in use', async () => {
     load('dummy_base');
     const { pid } = await hold('open', '/dev/dummy_base');
     expect((await command('-n', '-f', 'dummy-base.ko')).stdout.split('\n')).to.eql([
@@ -86,7 +86,7 @@ suite('the command', () => {
     expect(loaded()).to.eql(['dummy_no_exit', 'dummy_plain']);
   });
 
-  it('unloads nothing if the dash of an option was changed or split off', async () => {
+  it('unloads nothing if an option has a Unicode dash, or a space after its dash', async () => {
     modprobe('e1000');
     for (const flags of [['\u2013n'], ['\u2014protect=interfaces', '--ignore-missing'], ['-', 'n']]) {
       expect(await command(...flags, 'e1000')).to.include({ status: 2, stdout: '' });
@@ -94,7 +94,7 @@ suite('the command', () => {
     expect(loaded()).to.eql(['e1000']);
   });
 
-  it('says with -n that a dependency may stay, unless a named module needs it gone', async () => {
+  it('says with -n that a busy dependency may stay loaded, or may stop the unload if it holds a requested module', async () => {
     modprobe('ppp_async');
     await hold('open', '/dev/ppp');
     const forecast = async (...names) => (await command('-n', '--dependencies', ...names)).stdout;
@@ -110,7 +110,7 @@ suite('the command', () => {
     });
   });
 
-  it('finishes its job after a hang-up under nohup', async () => {
+  it('finishes the unload after SIGHUP under nohup', async () => {
     load('dummy_base', 'dummy_slow_holder');
     const { child, done } = launch(['nohup', ...COMMAND, '-v', '--holders', 'dummy_base']);
     await until(() => stateOf('dummy_slow_holder') === 'Unloading');
@@ -120,7 +120,7 @@ suite('the command', () => {
     expect(await done).to.include({ status: 0, stdout: lines('unloaded', ['dummy_slow_holder', 'dummy_base']) });
   });
 
-  it('ends on a hang-up on a terminal, and says what is gone', async () => {
+  it('exits on SIGHUP when it runs on a terminal, and lists the modules already unloaded', async () => {
     load('dummy_plain', 'dummy_pinned');
     const line = `exec ${COMMAND.join(' ')} -w Infinity dummy_plain dummy_pinned`;
     const { child, output, done } = launch(['script', '-qec', line, '/dev/null']);
@@ -132,10 +132,10 @@ suite('the command', () => {
       .that.includes('already unloaded: dummy_plain');
   });
 
-  it('ends in order when its terminal is really gone', async () => {
+  it('exits with status 1 and still writes its JSON when its terminal is closed', async () => {
     load('dummy_plain', 'dummy_pinned');
     const job = `${COMMAND.join(' ')} --json -w Infinity dummy_plain dummy_pinned >/tmp/result`;
-    // The shell stays, to note the status, and hands the signal on as a login shell does.
+    // The shell keeps running to record the exit status, and forwards SIGHUP as a login shell does.
     const line = `${job} & trap 'kill -HUP $!' HUP; wait; wait $!; echo $? >/tmp/status`;
     const { child, output } = launch(['script', '-qec', line, '/dev/null']);
     await until(() => output.stdout.includes('waiting for dummy_pinned'));
@@ -145,7 +145,7 @@ suite('the command', () => {
     expect(JSON.parse(readText('/tmp/result')).unloaded).to.eql(['dummy_plain']);
   });
 
-  it('prints a line an error, with the likely users, and escapes control characters', async () => {
+  it('prints one line per error, with the likely users, and escapes control characters', async () => {
     load('dummy_device', 'dummy_plain');
     run('ln', '-sf', '/fixtures/hold', '/tmp/a\x1b[2J\nb');
     const { pid } = await startHelper('/tmp/a\x1b[2J\nb', 'open', '/dev/dummy_device');
@@ -181,13 +181,13 @@ suite('the command', () => {
     expect(error.users.map((user) => user.pid)).to.eql([pid]);
   });
 
-  it('tells in JSON which name was asked for, where a holder is in the way', async () => {
+  it('includes the requested module in the JSON when the error is about one of its holders', async () => {
     mountFat();
     const { errors } = JSON.parse((await command('--json', '--holders', 'fat.ko', 'absent')).stdout);
     expect(errors.map(({ module, requested }) => `${module} ${requested}`)).to.eql(['vfat fat', 'absent absent']);
   });
 
-  it('says with --ignore-missing that a name is an alias of a module that stays', async () => {
+  it('warns with --ignore-missing if a name is an alias of a module that stays loaded', async () => {
     modprobe('udf');
     const stderr = "delete-module: 'fs_udf' is not loaded (this is an alias of 'udf', which is loaded)\n";
     expect(await command('--ignore-missing', 'fs-udf')).to.include({ status: 0, stdout: '', stderr });
@@ -196,7 +196,7 @@ suite('the command', () => {
     expect(await command('--ignore-missing', 'fs-udf', 'udf')).to.include({ status: 0, stderr: '' });
   });
 
-  it('shows a wait on a terminal, and Ctrl-C ends it and says what is gone', async () => {
+  it('shows on a terminal that it is waiting, and on Ctrl-C stops and lists the modules already unloaded', async () => {
     load('dummy_plain', 'dummy_pinned');
     const line = `exec ${COMMAND.join(' ')} -w Infinity dummy_plain dummy_pinned`;
     const { child, output, done } = launch(['script', '-qec', line, '/dev/null']);
@@ -209,7 +209,7 @@ suite('the command', () => {
       .and.include('already unloaded: dummy_plain');
   });
 
-  it('keeps counting while any module is waited for', async () => {
+  it('keeps updating the elapsed time for as long as it waits for any module', async () => {
     load('dummy_device', 'dummy_pinned');
     const user = await hold('open', '/dev/dummy_device');
     const line = `exec ${COMMAND.join(' ')} -w Infinity dummy_device dummy_pinned`;
@@ -221,9 +221,9 @@ suite('the command', () => {
     expect((await done).stdout).to.include("interrupted while waiting for 'dummy_pinned'");
   });
 
-  it('leaves a hanging exit function behind with --timeout, even in a pipeline', async () => {
+  it('exits on --timeout while an exit function hangs, even in a pipeline', async () => {
     load('dummy_slow_exit');
-    // On a slow machine the limit can come before the call does.
+    // On a slow machine the timeout can expire before the system call starts, so retry with a longer one.
     let stdout;
     for (let limit = 2000; stateOf('dummy_slow_exit') === 'Live'; limit *= 2) {
       ({ stdout } = await launch([
@@ -251,13 +251,13 @@ suite('the command', () => {
     expect(stderr).to.include('EAGAIN').and.include('the search was incomplete');
   });
 
-  it('does not sit out a --timeout that it does not need', async () => {
+  it('exits as soon as it is done, without waiting for --timeout to expire', async () => {
     load('dummy_plain');
     expect(await command('--timeout', '2000000000', 'dummy_plain')).to.include({ status: 0, stderr: '' });
     expect(loaded()).to.eql([]);
   });
 
-  it('finishes the job when nobody reads its output', async () => {
+  it('finishes the unload when nobody reads its output', async () => {
     load(...DIAMOND);
     const { child, done } = launch([...COMMAND, '-v', '--holders', 'dummy_base']);
     child.stdout.destroy();
@@ -265,7 +265,7 @@ suite('the command', () => {
     expect(loaded()).to.eql([]);
   });
 
-  it('explains with --why, and changes nothing', async () => {
+  it('prints the holders and users of a module with --why, and unloads nothing', async () => {
     load(...DIAMOND);
     const { pid } = await hold('open', '/dev/dummy_top');
     expect((await command('--why', 'dummy-base')).stdout.split('\n')).to.eql([
@@ -289,7 +289,7 @@ suite('the command', () => {
     expect(loaded()).to.eql(DIAMOND);
   });
 
-  it('lists and checks', async () => {
+  it('lists the modules with --list, and reports whether it can unload with --check', async () => {
     load('dummy_base', 'dummy_left');
     expect((await command('--list')).stdout).to.match(/^dummy_base +\d+ +1 +live +dummy_left$/m);
     expect(JSON.parse((await command('--list', '--json')).stdout)[0]).to.include({ name: 'dummy_left', state: 'live' });

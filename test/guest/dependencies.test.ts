@@ -1,4 +1,5 @@
-// The two rules of `dependencies`, on Debian's modules, and the reports that share their reader.
+// Tests when the `dependencies` option keeps a module loaded, using Debian's modules: when the module drives devices,
+// and when it implements a type of network interface. Also tests the reports that list the same resources.
 import { existsSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule, unloadModule } from 'linux-delete-module';
@@ -15,7 +16,10 @@ const USB_DISK = 'sd_mod xhci_pci usb_storage';
 const KEYBOARD = 'xhci_pci hid_generic usbhid';
 const BRIDGE = 'br_netfilter bridge';
 
-/** What goes with `name`, behind `prefix` if there is one. A dry run must say the same. */
+/**
+ * Unloads `name` with its dependencies, under `prefix` if one is given, and returns the unloaded modules. Asserts that
+ * a dry run lists the same modules.
+ */
 async function sweep(name, prefix) {
   const both = async ({ unloadModule }, name) => [
     await unloadModule(name, { dependencies: true, dryRun: true }),
@@ -32,13 +36,13 @@ async function loadUsbDisk(...more) {
 }
 
 suite('a dependency that drives devices', () => {
-  itWith(`${USB_DISK} uas`, 'stays for a disk that is not mounted', async () => {
+  itWith(`${USB_DISK} uas`, 'stays loaded if it has a disk, even an unmounted one', async () => {
     await loadUsbDisk('uas');
     expect(await sweep('uas')).to.eql(['uas']);
     expect(existsSync('/dev/sda')).to.equal(true);
   });
 
-  itWith('mtdram ubi ubifs deflate zstd', 'stays for a virtual disk, which lies below none of them', async () => {
+  itWith('mtdram ubi ubifs deflate zstd', 'stays loaded if it has a virtual disk with no parent', async () => {
     modprobe('mtdram', 'deflate', 'zstd');
     run('modprobe', 'ubi', 'mtd=0');
     await (await startHelper('/fixtures/cause', 'volume')).stop();
@@ -48,21 +52,21 @@ suite('a dependency that drives devices', () => {
     expect(existsSync('/sys/block/ubiblock0_0')).to.equal(true);
   });
 
-  itWith('mtdram mtdblock mtd_blkdevs', 'goes once the unload has taken such a disk away', async () => {
+  itWith('mtdram mtdblock mtd_blkdevs', 'is unloaded once the unload has removed its virtual disk', async () => {
     modprobe('mtdram', 'mtdblock');
     expect(await sweep('mtdblock')).to.eql(['mtdblock', 'mtd_blkdevs']);
   });
 
   // Linux 6.1 has no module that depends on xhci_pci.
   if (isModule('xhci_pci_renesas')) {
-    itWith(`${USB_DISK} vfat nls_cp437 nls_ascii`, 'stays for a mounted disk far below it', async () => {
+    itWith(`${USB_DISK} vfat nls_cp437 nls_ascii`, 'stays loaded if a disk far below it is mounted', async () => {
       await mountUsbDisk();
       modprobe('xhci_pci_renesas');
       expect(await sweep('xhci_pci_renesas')).to.eql(['xhci_pci_renesas']);
     });
   }
 
-  itWith(`${KEYBOARD} wacom`, 'stays for a keyboard, in a container too', async () => {
+  itWith(`${KEYBOARD} wacom`, 'stays loaded if it drives a keyboard, in a container too', async () => {
     modprobe('xhci_pci', 'hid_generic', 'usbhid');
     await until(() => run('cat', '/proc/bus/input/devices').includes('USB Keyboard'));
     for (const prefix of [undefined, IN_CONTAINER]) {
@@ -72,22 +76,22 @@ suite('a dependency that drives devices', () => {
   });
 
   if (!has('xhci_pci cdc_ether rndis_host')) return;
-  describe('with a USB NIC', () => {
+  describe('such as a USB network adapter', () => {
     beforeEach(async () => {
       modprobe('xhci_pci', 'cdc_ether', 'rndis_host');
       await until(() => existsSync('/sys/class/net/usb0'));
     });
 
-    it('goes if the interface is down', async () => {
+    it('is unloaded if the interface is down', async () => {
       expect(await sweep('rndis_host')).to.include('cdc_ether');
     });
 
-    it('stays if it is up', async () => {
+    it('stays loaded if the interface is up', async () => {
       ip('link set usb0 up');
       expect(await sweep('rndis_host')).to.eql(['rndis_host']);
     });
 
-    it('stays if it is in another namespace', async () => {
+    it('stays loaded if the interface is in another network namespace', async () => {
       addNamespace();
       ip('link set usb0 netns other', '-n other link set usb0 up');
       expect(await sweep('rndis_host')).to.eql(['rndis_host']);
@@ -95,40 +99,40 @@ suite('a dependency that drives devices', () => {
   });
 });
 
-suite('a dependency that provides a kind of link', () => {
-  itWith(BRIDGE, 'goes where there is no such link and no other namespace, without /lib/modules too', async () => {
+suite('a dependency that implements a type of network interface', () => {
+  itWith(BRIDGE, 'is unloaded if no such interface or other namespace exists, even without /lib/modules', async () => {
     for (const prefix of [undefined, hiding('/lib/modules')]) {
       modprobe('br_netfilter');
       expect(await sweep('br_netfilter', prefix)).to.include('bridge');
     }
   });
 
-  itWith(BRIDGE, "stays in a container, which cannot see the host's links", async () => {
+  itWith(BRIDGE, "stays loaded in a container, which cannot see the host's interfaces", async () => {
     modprobe('br_netfilter');
     ip('link add docker0 up type bridge');
     expect(await sweep('br_netfilter', IN_CONTAINER)).to.eql(['br_netfilter']);
   });
 
-  itWith(BRIDGE, 'stays for a namespace without a process', async () => {
+  itWith(BRIDGE, 'stays loaded if there is another network namespace that has no process', async () => {
     modprobe('br_netfilter');
     addNamespace();
     ip('-n other link add br0 up type bridge');
     expect(await sweep('br_netfilter')).to.eql(['br_netfilter']);
   });
 
-  itWith(BRIDGE, 'stays for the namespace of a process', async () => {
+  itWith(BRIDGE, 'stays loaded if a process is in another network namespace', async () => {
     modprobe('br_netfilter');
     await startHelper('unshare', '-n', 'sh', '-ec', 'ip link add br0 up type bridge; echo ready; exec cat');
     expect(await sweep('br_netfilter', hiding('/lib/modules'))).to.eql(['br_netfilter']);
   });
 
-  itWith('e1000 macvtap macvlan tap', 'stays for a macvlan link, whose kind sysfs does not show', async () => {
+  itWith('e1000 macvtap macvlan tap', 'stays loaded for a macvlan, whose type sysfs does not show', async () => {
     modprobe('e1000', 'macvtap');
     ip('link add mv0 link eth0 up type macvlan');
     expect(await sweep('macvtap')).to.have.members(['macvtap', 'tap']);
   });
 
-  itWith('ip_gre vport_gre', 'stays for a GRE tunnel, without /lib/modules too', async () => {
+  itWith('ip_gre vport_gre', 'stays loaded if a GRE tunnel is up, even without /lib/modules', async () => {
     modprobe('ip_gre', 'vport_gre');
     ip('link add gre1 up type gre remote 192.0.2.1');
     expect(await sweep('vport_gre', hiding('/lib/modules'))).not.to.include('ip_gre');
@@ -136,16 +140,16 @@ suite('a dependency that provides a kind of link', () => {
   });
 });
 
-suite('any other dependency', () => {
-  itWith('vfat fat', 'goes from a container too', async () => {
+suite('a dependency without devices or network interfaces', () => {
+  itWith('vfat fat', 'is unloaded from inside a container too', async () => {
     modprobe('vfat');
     expect(await sweep('vfat', IN_CONTAINER)).to.eql(['vfat', 'fat']);
     expect(loaded()).to.eql([]);
   });
 });
 
-suite('what would go', () => {
-  itWith(`${USB_DISK} ${KEYBOARD}`, 'has the disks and input devices below a controller', async () => {
+suite('the report of what an unload would remove', () => {
+  itWith(`${USB_DISK} ${KEYBOARD}`, 'lists the disks and input devices below a controller', async () => {
     await loadUsbDisk('hid_generic', 'usbhid');
     await until(() => shell('cat /proc/bus/input/devices').match(/QEMU USB/g)?.length === 2);
     const [{ disks, inputDevices }] = (await explainModule('xhci_pci')).modules;
@@ -156,7 +160,7 @@ suite('what would go', () => {
     }
   });
 
-  itWith('veth', 'has a mark for a provider whose links cannot all be seen', async () => {
+  itWith('veth', "sets hiddenInterfaces if some of a module's interfaces may not be visible", async () => {
     modprobe('veth');
     expect((await explainModule('veth')).modules[0]).not.to.have.any.keys('hiddenInterfaces', 'disks', 'inputDevices');
     const { modules } = await inNode(hiding('/sys'), (library) => library.explainModule('veth'));
@@ -168,7 +172,7 @@ suite('what would go', () => {
     );
   });
 
-  itWith('veth', 'tells a link of unknown kind that is down from one that is up, or out of sight', async () => {
+  itWith('veth', 'shows whether an interface of unknown type is down, up or in another namespace', async () => {
     async function expectPossible(possibleInterfaces, line) {
       const [module] = (await explainModule('veth')).modules;
       expect(module).to.deep.include({ interfaces: [], hiddenInterfaces: true });

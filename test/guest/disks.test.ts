@@ -1,4 +1,4 @@
-// The disks that are shown to go with a module, held against those that do go.
+// Compares the disks that explainModule lists for a module with the disks that unloading it really removes.
 import { existsSync, readdirSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule, unloadModule } from 'linux-delete-module';
@@ -11,7 +11,7 @@ import { command } from './support/processes';
 const disksOf = async (name) => (await explainModule(name)).modules[0].disks;
 const allDisks = () => readdirSync('/sys/block').filter((name) => existsSync(`/sys/block/${name}/dev`));
 
-/** The module shows these disks, and its unload takes them and no other. */
+/** Asserts that explainModule lists exactly these disks, and that unloading the module removes exactly these. */
 async function expectToTake(module, disks) {
   expect(await disksOf(module)).to.eql(disks);
   const before = allDisks();
@@ -19,11 +19,11 @@ async function expectToTake(module, disks) {
   expect(before.filter((name) => !allDisks().includes(name))).to.eql(disks);
 }
 
-suite('the disks that go with a module', () => {
-  // Another module's, which stays.
+suite('the disks that are listed for a module and removed with it', () => {
+  // Add an unrelated disk, which must be neither listed nor removed.
   beforeEach(() => modprobe('virtio_blk'));
 
-  it("are zram's, once it has a size, in --why and -n too", async () => {
+  it('include a zram disk once it has a size, in --why and -n too', async () => {
     modprobe('zram');
     expect(await disksOf('zram')).to.equal(undefined);
     shell('echo 8M >/sys/block/zram0/disksize');
@@ -36,13 +36,13 @@ suite('the disks that go with a module', () => {
     ['brd', ['rd_nr=2'], ['ram0', 'ram1']],
     ['null_blk', [], ['nullb0']],
   ]) {
-    it(`are ${module}'s`, () => {
+    it(`include the virtual disks of ${module}`, () => {
       run('modprobe', module, ...parameters);
       return expectToTake(module, disks);
     });
   }
 
-  it("are scsi_debug's, and not those of another way to them", async () => {
+  it('include a SCSI disk for scsi_debug, but not for sg, which only gives access to it', async () => {
     modprobe('sd_mod', 'sg', 'scsi_debug');
     await untilDisk();
     expect(await disksOf('sg')).to.equal(undefined);
@@ -54,14 +54,14 @@ suite('the disks that go with a module', () => {
     ['mtdblock', () => modprobe('mtdram')],
     ['dummy_spi', () => (modprobe('spi_nor'), load('dummy_spi'))],
   ]) {
-    it(`are a flash chip's, for ${module}`, () => {
+    it(`include a flash chip's block device for ${module}`, () => {
       loadChip();
       modprobe('mtdblock');
       return expectToTake(module, ['mtdblock0']);
     });
   }
 
-  it("are an NVMe transport's, and not another's", async () => {
+  it("include only the NVMe disks that use the module's own transport", async () => {
     modprobe('nvme');
     await untilOpenable('/dev/nvme0n1');
     addNvmePort('tcp');
@@ -72,7 +72,7 @@ suite('the disks that go with a module', () => {
   });
 
   if (isModule('nvme_loop')) {
-    it('are not one that has a path by another transport', async () => {
+    it('do not include a multipath NVMe disk that is still reachable over another transport', async () => {
       for (const transport of ['tcp', 'loop']) {
         addNvmePort(transport);
         connectNvme(transport);

@@ -12,7 +12,7 @@ async function makeScsiDisk() {
   await until(() => existsSync('/dev/sg0') && refCount('scsi_debug') === 0);
 }
 
-suite("the users of Debian's drivers, with one node open", () => {
+suite("the search for users of Debian's drivers", () => {
   for (const [module, path] of [
     ['snd_aloop', '/dev/snd/controlC0'],
     ['kvm_amd', '/dev/kvm'],
@@ -21,13 +21,13 @@ suite("the users of Debian's drivers, with one node open", () => {
     ['brd', '/dev/ram0'],
     ['msr', '/dev/cpu/0/msr'],
   ]) {
-    it(`names the process with ${path} for ${module}`, async () => {
+    it(`reports the process that has ${path} open as a user of ${module}`, async () => {
       modprobe(module);
       await expectUsers(module, asUser(await hold('open', path), path));
     });
   }
 
-  it('tells apart /dev/net/tun, /dev/fuse and /dev/cuse', async () => {
+  it('distinguishes /dev/net/tun, /dev/fuse and /dev/cuse', async () => {
     modprobe('tun', 'cuse');
     const [tun, fuse, cuse] = [
       await hold('open', '/dev/net/tun'),
@@ -40,7 +40,7 @@ suite("the users of Debian's drivers, with one node open", () => {
     else await expectUsers('cuse', asUser(cuse, '/dev/cuse'));
   });
 
-  it('blames a process only where it pins, of three ways to one disk', async () => {
+  it("reports a process only under the modules that it references, for a disk's bsg, sg and sd device nodes", async () => {
     await makeScsiDisk();
     const [bsg] = run('sh', '-c', 'echo /dev/bsg/*').trim().split(' ');
     await hold('open', bsg);
@@ -57,7 +57,7 @@ suite("the users of Debian's drivers, with one node open", () => {
     });
   });
 
-  it('does not take the timer for a card, when the card is pinned by something else', async () => {
+  it('does not report a process that has /dev/snd/timer open as a user of a busy sound card', async () => {
     modprobe('snd_aloop');
     await hold('open', '/dev/snd/timer');
     await expectUsers('snd_aloop', asUser(await hold('open', '/dev/snd/controlC0'), '/dev/snd/controlC0'));
@@ -90,7 +90,7 @@ suite("the users of a disk's driver", () => {
     await expectUsers('zram', { type: 'device', path: '/dev/zram0', usedBy: ['swap'] });
   });
 
-  it('include a btrfs, on each of its disks', async () => {
+  it('include a btrfs mount, for each of the disks that it spans', async () => {
     await makeScsiDisk();
     modprobe('btrfs', 'loop');
     const loop = attachLoop('128M');

@@ -6,11 +6,11 @@ import { DIAMOND, hold, load, loaded, stickInDriver, suite } from './support/ker
 import { childrenOf, COMMAND, command, inNode, tracing } from './support/processes';
 import { asUser } from './support/users';
 
-/** A scan lists /proc once. */
+/** Counts the scans for users in an strace log. Each scan opens the /proc directory exactly once. */
 const scansIn = (trace) => trace.text().match(/openat\(AT_FDCWD, "\/proc", /g)?.length ?? 0;
 
 suite('explainModule', () => {
-  it('gives the tree that --why --json prints, from a child too', async () => {
+  it('returns the tree that --why --json prints, with isolate too', async () => {
     load(...DIAMOND);
     const user = asUser(await hold('open', '/dev/dummy_top'), '/dev/dummy_top');
     const entry = (name, ...users) => ({ ...getModule(name), users, complete: true, devices: [], interfaces: [] });
@@ -38,7 +38,7 @@ suite('explainModule', () => {
     }
   });
 
-  it('starts no thread and no child for modules without spare references', async () => {
+  it('starts no thread or child process if all references come from holders', async () => {
     load(...DIAMOND);
     const slowModules = await inNode([], async ({ explainModule, findUsers }) => {
       await Promise.all([findUsers('dummy_base'), explainModule('dummy_base', { isolate: true })]);
@@ -47,7 +47,7 @@ suite('explainModule', () => {
     expect(slowModules).to.eql([]);
   });
 
-  it('scans once for a whole tree, and the command once for all its refusals', async () => {
+  it('scans /proc once for a whole tree, as the command does for all of its errors', async () => {
     load('dummy_base', 'dummy_left', 'dummy_right', 'dummy_top', 'dummy_device');
     for (const name of ['dummy_base', 'dummy_top', 'dummy_device']) await hold('open', `/dev/${name}`);
     for (const args of [
@@ -62,7 +62,7 @@ suite('explainModule', () => {
   });
 
   for (const isolate of [false, true]) {
-    it(`rejects at once on an abort${isolate ? ', and leaves no child' : ''}`, async () => {
+    it(`rejects at once on an abort${isolate ? ', and leaves no child process with isolate' : ''}`, async () => {
       load('dummy_pinned');
       const controller = new AbortController();
       const job = explainModule('dummy_pinned', { isolate, signal: controller.signal });
@@ -73,7 +73,7 @@ suite('explainModule', () => {
     });
   }
 
-  it('lets an isolated caller exit although the scan got stuck, and the child ends too', async () => {
+  it('lets the caller exit with isolate although the scan is stuck, and the child process exits too', async () => {
     await stickInDriver();
     const { complete, child } = await inNode([], async ({ explainModule }) => {
       const job = explainModule('dummy_slow_map', { isolate: true });
@@ -81,11 +81,11 @@ suite('explainModule', () => {
       return { complete: (await job).modules[0].complete, child };
     });
     expect(complete).to.equal(false);
-    // An orphan stays as a zombie until the guest's first process waits for it.
+    // The orphaned child remains a zombie until the guest's init process reaps it.
     await until(() => !/^State:\t[^Z]/m.test(readText(`/proc/${child}/status`) ?? ''));
   });
 
-  it('is incomplete when its child dies', async () => {
+  it('reports an incomplete search when its child process dies', async () => {
     load('dummy_pinned');
     const job = explainModule('dummy_pinned', { isolate: true });
     process.kill(childrenOf(process.pid)[0], 'SIGKILL');
@@ -95,7 +95,7 @@ suite('explainModule', () => {
       .that.includes('the search failed');
   });
 
-  it('is cut short by --timeout', async () => {
+  it('is stopped by --timeout when it runs as --why', async () => {
     await stickInDriver();
     expect(await command('--why', 'dummy_slow_map', '--timeout', '1')).to.include({
       status: 1,

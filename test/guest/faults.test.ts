@@ -3,7 +3,7 @@ import { O_NONBLOCK, O_TRUNC } from 'linux-delete-module';
 import { load, loadAs, loaded, suite, taintedByForce } from './support/kernel';
 import { bothForms, inNode, tracing } from './support/processes';
 
-suite('faults injected at the real call', () => {
+suite('with errors injected into delete_module by strace, the library', () => {
   const cases = [
     ['EFAULT', { class: 'BadAddressError', errno: -14, reason: 'unknown' }],
     ['EPERM', { class: 'ModulePermissionError', errno: -1, reason: 'policy' }],
@@ -11,7 +11,7 @@ suite('faults injected at the real call', () => {
     ['ENOMEM', { class: 'DeleteModuleError', errno: -12, reason: 'unknown' }],
   ];
   for (const [code, expected] of cases) {
-    it(`${code} gives ${expected.class}, reason ${expected.reason}`, async () => {
+    it(`reports ${code} as ${expected.class} with the reason ${expected.reason}`, async () => {
       load('dummy_plain');
       const trace = tracing(`error=${code}`);
       const [errors] = await bothForms(trace.prefix, ['dummy_plain']);
@@ -44,7 +44,7 @@ suite('faults injected at the real call', () => {
     ['dummy_pinned', 'EAGAIN', { class: 'ModuleInUseError', reason: 'references' }],
     ['dummy_no_exit', 'EBUSY', { class: 'ModuleBusyError', reason: 'permanent' }],
   ]) {
-    it(`says when force was ignored (${expected.reason}), and does not guess when the state does not fit`, async () => {
+    it(`says when force was ignored (${expected.reason}), and reports the reason unknown for an idle module`, async () => {
       load(module, 'dummy_plain');
       const [forced, idle] = await bothForms(
         tracing(`error=${code}`).prefix,
@@ -61,7 +61,7 @@ suite('faults injected at the real call', () => {
     });
   }
 
-  it('hands the kernel name and flags as given, and no bad argument at all', async () => {
+  it('passes the name and flags to the kernel unchanged, and makes no call with invalid arguments', async () => {
     const trace = tracing();
     await inNode(trace.prefix, async ({ deleteModule, deleteModuleSync, O_TRUNC }) => {
       for (const unload of [deleteModuleSync, deleteModule]) {

@@ -4,8 +4,8 @@ import { failureOf, launch } from '../support/common';
 import { hold, load, loaded, modprobe, open, run, suite, taintedByForce } from './support/kernel';
 import { COMMAND, command, hiding, inNode, PIDS_ONLY } from './support/processes';
 
-suite('force is the last resort', () => {
-  it('leaves mtdram to go after ubi, which pins it and is not named', async () => {
+suite('force, as the last resort,', () => {
+  it('is not used on mtdram if unloading ubi, which references it and is not requested, frees it', async () => {
     modprobe('ubi', 'mtdram');
     await hold('ubi');
     expect(await command('-f', '--holders', '--best-effort', 'mtd', 'mtdram')).to.include({ status: 0, stderr: '' });
@@ -13,7 +13,7 @@ suite('force is the last resort', () => {
     expect(taintedByForce()).to.equal(false);
   });
 
-  it('does so without /proc/modules too', async () => {
+  it('is not used on mtdram if ubi is requested after it, even without /proc/modules', async () => {
     modprobe('mtdram');
     run('modprobe', 'ubi', 'mtd=0');
     expect(await launch([...PIDS_ONLY, ...COMMAND, '-f', 'mtdram', 'ubi']).done).to.include({ status: 0, stderr: '' });
@@ -21,7 +21,7 @@ suite('force is the last resort', () => {
     expect(taintedByForce()).to.equal(false);
   });
 
-  it('costs no holder while it is not yet allowed', async () => {
+  it('causes no holder to be unloaded before the wait has expired', async () => {
     load('dummy_base', 'dummy_left', 'dummy_right');
     open('/dev/dummy_right');
     const controller = new AbortController();
@@ -31,7 +31,7 @@ suite('force is the last resort', () => {
     expect(loaded()).to.eql(['dummy_base', 'dummy_left', 'dummy_right']);
   });
 
-  it('takes one module, and then plain tries come first again', async () => {
+  it('is used on one module at a time, with normal unloads tried again in between', async () => {
     load('dummy_base', 'dummy_no_exit_holder', 'dummy_pinned', 'dummy_plain');
     const names = ['dummy_pinned', 'dummy_base', 'dummy_no_exit_holder', 'dummy_plain'];
     expect((await unloadModules(names, { force: true })).unloaded).to.eql([
@@ -42,7 +42,7 @@ suite('force is the last resort', () => {
     ]);
   });
 
-  it('does not choose between names without /sys, which shows who pins whom', async () => {
+  it('is not used on one of several modules without /sys, which shows the references between them', async () => {
     load('dummy_pinned', 'dummy_no_exit_pinned');
     const message = await inNode(hiding('/sys'), ({ unloadModules }) =>
       unloadModules(['dummy_pinned', 'dummy_no_exit_pinned'], { force: true }).catch((error) => error.message),
@@ -51,7 +51,7 @@ suite('force is the last resort', () => {
     expect(taintedByForce()).to.equal(false);
   });
 
-  it('does not offer that as the reason for a refusal for holders', async () => {
+  it('is not reported as withheld for a module that failed because of its holders', async () => {
     load('dummy_pinned');
     modprobe('vfat');
     const messages = await inNode(hiding('/sys'), ({ unloadModules }) =>

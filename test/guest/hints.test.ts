@@ -24,7 +24,7 @@ suite('a hint, for references that belong to no process', () => {
     expect(hint).to.include('tc qdisc show');
   });
 
-  it("points to a live patch's switch, after which a wait is enough", async () => {
+  it("points to a live patch's enabled file, and after the patch is disabled an unload with wait succeeds", async () => {
     load('dummy_live_patch');
     const hint = await expectHint('dummy_live_patch', 'then wait');
     expect((await command('dummy_live_patch')).stderr).to.include('keeps itself loaded until it is disabled\n');
@@ -32,7 +32,7 @@ suite('a hint, for references that belong to no process', () => {
     expect((await unloadModule('dummy_live_patch', { wait: Infinity })).unloaded).to.eql(['dummy_live_patch']);
   });
 
-  it('points to a deleted node that is still open, with a command that lists it and no shared memory', async () => {
+  it('suggests a command that lists an open, deleted device node but not deleted shared memory', async () => {
     modprobe('virtio_gpu');
     const { pid } = await hold('open', '/dev/dri/card0');
     mkdirSync('/dev/shm', { recursive: true });
@@ -49,18 +49,18 @@ suite('a hint, for references that belong to no process', () => {
     expect(run('sh', '-c', `${line} 2>/dev/null; true`)).to.equal(`/proc/${pid}/fd/3\n`);
   });
 
-  it('points to the ways in which a driver pins itself, and to the trace event', async () => {
+  it('lists the ways in which a driver can reference itself, and the module_get trace event', async () => {
     load('dummy_pinned');
     expect(await expectHint('dummy_pinned', 'module_get')).to.match(/device is bound.*interface is up/);
   });
 
-  it('is absent without spare references, and beside a user', async () => {
+  it('is absent if all references come from holders, or if a user was found', async () => {
     load('dummy_base', 'dummy_left', 'dummy_device');
     await hold('open', '/dev/dummy_device');
     for (const name of ['dummy_base', 'dummy_device']) expect(await findUsers(name)).to.have.keys('users', 'complete');
   });
 
-  it('is printed under a refusal and by --why, and is in the JSON', async () => {
+  it('is printed below an error and by --why, and is included in the JSON', async () => {
     addCake();
     const { hint } = await findUsers('sch_cake');
     const { stderr } = await command('sch_cake');

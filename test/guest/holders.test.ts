@@ -7,8 +7,8 @@ import { AS_NOBODY, inNode } from './support/processes';
 
 const { itWith } = optionalDrivers('holders');
 
-suite("Debian's own modules", () => {
-  itWith('vivid mc', 'unloads the whole graph above mc, in a valid order', async () => {
+suite("the holders option, on Debian's own modules,", () => {
+  itWith('vivid mc', 'unloads mc and all of its direct and indirect holders, in a valid order', async () => {
     modprobe('vivid');
     const holders = new Map(loaded().map((name) => [name, readdirSync(`/sys/module/${name}/holders`)]));
     const above = new Set(['mc']);
@@ -25,7 +25,7 @@ suite("Debian's own modules", () => {
     expect(loaded()).to.have.members([...holders.keys()].filter((name) => !above.has(name)));
   });
 
-  itWith('vfat fat', 'foretells fat and vfat for an ordinary user', async () => {
+  itWith('vfat fat', 'predicts the unload of vfat and fat in a dry run by an unprivileged user', async () => {
     modprobe('vfat');
     expect(await inNode(AS_NOBODY, (library) => library.unloadModule('fat', { holders: true, dryRun: true }))).to.eql({
       unloaded: ['vfat', 'fat'],

@@ -8,7 +8,7 @@ import { childrenOf, inNode, PACKAGE } from './support/processes';
 suite('isolate', () => {
   const noChildLeft = () => until(() => childrenOf(process.pid).length === 0);
 
-  it('gives the same results and typed errors, from one child that then ends', async () => {
+  it('returns the same results and error classes, using one child process that exits afterwards', async () => {
     load(...DIAMOND, 'dummy_pinned');
     const children = new Set();
     const onProgress = () => childrenOf(process.pid).forEach((pid) => children.add(pid));
@@ -43,7 +43,7 @@ suite('isolate', () => {
     await until(() => loaded().length === 0);
   });
 
-  it('keeps the call that asks for privilege out of the caller too', async () => {
+  it('runs the privilege check in the child too, so that the caller never loads the addon', async () => {
     load('dummy_base', 'dummy_no_exit_holder');
     const job = async ({ unloadModule }) => ({
       reason: await unloadModule('dummy_base', { holders: true, isolate: true }).catch((error) => error.reason),
@@ -79,7 +79,7 @@ suite('isolate', () => {
     expect(loaded()).to.eql(['dummy_plain']);
   });
 
-  it('says that the child died, and goes on with a new one', async () => {
+  it('reports that the child died, and continues with a new child', async () => {
     load('dummy_plain', 'dummy_device');
     const onProgress = ({ module }) => {
       if (module === 'dummy_plain') process.kill(childrenOf(process.pid)[0], 'SIGKILL');

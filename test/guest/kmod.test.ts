@@ -1,4 +1,4 @@
-// Each row of the table in docs/command.md, with both tools.
+// Checks the comparison with kmod's rmmod and modprobe in docs/command.md, by running both tools for each row.
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { unloadModule } from 'linux-delete-module';
@@ -8,15 +8,15 @@ import { command, inNode, tracing } from './support/processes';
 
 const kmod = (...args) => launch(['modprobe', '-r', ...args]).done;
 
-/** Starts `modprobe -r --wait`, and gives its end once it sleeps. */
+/** Starts `modprobe -r --wait`, and waits until it sleeps. The returned `done` resolves when modprobe exits. */
 async function kmodWaiting(name) {
   const { child, done } = launch(['modprobe', '-r', '--wait', '600000', name]);
   await until(() => readFileSync(`/proc/${child.pid}/wchan`, 'utf8').includes('nanosleep'));
   return { done };
 }
 
-suite('beside kmod', () => {
-  it('takes a list in any order, which rmmod does not', async () => {
+suite('compared with kmod, this package', () => {
+  it('unloads a list given in any order, which rmmod does not', async () => {
     modprobe('vfat');
     expect(await launch(['rmmod', 'fat', 'vfat']).done).to.include({ status: 1 });
     expect(loaded()).to.eql(['fat']);
@@ -25,7 +25,7 @@ suite('beside kmod', () => {
     expect(loaded()).to.eql([]);
   });
 
-  it('cannot tell a typo from a module that is not loaded, as modprobe can', async () => {
+  it('cannot distinguish a typo from a module that is not loaded, which modprobe can', async () => {
     const statuses = async (tool) => [(await tool('vfat')).status, (await tool('vfta')).status];
     expect(await statuses(kmod)).to.eql([0, 1]);
     expect(await statuses((name) => kmod('--first-time', name))).to.eql([1, 1]);
@@ -45,7 +45,7 @@ suite('beside kmod', () => {
     expect((await failureOf(unloadModule('fs-vfat'))).message).not.to.include('alias');
   });
 
-  it('does not wait for a holder that someone else removes, as modprobe does', async () => {
+  it('does not wait for another process to unload a holder, which modprobe does', async () => {
     modprobe('vfat');
     expect(await failureOf(unloadModule('fat', { wait: Infinity }))).to.include({ reason: 'holders' });
     const { done } = await kmodWaiting('fat');
@@ -54,7 +54,7 @@ suite('beside kmod', () => {
     expect(loaded()).to.eql([]);
   });
 
-  it('waits for a reference, as modprobe does', async () => {
+  it('matches modprobe --wait, which waits for a reference to be released', async () => {
     modprobe('tun');
     const user = await hold('open', '/dev/net/tun');
     const { done } = await kmodWaiting('tun');
@@ -62,7 +62,7 @@ suite('beside kmod', () => {
     expect(await done).to.include({ status: 0 });
   });
 
-  it('takes dependencies to any depth, and so more than modprobe', async () => {
+  it('unloads dependencies to any depth, where modprobe leaves some loaded', async () => {
     modprobe('br_netfilter');
     await kmod('br_netfilter');
     expect(loaded()).not.to.eql([]);
@@ -71,7 +71,7 @@ suite('beside kmod', () => {
     expect(loaded()).to.eql([]);
   });
 
-  it('takes holders to any depth, where modprobe gives up', async () => {
+  it('unloads holders to any depth, where modprobe fails', async () => {
     modprobe('br_netfilter');
     expect(await kmod('--remove-holders', 'stp')).to.include({ status: 1 });
     await unloadModule('stp', { holders: true });
@@ -79,8 +79,8 @@ suite('beside kmod', () => {
   });
 });
 
-suite('the installed files', () => {
-  it('are not read by a plain unload, nor modules.alias by the bare call or ignoreMissing', async () => {
+suite('the index files in /lib/modules', () => {
+  it('are not read by a plain unload, and modules.alias is not read by deleteModule or with ignoreMissing', async () => {
     modprobe('vfat');
     const trace = tracing(undefined, 'openat,access,delete_module');
     await inNode(trace.prefix, async ({ deleteModule, unloadModule }) => {
@@ -96,7 +96,7 @@ suite('the installed files', () => {
   for (const folder of ['/usr/lib/modules', '/run/booted-system/kernel-modules/lib/modules']) {
     it(`are found in ${folder}`, async () => {
       modprobe('vfat');
-      // /usr is read-only, so its lib/ is rebuilt from links on a tmpfs.
+      // /usr is read-only, so /usr/lib is replaced by a tmpfs with symlinks to its original contents.
       const move = `
         export PATH=/busybox
         mkdir -p /run/lib

@@ -5,23 +5,23 @@ import { blocksOf } from '../support/manual';
 import { mountFat, RECIPES, runExample, SILENT } from './support/examples';
 import { loaded, modprobe, run, suite, taintedByForce } from './support/kernel';
 
-/** What an example's comments say that it prints. */
+/** Returns the lines that an example should print, which are given in its comments. */
 const promisedBy = (source) => source.match(/(?<=\/\/ ).*/g).map((line) => `${line}\n`);
 
 suite('the README', () => {
   const [plain, withHolders, forced, ...untried] = blocksOf('README.md', 'js');
 
-  it('has no example but these, and no recipe but those in recipes/', () => {
+  it('has no example that is not tested here, and docs/recipes.md has none that is not tested in recipes/', () => {
     expect([...untried, ...RECIPES.untried]).to.eql([]);
   });
 
-  it('unloads a module', async () => {
+  it('has an example that unloads a module', async () => {
     modprobe('vfat');
     expect(await runExample(plain)).to.include(SILENT);
     expect(loaded()).to.eql(['fat']);
   });
 
-  it('shows the mount that is in the way, and then unloads with holders', async () => {
+  it('has an example that shows a blocking mount, and unloads with holders once it is unmounted', async () => {
     const [success, ...refusal] = promisedBy(withHolders);
     const unmount = mountFat();
     expect(await runExample(withHolders)).to.include({ status: 0, stdout: refusal.join('') });
@@ -29,7 +29,7 @@ suite('the README', () => {
     expect(await runExample(withHolders)).to.include({ status: 0, stdout: success });
   });
 
-  it('forces', async () => {
+  it('has an example that unloads a module by force', async () => {
     run('insmod', renamedCopy('stuck_driver', 'dummy_pinned'));
     expect(await runExample(forced)).to.include(SILENT);
     expect({ loaded: loaded(), tainted: taintedByForce() }).to.eql({ loaded: [], tainted: true });

@@ -9,10 +9,10 @@ const summarise = (results) =>
     return sync;
   });
 
-suite('with evidence missing', () => {
+suite('with /proc, /sys or /lib/modules hidden, an unload', () => {
   const calls = [['absent'], ['printk'], ['dummy_base'], ['dummy_pinned'], ['dummy_no_exit']];
 
-  it('keeps the class and falls back to unknown without /proc and /sys', async () => {
+  it('fails with the usual error class and the reason unknown without /proc and /sys', async () => {
     load(...DIAMOND, 'dummy_pinned', 'dummy_no_exit');
     const results = await bothForms(hiding('/sys', '/proc'), ...calls);
     expect(summarise(results)).to.eql([
@@ -26,13 +26,13 @@ suite('with evidence missing', () => {
     expect(loaded()).to.have.length(6);
   });
 
-  it('does not blame policy when it cannot see its own privileges', async () => {
+  it('reports the reason unknown, not policy, when it cannot read its own privileges', async () => {
     const results = await bothForms([...hiding('/sys', '/proc'), ...AS_NOBODY], ['absent']);
     expect(summarise(results)).to.eql(['ModulePermissionError EPERM unknown']);
   });
 
   for (const hidden of [['/sys'], ['/sys', '/proc']]) {
-    it(`does not take a count for 0 without ${hidden.join(' and ')}: force waits`, async () => {
+    it(`waits before using force without ${hidden.join(' and ')}, and does not assume a reference count of 0`, async () => {
       load('dummy_no_exit_pinned');
       const outcome = await inNode(hiding(...hidden), ({ unloadModule }) => {
         const controller = new AbortController();
@@ -46,7 +46,7 @@ suite('with evidence missing', () => {
     });
   }
 
-  it('takes no dependency without /sys, where nothing shows one to be idle', async () => {
+  it('leaves all dependencies loaded without /sys, because it cannot check that they are idle', async () => {
     load(...DIAMOND);
     const { unloaded } = await inNode(hiding('/sys'), (library) =>
       library.unloadModule('dummy_top', { dependencies: true }),
@@ -54,7 +54,7 @@ suite('with evidence missing', () => {
     expect(unloaded).to.eql(['dummy_top']);
   });
 
-  it('gives reasons without /lib/modules', async () => {
+  it('still reports specific reasons without /lib/modules', async () => {
     load(...DIAMOND, 'dummy_pinned', 'dummy_no_exit');
     expect(summarise(await bothForms(hiding('/lib/modules'), ...calls))).to.eql([
       'ModuleNotFoundError ENOENT not-loaded',

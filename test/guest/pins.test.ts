@@ -15,8 +15,8 @@ async function loadSoundCard() {
   expect(refCount('snd_hda_codec_generic')).to.equal(1);
 }
 
-suiteWith(SOUND, 'a sound card, whose controller pins its codec', () => {
-  it('goes with holders, as the dry run says', async () => {
+suiteWith(SOUND, 'a sound card whose controller driver references its codec driver', () => {
+  it('is unloaded with the holders option, as the dry run predicts', async () => {
     await loadSoundCard();
     expect((await findUsers('snd_hda_codec_generic')).hint).to.include("'snd_hda_intel'");
     const { mayStop, ...expected } = await unloadModule('snd', { holders: true, dryRun: true });
@@ -26,14 +26,14 @@ suiteWith(SOUND, 'a sound card, whose controller pins its codec', () => {
     expect(loaded()).not.to.include('snd');
   });
 
-  it('goes as a list in the wrong order, without using the force that it was given', async () => {
+  it('is unloaded from a list in the wrong order, without using force although it is allowed', async () => {
     await loadSoundCard();
     const { unloaded } = await unloadModules(['snd_hda_codec_generic', 'snd_hda_intel'], { force: true });
     expect(unloaded).to.eql(['snd_hda_intel', 'snd_hda_codec_generic']);
     expect(taintedByForce()).to.equal(false);
   });
 
-  it('loses nothing for the sake of a name that cannot go', async () => {
+  it('keeps all of its modules loaded if a requested module is blocked by another sound card', async () => {
     await loadSoundCard();
     modprobe('snd_dummy');
     await hold('open', '/dev/snd/controlC1');
@@ -43,7 +43,7 @@ suiteWith(SOUND, 'a sound card, whose controller pins its codec', () => {
     expect(loaded()).to.eql(before);
   });
 
-  it('loses nothing while it is open, or when the controller was not asked for', async () => {
+  it('keeps all of its modules loaded while it is open, or if only the codec driver is requested', async () => {
     await loadSoundCard();
     const before = loaded();
     const codec = await failureOf(unloadModule('snd_hda_codec_generic', { holders: true }));
@@ -55,7 +55,7 @@ suiteWith(SOUND, 'a sound card, whose controller pins its codec', () => {
 });
 
 suiteWith('sd_mod xhci_pci usb_storage usbcore scsi_mod', 'a disk that is open', () => {
-  it("does not pass for its controller's pin", async () => {
+  it("blocks the unload up front, and is not mistaken for a reference from its controller's driver", async () => {
     modprobe('sd_mod', 'xhci_pci', 'usb_storage');
     await untilDisk();
     await hold('open', '/dev/sda');
@@ -67,14 +67,14 @@ suiteWith('sd_mod xhci_pci usb_storage usbcore scsi_mod', 'a disk that is open',
   });
 });
 
-suiteWith('mtd mtdram ubi', 'ubi, which pins mtdram with nothing to show it', () => {
+suiteWith('mtd mtdram ubi', 'when ubi holds a reference to mtdram that sysfs does not show', () => {
   beforeEach(() => {
     modprobe('mtdram');
     run('modprobe', 'ubi', 'mtd=0');
   });
 
   for (const options of [{}, { wait: Infinity }, { force: true }, { holders: true }]) {
-    it(`goes as a list in any order, with { ${Object.keys(options)} }`, async () => {
+    it(`unloadModules finds a working order without force, with { ${Object.keys(options)} }`, async () => {
       expect(await unloadModules(['mtd', 'mtdram', 'ubi'], options)).to.eql({
         unloaded: ['ubi', 'mtdram', 'mtd'],
         missing: [],
@@ -83,7 +83,7 @@ suiteWith('mtd mtdram ubi', 'ubi, which pins mtdram with nothing to show it', ()
     });
   }
 
-  it('reports no error for a name that went later', async () => {
+  it('the command reports no error for a module that was unloaded on a later attempt', async () => {
     const { status, stdout } = await command('--json', '--holders', 'mtdram', 'ubi', 'mtd');
     expect({ status, ...JSON.parse(stdout) }).to.eql({
       status: 0,
@@ -93,7 +93,7 @@ suiteWith('mtd mtdram ubi', 'ubi, which pins mtdram with nothing to show it', ()
     });
   });
 
-  it('speaks of force in a dry run only under the module that was named', async () => {
+  it('a dry run mentions force only under the requested module', async () => {
     const { stdout } = await command('-n', '-f', '--holders', '--best-effort', 'mtd');
     expect(stdout.match(/^\w.*|may stop[^:]*/gm)).to.eql([
       'would unload ubi',
@@ -104,7 +104,7 @@ suiteWith('mtd mtdram ubi', 'ubi, which pins mtdram with nothing to show it', ()
     ]);
   });
 
-  it('refuses with --holders, and all go with --best-effort', async () => {
+  it('--holders alone fails, and adding --best-effort unloads all three modules', async () => {
     const { status, stderr } = await command('--holders', 'mtd');
     expect(status).to.equal(1);
     expect(stderr.split('\n')[0]).to.equal(
@@ -120,7 +120,7 @@ suiteWith('mtd mtdram ubi', 'ubi, which pins mtdram with nothing to show it', ()
     expect(loaded()).to.eql([]);
   });
 
-  it('removes what can go with bestEffort, and names what cannot', async () => {
+  it('bestEffort unloads what it can, and the error names the module that is still in use', async () => {
     await hold('open', '/dev/mtd0');
     const error = await failureOf(unloadModule('mtd', { holders: true, bestEffort: true }));
     expect(error).to.deep.include({ module: 'mtdram', reason: 'references', unloaded: ['ubi'] });

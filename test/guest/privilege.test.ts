@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { load, loadAs, loaded, suite } from './support/kernel';
 import { AS_NOBODY, bothForms, inNode } from './support/processes';
 
-suite('privilege', () => {
+suite('the privilege check', () => {
   const cases = [
     ['an ordinary user', AS_NOBODY, 'no-capability'],
     [
@@ -10,13 +10,17 @@ suite('privilege', () => {
       ['setpriv', '--bounding-set=-sys_module', '--inh-caps=-sys_module'],
       'no-capability',
     ],
-    // This is what a container runtime leaves to the USER of an image that was given the capability.
-    ['an ordinary user who may only inherit it', [...AS_NOBODY, '--inh-caps=+sys_module'], 'no-capability'],
+    // A container runtime leaves an image's non-root USER in this state when the container is given the capability.
+    [
+      'an ordinary user who has CAP_SYS_MODULE only as an inheritable capability',
+      [...AS_NOBODY, '--inh-caps=+sys_module'],
+      'no-capability',
+    ],
     ['root of a user namespace', ['unshare', '-Ur'], 'user-namespace'],
     ['root under a seccomp filter', ['/fixtures/deny', '1'], 'policy'],
   ];
   for (const [who, prefix, reason] of cases) {
-    it(`refuses ${who}, whatever the name: ${reason}`, async () => {
+    it(`refuses ${who} with the reason ${reason}, whether or not the module exists`, async () => {
       load('dummy_plain');
       const errors = (await bothForms(prefix, ['dummy_plain'], ['absent'])).flat();
       expect(errors).to.have.length(4);

@@ -1,4 +1,4 @@
-// The option `protect`, on Debian's modules.
+// Tests the `protect` option on Debian's modules.
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { getModule, unloadModule, unloadModules } from 'linux-delete-module';
@@ -11,7 +11,7 @@ import { addNamespace, ip } from './support/network';
 import { AS_NOBODY, COMMAND, command, hiding, IN_CONTAINER, inNode, PIDS_ONLY, tracing } from './support/processes';
 import { expectGone, expectRefused, protect } from './support/protect';
 
-/** The result or the error of an unload behind `prefix`. */
+/** Calls unloadModule in a child process under `prefix`, and returns its result or its error. */
 const behind = (prefix, ...args) =>
   inNode(prefix, ({ unloadModule }, name, options) => unloadModule(name, options).catch((error) => error), ...args);
 
@@ -25,8 +25,8 @@ function liveBridge() {
   ip('link add br0 up type bridge');
 }
 
-suite('protect, for links', () => {
-  it("keeps a card's driver while its link is up, and says what to do", async () => {
+suite('protect, for network interfaces,', () => {
+  it("keeps a network adapter's driver loaded while its interface is up, and says what to do", async () => {
     liveCard();
     const { message } = await expectRefused('e1000', { interfaces: ['eth0'], holders: [], refCount: 0 });
     expect(message).to.equal(
@@ -38,13 +38,13 @@ suite('protect, for links', () => {
   });
 
   for (const parts of [['disks'], []]) {
-    it(`does not with [${parts}]`, () => {
+    it(`does not keep a driver loaded for an interface that is up if the option is [${parts}]`, () => {
       liveCard();
       return expectGone('e1000', { protect: parts });
     });
   }
 
-  it('lets no holder go in vain, with bestEffort either', async () => {
+  it('unloads no holder of a protected module, even with bestEffort', async () => {
     liveBridge();
     const fields = { module: 'bridge', interfaces: ['br0'], holders: ['br_netfilter'] };
     await expectRefused('bridge', fields, { holders: true });
@@ -52,7 +52,7 @@ suite('protect, for links', () => {
     expect(message).to.include("cannot unload 'bridge', which keeps 'llc' loaded: ");
   });
 
-  it('lists in its fields the interfaces of every holder, as its message does', async () => {
+  it("lists the interfaces of every holder, in both the error's fields and its message", async () => {
     liveCard();
     liveBridge();
     modprobe('8021q');
@@ -64,7 +64,7 @@ suite('protect, for links', () => {
     }
   });
 
-  it('keeps a provider for a live link of unknown kind, and for any out of sight, but no other module', async () => {
+  it('keeps a virtual interface driver loaded if an interface of unknown type is up or may be hidden, but not other modules', async () => {
     modprobe('dummy', 'vfat');
     ip('link add d0 up type dummy');
     await expectRefused('dummy', { interfaces: ['d0'] });
@@ -76,14 +76,14 @@ suite('protect, for links', () => {
     await expectGone('vfat');
   });
 
-  it("keeps a card's driver while its link is in another namespace", async () => {
+  it("keeps a network adapter's driver loaded while its interface is in another namespace", async () => {
     modprobe('e1000');
     addNamespace();
     ip('link set eth0 netns other');
     await expectRefused('e1000', { hiddenInterfaces: true });
   });
 
-  it('still counts a link that the unload itself takes down', async () => {
+  it('still protects an interface that the unload itself brings down', async () => {
     run('modprobe', 'bonding', 'max_bonds=0');
     modprobe('e1000');
     ip('link add bond0 type bond', 'link set eth0 master bond0');
@@ -94,8 +94,8 @@ suite('protect, for links', () => {
   });
 });
 
-suite('protect, for disks', () => {
-  it('keeps all the drivers under a mounted USB disk, against force too', async () => {
+suite('protect, for disks,', () => {
+  it('keeps all of the drivers of a mounted USB disk loaded, even with force', async () => {
     const write = await mountUsbDisk();
     const { message } = await expectRefused('xhci_pci', { disks: ['sda'] }, { holders: true });
     expect(message).to.include("(sda); if none of these is needed or mounted, use protect: ['interfaces']");
@@ -104,14 +104,14 @@ suite('protect, for disks', () => {
     write();
   });
 
-  it("keeps brd, without /lib/modules too, but not with ['interfaces']", async () => {
+  it("keeps brd loaded, even without /lib/modules, but not if the option is ['interfaces']", async () => {
     run('modprobe', 'brd', 'rd_nr=2');
     await expectRefused('brd', { disks: ['ram0', 'ram1'] });
     expect((await behind(IN_CONTAINER, 'brd', { protect })).disks).to.eql(['ram0', 'ram1']);
     await expectGone('brd', { protect: ['interfaces'] });
   });
 
-  it('keeps zram only while its disk has a size', async () => {
+  it('keeps zram loaded only while its disk has a size', async () => {
     modprobe('zram');
     shell('echo 8M >/sys/block/zram0/disksize');
     await expectRefused('zram', { disks: ['zram0'] });
@@ -123,7 +123,7 @@ suite('protect, for disks', () => {
     expect(loaded()).not.to.include('zram');
   });
 
-  it('keeps nvme_tcp for a connected disk', async () => {
+  it('keeps nvme_tcp loaded while it has a connected disk', async () => {
     addNvmePort('tcp');
     connectNvme('tcp');
     await untilOpenable('/dev/nvme0n1');
@@ -131,7 +131,7 @@ suite('protect, for disks', () => {
   });
 
   if (isModule('nvme_loop')) {
-    it('lets one path of a disk go, and not the last', async () => {
+    it('allows unloading one transport of a multipath disk, but not the last one', async () => {
       const removeLoopPort = addNvmePort('loop');
       addNvmePort('tcp');
       for (const transport of ['tcp', 'loop']) connectNvme(transport);
@@ -147,16 +147,16 @@ suite('protect, for disks', () => {
     });
   }
 
-  it('does not count an input device', async () => {
+  it('does not keep a module loaded for an input device', async () => {
     modprobe('xhci_pci', 'hid_generic', 'usbhid');
     await until(() => shell('cat /proc/bus/input/devices').match(/QEMU USB/g)?.length === 2);
     await expectGone('usbhid');
   });
 });
 
-suite('protect, in the course of an unload', () => {
+suite('protect, during an unload,', () => {
   for (const isolate of [false, true]) {
-    it(`looks again just before each call${isolate ? ', with isolate' : ''}`, async () => {
+    it(`reads /sys again just before each system call${isolate ? ', with isolate' : ''}`, async () => {
       liveBridge();
       ip('link set br0 down');
       const onProgress = ({ type, module }) => type === 'unloading' && module === 'bridge' && ip('link set br0 up');
@@ -168,7 +168,7 @@ suite('protect, in the course of an unload', () => {
     });
   }
 
-  it('waits, says for what, and takes no holder meanwhile', async () => {
+  it('waits for an interface to go down, reports which one, and unloads no holder meanwhile', async () => {
     liveBridge();
     const events = [];
     const unloading = unloadModule('bridge', {
@@ -183,7 +183,7 @@ suite('protect, in the course of an unload', () => {
     expect((await unloading).unloaded).to.eql(['br_netfilter', 'bridge']);
   });
 
-  it('sees a link that comes up during a wait for a user', async () => {
+  it('notices an interface that comes up while waiting for a module to become unused', async () => {
     modprobe('tun');
     const user = await hold('open', '/dev/net/tun');
     const onProgress = ({ type }) => type === 'waiting' && ip('tuntap add t0 mode tun', 'link set t0 up');
@@ -193,7 +193,7 @@ suite('protect, in the course of an unload', () => {
     expect(error).to.deep.include({ interfaces: ['t0'], unloaded: [] });
   });
 
-  it('lets the other names of a list go, and makes no call for the protected one', async () => {
+  it('lets the other requested modules be unloaded, and makes no system call for the protected one', async () => {
     liveCard();
     modprobe('vfat');
     const { prefix, calls } = tracing();
@@ -220,14 +220,14 @@ suite('protect, in the course of an unload', () => {
     expect(calls().join()).to.include('vfat').and.not.include('e1000');
   });
 
-  it('touches nothing if a space stands for the comma of --protect', async () => {
+  it('unloads nothing if the values of --protect are separated by a space instead of a comma', async () => {
     liveCard();
     const { status, stderr } = await command('--protect', 'disks', 'interfaces', 'e1000');
     expect({ status, loaded: loaded() }).to.eql({ status: 2, loaded: ['e1000'] });
     expect(stderr).to.include('--protect disks,interfaces');
   });
 
-  it('is refused in one line by the command, with -n too, and shows its wait on a terminal', async () => {
+  it('makes the command print a one-line error, with -n too, and show on a terminal what it waits for', async () => {
     liveCard();
     for (const flags of [[], ['-n'], ['-f']]) {
       const { status, stdout, stderr } = await command(...flags, '--protect', 'disks,interfaces', 'e1000');
@@ -255,7 +255,7 @@ suite('protect, in the course of an unload', () => {
   });
 });
 
-suite('protect, with evidence missing', () => {
+suite('protect, with parts of /sys or /proc hidden,', () => {
   async function expectUnread(prefix, name, path, more = {}) {
     const { name: kind, message } = await behind(prefix, name, { protect, force: true, ...more });
     expect(kind).to.equal('ModuleProtectedError');
@@ -263,14 +263,14 @@ suite('protect, with evidence missing', () => {
     expect(loaded()).to.include(name);
   }
 
-  it('takes nothing without /sys, and does not wait for that', async () => {
+  it('refuses to unload without /sys, and fails at once despite wait', async () => {
     modprobe('vfat');
     for (const hidden of [['/sys'], ['/sys', '/proc'], ['/sys/devices']]) {
       await expectUnread(hiding(...hidden), 'vfat', '/sys', { wait: 1e9 });
     }
   });
 
-  it('does not take a part that is hidden for an empty one', async () => {
+  it('refuses to unload instead of treating a hidden path as empty', async () => {
     liveCard();
     run('modprobe', 'brd', 'rd_nr=1');
     await expectUnread(hiding('/sys/block'), 'brd', '/sys/block');
@@ -281,7 +281,7 @@ suite('protect, with evidence missing', () => {
     }
   });
 
-  it("needs no /proc/modules for a card's link", async () => {
+  it("checks a network adapter's interface without /proc/modules", async () => {
     liveCard();
     const unload = () => behind(PIDS_ONLY, 'e1000', { protect: ['interfaces'] });
     expect((await unload()).interfaces).to.eql(['eth0']);
@@ -289,7 +289,7 @@ suite('protect, with evidence missing', () => {
     expect((await unload()).unloaded).to.eql(['e1000']);
   });
 
-  it('reads nothing of /sys or /proc for a plain unload', async () => {
+  it('reads no module or device information from /sys or /proc when the option is not set', async () => {
     modprobe('e1000');
     const { prefix, text } = tracing(undefined, '%file,delete_module');
     expect((await behind(prefix, 'e1000', {})).unloaded).to.eql(['e1000']);

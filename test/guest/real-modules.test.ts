@@ -3,7 +3,7 @@ import { checkSupport, getModule, listModules } from 'linux-delete-module';
 import { DIAMOND, load, loadAs, loaded, run, startLoading, startUnloading, suite } from './support/kernel';
 import { AS_NOBODY, hiding, inNode } from './support/processes';
 
-suite('without /lib/modules', () => {
+suite('without /lib/modules, unloadModule', () => {
   it('unloads holders and dependencies that insmod loaded', async () => {
     load(...DIAMOND);
     const { unloaded } = await inNode(hiding('/lib/modules'), (library) =>
@@ -14,8 +14,8 @@ suite('without /lib/modules', () => {
   });
 });
 
-suite('looking', () => {
-  it('lists each module with its state', async () => {
+suite('inspecting the kernel:', () => {
+  it("getModule returns each module's state and other fields", async () => {
     load('dummy_base', 'dummy_left', 'dummy_no_exit', 'dummy_slow_exit');
     await startLoading();
     await startUnloading('dummy_slow_exit');
@@ -35,13 +35,13 @@ suite('looking', () => {
     expect(getModule('printk')).to.equal(undefined);
   });
 
-  it('shows the count that a module had, while force unloads it', async () => {
+  it('getModule returns the reference count that a module had, while it is being unloaded by force', async () => {
     load('dummy_slow_exit_pinned');
     await startUnloading('dummy_slow_exit_pinned', '-f');
     expect(getModule('dummy_slow_exit_pinned')).to.include({ state: 'unloading', refCount: 1 });
   });
 
-  it('reads a list longer than a page', () => {
+  it('listModules reads a /proc/modules that is longer than a page', () => {
     const names = Array.from({ length: 45 }, (_, i) => `filler_${i}_`.padEnd(55, 'x'));
     loadAs(...names);
     expect(run('cat', '/proc/modules').length).to.be.above(4096);
@@ -52,7 +52,7 @@ suite('looking', () => {
     ).to.eql(names.toReversed());
   });
 
-  it('checkSupport says yes to root', () => {
+  it('checkSupport reports that root can unload and use force', () => {
     expect(checkSupport()).to.eql({ canUnload: true, canForce: true });
   });
 
@@ -62,7 +62,7 @@ suite('looking', () => {
     [['/fixtures/deny', 'kill'], 'policy'],
     [['/fixtures/deny', '38'], 'kernel'],
   ]) {
-    it(`checkSupport says no behind ${prefix.slice(0, 2).join(' ')}: ${reason}`, async () => {
+    it(`checkSupport returns the reason ${reason} under ${prefix.slice(0, 2).join(' ')}`, async () => {
       expect(await inNode(prefix, (library) => library.checkSupport())).to.eql({
         canUnload: false,
         reason,
@@ -77,7 +77,7 @@ suite('looking', () => {
     holders: await library.unloadModule('dummy_plain', { holders: true }).catch((error) => error),
   });
 
-  it('does not take a hidden /proc for an empty list, or for a kernel without modules', async () => {
+  it('a hidden /proc is not mistaken for an empty module list, or for a kernel without module support', async () => {
     load('dummy_plain');
     const { support, list, holders } = await inNode(hiding('/boot', '/lib/modules', '/proc'), lookAround);
     expect(support).to.eql({ canUnload: true, canForce: null });
@@ -85,7 +85,7 @@ suite('looking', () => {
     expect(holders).to.deep.include({ name: 'UnsupportedError', unloaded: [] });
   });
 
-  it('blames the kernel for a /proc that has no modules file', async () => {
+  it('a /proc that has no modules file is reported with the reason kernel', async () => {
     const prefix = [...hiding('/proc'), 'sh', '-c', ': >/proc/version; exec "$@"', 'sh'];
     const { support, list } = await inNode(prefix, lookAround);
     expect(support).to.include({ canUnload: false, reason: 'kernel' });

@@ -1,4 +1,5 @@
-// Does as a refusal advises. That must help, or else cost nothing, and never cost what the refusal did not name.
+// Follows the advice in error messages. The advice must either make the unload succeed or do no harm, and must never
+// remove a disk or network interface that the message did not mention.
 import { existsSync } from 'node:fs';
 import { expect } from 'chai';
 import { deleteModule, unloadModule } from 'linux-delete-module';
@@ -17,12 +18,12 @@ async function refusalOf(...args) {
   return stderr.split('\n')[0];
 }
 
-/** The flags that a message says to use. */
+/** Returns the command-line flags that an error message recommends. */
 const flagsIn = (message) => /\((--[^)]* [^)]*)\)/.exec(message)[1].split(' ');
 const liveLinks = (...where) => run('ip', ...where, '-brief', 'link', 'show', 'up').match(/^\w+/gm) ?? [];
 
-suite('the remedy for a link', () => {
-  it('keeps the disks protected for a caller who protects both, and helps', async () => {
+suite('the advice for a protected network interface', () => {
+  it('keeps disks protected if the caller protected both, and makes the unload succeed', async () => {
     modprobe('e1000');
     ip('link set eth0 up');
     expect(await refusalOf('--protect', 'interfaces', 'e1000')).to.match(/leave out the option protect \(--protect\)$/);
@@ -32,7 +33,7 @@ suite('the remedy for a link', () => {
     expect(await command(...flagsIn(message), 'e1000')).to.include({ status: 0 });
   });
 
-  it('costs nothing where something else keeps the module', async () => {
+  it('leaves the interface up if a holder still keeps the module loaded', async () => {
     modprobe('br_netfilter');
     ip('link add br0 up type bridge');
     const forHolders = await refusalOf(...flagsIn(await refusalOf(...BOTH, 'bridge')), 'bridge');
@@ -40,7 +41,7 @@ suite('the remedy for a link', () => {
     expect(liveLinks()).to.include('br0');
   });
 
-  it("leaves the pods' links alone, which only may be the module's", async () => {
+  it("does no harm to pods' veth interfaces, which were listed only because their driver is unknown", async () => {
     modprobe('wireguard', 'veth');
     addNamespace();
     for (const pod of [0, 1]) {
@@ -60,7 +61,7 @@ suite('the remedy for a link', () => {
     ]);
   });
 
-  it("says that a pod's link on a card would go too, which it does", async () => {
+  it("warns correctly that a pod's macvlan on the network adapter would be deleted too", async () => {
     modprobe('e1000', 'macvlan');
     addNamespace();
     ip('link set eth0 up', 'link add mv0 link eth0 netns other type macvlan', '-n other link set mv0 up');
@@ -72,7 +73,7 @@ suite('the remedy for a link', () => {
     expect(liveLinks('-n', 'other')).to.eql([]);
   });
 
-  it('names the links of all the holders that it would let go', async () => {
+  it('lists the interfaces of all the holders that following it would unload', async () => {
     modprobe('vxlan', 'wireguard');
     ip('link add wg0 up type wireguard', 'link add vx0 up type vxlan id 1 dstport 4789');
     const message = await refusalOf('--holders', ...BOTH, 'udp_tunnel');
@@ -85,7 +86,7 @@ suite('the remedy for a link', () => {
 });
 
 suite('with a mounted USB disk', () => {
-  it('the remedy for the disk keeps links protected, and one for both names both', async () => {
+  it('the advice keeps interfaces protected, and lists the disk and the interface if both block the unload', async () => {
     await mountUsbDisk();
     expect(flagsIn(await refusalOf(...BOTH, 'xhci_pci'))).to.eql(['--protect', 'interfaces']);
     modprobe('cdc_ether');
@@ -94,7 +95,7 @@ suite('with a mounted USB disk', () => {
     expect(await refusalOf(...BOTH, 'xhci_pci')).to.match(/\(sda\).*\(usb0\).* needed or mounted, leave out/);
   });
 
-  it("the remedy for holders does not take the disk's controller", async () => {
+  it("following the advice for holders does not unload the disk's controller driver", async () => {
     const write = await mountUsbDisk();
     const before = loaded();
     expect(await refusalOf(...flagsIn(await refusalOf('usbcore')), 'usbcore')).to.include('(sda)');
@@ -103,8 +104,8 @@ suite('with a mounted USB disk', () => {
   });
 });
 
-suite('the remedy for holders', () => {
-  it('helps where they carry nothing', async () => {
+suite('the advice to unload holders', () => {
+  it('makes the unload succeed if the holders have no disks or interfaces', async () => {
     modprobe('vfat');
     expect(await command(...flagsIn(await refusalOf('fat')), 'fat')).to.include({ status: 0 });
     expect(loaded()).to.eql([]);
@@ -119,7 +120,7 @@ suite('the remedy for holders', () => {
       .and.include('--holders');
   });
 
-  it('is not given to a caller who has used it already', async () => {
+  it('is not given to a caller who already set the holders option', async () => {
     modprobe('vfat');
     const onProgress = ({ type }) => type === 'unloaded' && modprobe('vfat');
     const { message } = await failureOf(unloadModule('fat', { holders: true, onProgress }));

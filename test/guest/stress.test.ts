@@ -5,7 +5,7 @@ import { nodeCommand, outputOf } from '../support/common';
 import { load, loaded, run, suite, undo, whenFree } from './support/kernel';
 import { inNode, PACKAGE } from './support/processes';
 
-/** Keeps V8's own growth out of the figures. */
+/** Node flags that keep V8's own memory growth out of the measurements. */
 const STEADY_HEAP = [
   '--expose-gc',
   '--no-opt',
@@ -14,11 +14,11 @@ const STEADY_HEAP = [
   '--max-semi-space-size=1',
 ];
 
-/** One heap, and no cache of thread stacks, which would follow the peak. */
+/** Makes glibc use one malloc arena and no cache of thread stacks, so that memory use does not follow its peak. */
 const STEADY_LIBC = { MALLOC_ARENA_MAX: '1', GLIBC_TUNABLES: 'glibc.pthread.stack_cache_size=0' };
 
-suite('under stress', () => {
-  it('grows in nothing over 500 cycles and 20,000 refusals', async () => {
+suite('under stress, the library', () => {
+  it('leaks no memory, threads or descriptors over 500 unloads and 20,000 failed calls', async () => {
     load('dummy_pinned');
     const report = JSON.parse(
       await outputOf(
@@ -36,7 +36,7 @@ suite('under stress', () => {
             const threads = () => fs.readdirSync('/proc/self/task').length;
             const idleThreads = threads();
 
-            // A tenth of the work.
+            // Each round makes 50 successful unloads and 2,000 failed calls.
             async function round() {
               for (let i = 0; i < 50; i++) {
                 loader.stdin.write('load /fixtures/dummy_plain.ko\n');
@@ -59,7 +59,8 @@ suite('under stress', () => {
               for (let tries = 0; threads() > idleThreads && tries < 1000; tries++)
                 await new Promise((resolve) => setTimeout(resolve, 10));
               globalThis.gc();
-              // A newer V8 keeps the pages that this has emptied, unless it is told that memory is short.
+              // Newer versions of V8 keep the pages that a normal collection frees. A last-resort collection releases
+              // them.
               globalThis.gc({ type: 'major', execution: 'sync', flavor: 'last-resort' });
               return {
                 threads: threads(),
@@ -89,11 +90,11 @@ suite('under stress', () => {
     expect(after).to.include({ threads: before.threads, descriptors: before.descriptors });
     expect(after.heapKiB - before.heapKiB).to.be.below(256);
     expect(after.mallocKiB - before.mallocKiB).to.be.below(512);
-    // Only this one shows the stack of a thread that has ended and was never freed.
+    // Only this measurement detects the leaked stack of a thread that has exited.
     expect(after.anonymousKiB - before.anonymousKiB).to.be.below(4096);
   });
 
-  it('lets exactly one of 50 racing callers win', async () => {
+  it('lets exactly one of 50 concurrent unloads of a module succeed', async () => {
     for (const unload of [deleteModule, unloadModule]) {
       load('dummy_plain');
       const results = await Promise.allSettled(Array.from({ length: 50 }, () => unload('dummy_plain')));
@@ -105,7 +106,7 @@ suite('under stress', () => {
     }
   });
 
-  it('rejects when no thread can be created, and works with room for only one', async () => {
+  it('rejects when no thread can be created, and works when only one can', async () => {
     load('dummy_plain', 'dummy_pinned');
     if (!existsSync('/sys/fs/cgroup/cgroup.procs')) run('/busybox/mount', '-t', 'cgroup2', 'none', '/sys/fs/cgroup');
     writeFileSync('/sys/fs/cgroup/cgroup.subtree_control', '+pids');

@@ -17,7 +17,10 @@ const STACKS = Object.values({
   other: 'kvm_amd vhost_vsock vfio_pci usb_f_fs hid_generic ipmi_devintf',
 }).flatMap((names) => names.split(' '));
 
-/** Foretells a job, runs it, and checks that the run kept within the forecast. */
+/**
+ * Runs a dry run and then the real unload, and returns the unloaded modules. Asserts that the dry run listed every one
+ * of them and, if the unload succeeded, that every module it expected to be unloaded was.
+ */
 async function expectForetold(names, options) {
   const outcome = (more) => unloadModules(names, { ...options, ...more }).catch((error) => error);
   const before = loaded();
@@ -30,13 +33,13 @@ async function expectForetold(names, options) {
   return unloaded;
 }
 
-suite(`a dry run never understates, on ${STACKS.length} of Debian's stacks`, () => {
+suite(`a dry run lists every module that the real run unloads, on ${STACKS.length} of Debian's module stacks:`, () => {
   for (const [index, top] of STACKS.entries()) {
     const fromBelow = index % 3 === 2;
-    itWith(top, `${top}, ${fromBelow ? 'from below with holders' : 'with dependencies'}`, async () => {
+    itWith(top, `${top}, ${fromBelow ? 'as a holder of its dependency' : 'with dependencies'}`, async () => {
       modprobe(top);
       const [bottom] = loaded().filter((name) => existsSync(`/sys/module/${name}/holders/${top}`));
-      // All that it depends on may be built in.
+      // On Debian's newest kernel, all of the module's dependencies may be built in.
       const name = fromBelow && (bottom || !KERNEL_MOVES) ? bottom : top;
       const options = { dependencies: true, holders: fromBelow, bestEffort: fromBelow };
       expect(await expectForetold([name], options)).to.include(top);

@@ -31,10 +31,10 @@ async function mountFuse(folder = mkdtempSync('/tmp/fuse-')) {
 }
 
 suite('findUsers', () => {
-  // A bystander, whose device has the same major as most of the others here.
+  // Start an unrelated process that must never be reported. Its device has the same major number as most devices here.
   beforeEach(() => hold('open', '/dev/cpu_dma_latency'));
 
-  it("names the process with our dummy's device open, once, and no look-alike", async () => {
+  it('lists a process once however often it opened the device, and ignores similar device nodes and O_PATH descriptors', async () => {
     load('dummy_device', 'dummy_base');
     const folder = mkdtempSync('/tmp/decoy-');
     run('mknod', `${folder}/dummy_device`, 'c', '1', '3');
@@ -49,7 +49,7 @@ suite('findUsers', () => {
     await expectUsers('vivid', asUser(await hold('open', '/dev/video0'), '/dev/video0'));
   });
 
-  it("finds a major registered under the module's name, whatever the node is called", async () => {
+  it("finds a device whose major number is registered under the module's name, whatever its device node is called", async () => {
     load('dummy_major');
     loadAs('dummy');
     const node = `${mkdtempSync('/tmp/nodes-')}/any name`;
@@ -58,7 +58,7 @@ suite('findUsers', () => {
     await expectUsers('dummy');
   });
 
-  it('finds a node among the plain files of its folder, and one that is mounted on such a file', async () => {
+  it('finds a device node in a folder of regular files, and one that is bind-mounted over a regular file', async () => {
     load('dummy_device');
     const [folder, served] = [mkdtempSync('/tmp/nodes-'), '/fixtures/deny'];
     run('cp', '-a', '/dev/dummy_device', `${folder}/node`);
@@ -70,7 +70,7 @@ suite('findUsers', () => {
     await expectUsers('dummy_device', asUser(among, `${folder}/node`), asUser(mounted, served));
   });
 
-  it('finds a node outside /dev among many plain files, also a deleted one, while others have it open in /dev', async () => {
+  it('finds device nodes outside /dev among many regular files, even deleted ones, while the device is also open in /dev', async () => {
     load('dummy_device');
     const [first, second] = [mkdtempSync('/tmp/nodes-'), mkdtempSync('/tmp/nodes-')];
     const users = [asUser(await hold('open', '/dev/dummy_device'), '/dev/dummy_device')];
@@ -97,7 +97,7 @@ suite('findUsers', () => {
     await expectUsers('dummy_device', asUser(await hold('open', '/dev/dummy_device'), '/dev/dummy_device'));
   });
 
-  it('is complete with a file open on an overlay in a folder called dev, but not with a node in /dev', async () => {
+  it("is complete with a file open in an overlay's dev folder, but not with an overlay's device node open under /dev", async () => {
     load('dummy_device');
     modprobe('overlay');
     const [lower, empty, merged] = ['lower', 'empty', 'merged'].map((name) => mkdtempSync(`/tmp/${name}-`));
@@ -142,13 +142,13 @@ suite('findUsers', () => {
     const path = '/mnt/my disk';
     mkdirSync(path, { recursive: true });
     mountForTest('-t', 'vfat', device, path);
-    // This one only has a copy of the mount.
+    // This process has only a copy of the mount in its own namespace, which must not be reported a second time.
     await startHelper('unshare', '-m', '/fixtures/hold', 'open', '/dev/null');
     await expectUsers('vfat', { type: 'mount', path, fsType: 'vfat' });
     await expectUsers('loop', { type: 'mount', path, fsType: 'vfat' }, { type: 'device', path: device });
   });
 
-  it('looks into another mount namespace, for mounts and for its own /dev', async () => {
+  it('finds mounts and device nodes in another mount namespace', async () => {
     modprobe('loop', 'vfat', 'nls_cp437', 'nls_ascii', 'tun');
     const user = await startHelper(
       'unshare',
@@ -165,7 +165,7 @@ suite('findUsers', () => {
     await expectUsers('tun', asUser(user, '/dev/other'));
   });
 
-  it("blames a disk's driver for the disk, but not for its generic SCSI device", async () => {
+  it('reports an open disk under sd_mod, and its open SCSI generic device only under sg', async () => {
     modprobe('sd_mod', 'sg', 'scsi_debug');
     await untilDisk();
     await until(() => existsSync('/dev/sg0'));
@@ -174,7 +174,7 @@ suite('findUsers', () => {
     await expectUsers('sg', asUser(generic, '/dev/sg0'));
   });
 
-  it('gives no users for a module that pins itself, or that is not loaded', async () => {
+  it('returns no users for a module that references itself, or that is not loaded', async () => {
     load('dummy_pinned');
     expect(getModule('dummy_pinned').refCount).to.equal(1);
     expect(await findUsers('dummy_pinned'))
@@ -198,7 +198,7 @@ suite('findUsers', () => {
     ],
     ['without /lib/modules', hiding('/lib/modules'), /^\/lib\/modules has no index[^;]*mount[^;]*$/, true],
   ]) {
-    it(`is incomplete ${where}, and says so with the remedy`, async () => {
+    it(`is incomplete ${where}, and says why and how to fix that`, async () => {
       load('dummy_device');
       const user = asUser(await hold('open', '/dev/dummy_device'), '/dev/dummy_device');
       const found = await inNode(prefix, (library) => library.findUsers('dummy_device'));
@@ -207,7 +207,7 @@ suite('findUsers', () => {
     });
   }
 
-  it('tells a pod all that it could not see, and claims no more in its hint', async () => {
+  it('lists everything that it could not search from a container, and its hint allows for a missed user', async () => {
     load('dummy_device');
     await hold('open', '/dev/dummy_device');
     const { stderr } = await launch([...IN_CONTAINER, ...COMMAND, 'dummy_device']).done;
@@ -217,7 +217,7 @@ suite('findUsers', () => {
       .and.not.include('no process');
   });
 
-  it('takes no offence at processes that exit, and leaves the event loop free', async () => {
+  it('tolerates processes that exit during the scan, and does not block the event loop', async () => {
     load('dummy_device');
     const user = await hold('open', '/dev/dummy_device', '300');
     const churn = launch(['/busybox/sh', '-c', 'while :; do /busybox/usleep 100000 & /busybox/usleep 40000; done']);
@@ -232,7 +232,7 @@ suite('findUsers', () => {
     expect(turns).to.be.above(0);
   });
 
-  it('is not held up by a descriptor or mapping on a hung FUSE mount', async () => {
+  it('is not blocked by a descriptor or mapping on a hung FUSE mount', async () => {
     const { folder, server, hang } = await mountFuse();
     load('dummy_device');
     const victim = await hold('open', `${folder}/file`);
@@ -242,7 +242,7 @@ suite('findUsers', () => {
     const stat = launch(['/busybox/stat', '-L', `/proc/${victim.pid}/fd/3`]);
     await until(() => server.output.stdout.includes('asked'));
     await expectUsers('dummy_device', asUser(user, '/dev/dummy_device'));
-    // Debian's 6.12 has it built in.
+    // Debian's 6.12 kernel has fuse built in.
     if (process.env.GUEST_KERNEL !== '6.12') {
       await expectUsers(
         'fuse',
@@ -253,7 +253,7 @@ suite('findUsers', () => {
     expect(stat.child.exitCode, 'a plain stat hangs').to.equal(null);
   });
 
-  it('is not held up by a hung mount on top of a folder whose files it has already met', async () => {
+  it('is not blocked by a hung mount that covers a folder whose files it has already seen', async () => {
     load('dummy_device');
     const folder = mkdtempSync('/tmp/fuse-');
     await hold('files', folder, '2');
@@ -264,7 +264,7 @@ suite('findUsers', () => {
     await expectUsers('dummy_device', asUser(user, '/dev/dummy_device'));
   });
 
-  it('passes over a process that a driver holds with its memory locked', async () => {
+  it('skips a process that is stuck in a driver while holding its mmap lock', async () => {
     load('dummy_device');
     const stuck = await stickInDriver();
     const user = await hold('open', '/dev/dummy_device');

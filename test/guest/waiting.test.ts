@@ -16,14 +16,14 @@ import {
 } from './support/kernel';
 import { AS_NOBODY, inNode, PACKAGE, PIDS_ONLY, tracing } from './support/processes';
 
-/** An `onProgress` that runs `action` on one event. */
+/** Returns an `onProgress` callback that runs `action` on the wanted event, such as "waiting dummy_top". */
 const on =
   (wanted, action) =>
   ({ type, module }) => {
     if (`${type} ${module}` === wanted) action();
   };
 
-suite('wait', () => {
+suite('an unload with wait', () => {
   it('unloads once the device is closed', async () => {
     load('dummy_device');
     const close = open('/dev/dummy_device');
@@ -36,7 +36,7 @@ suite('wait', () => {
     expect(events).to.eql(['unloading', 'waiting', 'unloaded']);
   });
 
-  it('rejects with the last typed error when it runs out, after few calls, and has one deadline for all names', async () => {
+  it('rejects with the last errors when the time expires, after few system calls, with one deadline for all modules', async () => {
     load('dummy_pinned', 'dummy_device');
     open('/dev/dummy_device');
     const trace = tracing();
@@ -48,7 +48,7 @@ suite('wait', () => {
     expect(trace.calls().filter((call) => call.includes('dummy_device'))).to.have.length(1);
   });
 
-  it('outlasts an init function', async () => {
+  it('waits for an init function to return', async () => {
     const finish = await startLoading();
     const { unloaded } = await unloadModule('dummy_slow_init', {
       wait: Infinity,
@@ -57,14 +57,14 @@ suite('wait', () => {
     expect(unloaded).to.eql(['dummy_slow_init']);
   });
 
-  it("outlasts someone else's unload, and does not claim it", async () => {
+  it("waits for another process's unload to finish, and reports the module as missing", async () => {
     load('dummy_slow_exit');
     const finish = await startUnloading('dummy_slow_exit');
     const options = { wait: Infinity, ignoreMissing: true, onProgress: on('waiting dummy_slow_exit', finish) };
     expect(await unloadModule('dummy_slow_exit', options)).to.eql({ unloaded: [], missing: ['dummy_slow_exit'] });
   });
 
-  it('removes no holder until the one in the way is free', async () => {
+  it('unloads no holder until the holder that is in use becomes free', async () => {
     load('dummy_base', 'dummy_left', 'dummy_right', 'dummy_top', 'dummy_grabber');
     const close = open('/dev/dummy_top');
     let whileWaiting;
@@ -78,7 +78,7 @@ suite('wait', () => {
     expect(whileWaiting).to.have.length(5);
   });
 
-  it('removes an idle name behind one that is busy for no visible reason', async () => {
+  it('unloads an idle module that is listed after one that is busy for an unknown reason', async () => {
     load('dummy_no_exit', 'dummy_plain');
     const unloaded = await inNode(PIDS_ONLY, ({ unloadModules }) => {
       const controller = new AbortController();
@@ -89,7 +89,7 @@ suite('wait', () => {
     expect(unloaded).to.eql(['dummy_plain']);
   });
 
-  it('does not wait for what cannot pass', async () => {
+  it('fails at once in a dry run, and for errors that waiting cannot resolve', async () => {
     load(...DIAMOND, 'dummy_no_exit', 'dummy_no_exit_holder');
     open('/dev/dummy_top');
     for (const [name, options, reason] of [
@@ -104,7 +104,7 @@ suite('wait', () => {
     }
   });
 
-  it('does not wait without privilege, even behind a holder in use', async () => {
+  it('fails at once without privilege, even if a holder is in use', async () => {
     load(...DIAMOND);
     open('/dev/dummy_top');
     for (const [prefix, reason] of [
@@ -122,7 +122,7 @@ suite('wait', () => {
     }
   });
 
-  it('does not force a module that comes free in time', async () => {
+  it('does not force a module that becomes free in time', async () => {
     load('dummy_device');
     const close = open('/dev/dummy_device');
     await unloadModule('dummy_device', { wait: Infinity, force: true, onProgress: on('waiting dummy_device', close) });
@@ -130,7 +130,7 @@ suite('wait', () => {
     expect(taintedByForce()).to.equal(false);
   });
 
-  it('forces once it has run out', async () => {
+  it('uses force once the time has expired', async () => {
     load('dummy_pinned');
     const events = [];
     await unloadModule('dummy_pinned', {
@@ -158,8 +158,8 @@ suite('wait', () => {
   });
 });
 
-suite('when others change the graph', () => {
-  it('passes over a holder that someone else has removed', async () => {
+suite('when others load or unload modules at the same time, an unload', () => {
+  it('skips a holder that someone else has unloaded', async () => {
     load(...DIAMOND);
     const onProgress = on('unloaded dummy_top', () => deleteModuleSync('dummy_left'));
     expect((await unloadModule('dummy_base', { holders: true, onProgress })).unloaded).to.eql([
@@ -169,7 +169,7 @@ suite('when others change the graph', () => {
     ]);
   });
 
-  it('lets someone else finish removing a holder, but not for ever', async () => {
+  it('waits a limited time for another process to finish unloading a holder', async () => {
     load('dummy_base', 'dummy_slow_holder');
     const finish = await startUnloading('dummy_slow_holder');
     expect(await failureOf(unloadModule('dummy_base', { holders: true }))).to.include({
@@ -183,7 +183,7 @@ suite('when others change the graph', () => {
     expect(unloaded).to.eql(['dummy_base']);
   });
 
-  it('handles a holder that appears', async () => {
+  it('also unloads a holder that is loaded meanwhile', async () => {
     load('dummy_base', 'dummy_left');
     const onProgress = on('unloaded dummy_left', () => load('dummy_right'));
     expect((await unloadModule('dummy_base', { holders: true, onProgress })).unloaded).to.eql([
@@ -193,7 +193,7 @@ suite('when others change the graph', () => {
     ]);
   });
 
-  it('reports a holder that comes back', async () => {
+  it('fails if a holder that it unloaded is loaded again', async () => {
     load('dummy_base', 'dummy_left');
     const onProgress = on('unloaded dummy_left', () => load('dummy_left'));
     expect(await failureOf(unloadModule('dummy_base', { holders: true, wait: Infinity, onProgress }))).to.deep.include({
@@ -203,7 +203,7 @@ suite('when others change the graph', () => {
     });
   });
 
-  it('lets two processes unload one graph, and each module is claimed once', async () => {
+  it('succeeds in two competing processes, and only one of them reports each module as unloaded', async () => {
     const graph = [...DIAMOND, 'dummy_grabber'];
     load(...graph);
     const close = open('/dev/dummy_top');
@@ -228,8 +228,8 @@ suite('when others change the graph', () => {
   });
 });
 
-suite('stopping a job', () => {
-  /** The job's rejection, once it is shown to have left no timer or listener. */
+suite('an unload that is stopped', () => {
+  /** Returns the error that the unload rejects with, and asserts that it left no timer or abort listener behind. */
   async function stopped(start) {
     const controller = new AbortController();
     await Promise.resolve();
@@ -241,7 +241,7 @@ suite('stopping a job', () => {
     return error;
   }
 
-  it('starts nothing if the signal has fired', async () => {
+  it('unloads nothing if the signal is already aborted', async () => {
     load('dummy_plain');
     const error = await failureOf(unloadModule('dummy_plain', { signal: AbortSignal.abort('enough') }));
     expect(error).to.deep.include({ name: 'AbortError', code: 'ABORT_ERR', cause: 'enough', unloaded: [] });
@@ -277,7 +277,7 @@ suite('stopping a job', () => {
     });
   }
 
-  it('wraps a thrown value that cannot carry the list', async () => {
+  it('wraps a string thrown by onProgress in an error that lists the unloaded modules', async () => {
     load('dummy_plain');
     const onProgress = on('unloaded dummy_plain', () => {
       throw 'text';
@@ -288,7 +288,7 @@ suite('stopping a job', () => {
     });
   });
 
-  it('ends a wait, and keeps the refusals so far', async () => {
+  it('stops waiting on abort, and reports the errors so far', async () => {
     load('dummy_plain', 'dummy_pinned', 'dummy_device');
     const error = await stopped((signal, abort) =>
       unloadModules(['absent', 'dummy_plain', 'dummy_pinned', 'dummy_device'], {
@@ -302,7 +302,7 @@ suite('stopping a job', () => {
     expect(loaded()).to.eql(['dummy_pinned']);
   });
 
-  it('leaves nothing behind when a wait runs out halfway', async () => {
+  it('leaves no timer or listener behind when wait expires halfway', async () => {
     load(...DIAMOND);
     const onProgress = on('unloaded dummy_top', () => open('/dev/dummy_base'));
     const error = await stopped((signal) =>
@@ -311,7 +311,7 @@ suite('stopping a job', () => {
     expect(error).to.deep.include({ reason: 'references', unloaded: ['dummy_top', 'dummy_right', 'dummy_left'] });
   });
 
-  it('names the call that is in the kernel, and starts no other when it returns', async () => {
+  it('reports the system call in progress as inFlight, and starts no other when it returns', async () => {
     load('dummy_base', 'dummy_slow_holder');
     const error = await stopped((signal, abort) => {
       until(() => stateOf('dummy_slow_holder') === 'Unloading').then(abort);

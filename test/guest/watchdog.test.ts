@@ -15,7 +15,10 @@ function loadWatchdog(driver = 'softdog') {
   return undo(() => writeFileSync('/dev/watchdog', 'V'));
 }
 
-/** The command names the process and warns about it exactly once, and offers nothing that would open the device. */
+/**
+ * Asserts that the command reports the process and warns about it exactly once, and that the warning suggests no path
+ * or command that would open the device.
+ */
 async function expectWarning(pid, ...args) {
   const { stdout, stderr } = await command(...args);
   const warnings = (stdout + stderr).match(/warning: .*/g) ?? [];
@@ -29,7 +32,7 @@ async function expectWarning(pid, ...args) {
 }
 
 suite('a process that has a watchdog open', () => {
-  it('comes with a warning in a refusal, a dry run and --why, and on stderr with --json', async () => {
+  it('is reported with a warning in an error, a dry run and --why, and on stderr with --json', async () => {
     loadWatchdog();
     const { pid } = await hold('any', '/dev/watchdog');
     for (const flags of ['', '-n', '-n -f', '--why', '--json', '--json --why']) {
@@ -37,14 +40,14 @@ suite('a process that has a watchdog open', () => {
     }
   });
 
-  it("comes with the warning for a hardware watchdog's driver", async () => {
+  it('is reported with a warning if the watchdog is a hardware one', async () => {
     loadWatchdog('i6300esb');
     const { pid } = await hold('any', '/dev/watchdog0');
     const { stdout } = await command('--why', 'watchdog');
     expect(stdout).to.include(warningFor(pid));
   });
 
-  it('comes with the warning whatever its device node is called', async () => {
+  it('is reported with a warning whatever the device node is called', async () => {
     loadWatchdog();
     const number = readFileSync('/sys/class/watchdog/watchdog0/dev', 'utf8').trim().split(':');
     run('mknod', '/dev/heartbeat', 'c', ...number);
@@ -52,7 +55,7 @@ suite('a process that has a watchdog open', () => {
     await expectWarning((await hold('any', '/dev/heartbeat')).pid, 'softdog');
   });
 
-  it('comes with the warning when it is named as the user of another module, and other users do not', async () => {
+  it("is reported with a warning as the user of another module too, unlike that module's other users", async () => {
     loadWatchdog();
     modprobe('tun');
     await hold('open', '/dev/net/tun');
@@ -65,7 +68,7 @@ suite('a process that has a watchdog open', () => {
 });
 
 suite('a watchdog whose process was killed', () => {
-  it('keeps running, and the hint announces the reset and a remedy that helps', async () => {
+  it('keeps running, and the hint warns of the reset and gives advice that works', async () => {
     const disarm = loadWatchdog();
     const { child, stop } = await hold('any', '/dev/watchdog');
     child.kill('SIGKILL');

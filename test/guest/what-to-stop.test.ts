@@ -10,7 +10,10 @@ import { asUser, expectUsers } from './support/users';
 const NODE = '/dev/dummy_device';
 const ID = '3f4e8a1c9b07d2e6'.repeat(4);
 
-/** Mounts a hierarchy, and gives a function that puts a new user of the dummy into a cgroup there. */
+/**
+ * Mounts a cgroup hierarchy, and returns a function that starts a user of dummy_device in a given cgroup. That function
+ * returns the entry that `findUsers` should report.
+ */
 function hierarchy(...mountOptions) {
   const top = mkdtempSync('/tmp/cgroup-');
   mountForTest(...mountOptions, 'none', top);
@@ -29,7 +32,7 @@ function hierarchy(...mountOptions) {
 suite("a process's cgroup", () => {
   beforeEach(() => load('dummy_device'));
 
-  it('is given unless it is the root, and the command says what to stop', async () => {
+  it('is reported unless it is the root cgroup, and the command names the service or container to stop', async () => {
     const startIn = hierarchy('-t', 'cgroup2');
     const users = [
       await startIn('/system.slice/gpu-agent.service'),
@@ -48,7 +51,7 @@ suite("a process's cgroup", () => {
     ]);
   });
 
-  it('is read from version 1 too, and for a process whose main thread has ended', async () => {
+  it('is read from cgroup v1 too, and for a process whose main thread has ended', async () => {
     const startIn = hierarchy('-t', 'cgroup', '-o', 'none,name=systemd');
     await expectUsers(
       'dummy_device',
@@ -57,7 +60,7 @@ suite("a process's cgroup", () => {
     );
   });
 
-  it('is relative, from another cgroup namespace', async () => {
+  it('is a relative path when it is read from another cgroup namespace', async () => {
     const startIn = hierarchy('-t', 'cgroup2');
     const [ours] = [await startIn('/pod'), await startIn('/system.slice/a.service')];
     const enter =
@@ -67,7 +70,7 @@ suite("a process's cgroup", () => {
     expect(users.map(({ cgroup }) => cgroup)).to.eql([undefined, '/../system.slice/a.service']);
   });
 
-  it('is read only for those that are named', async () => {
+  it('is read only if the process is reported as a user', async () => {
     await hold('open', '/dev/zero');
     const { pid } = await hold('open', NODE);
     expect((await findUsers('dummy_device')).users).to.have.length(1);

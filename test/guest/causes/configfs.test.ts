@@ -8,7 +8,7 @@ import { refCount, suite } from '../support/kernel';
 
 const FOLDERS = 'find /sys/kernel/config -type d';
 
-suite('what holds a module through configfs', () => {
+suite('a module reference that is related to configfs', () => {
   const folder = (parent, path) => () => configure(parent, `mkdir ${path}`, `rmdir ${path}`);
   const gadget = () => configure('usb_gadget', 'mkdir -p g/functions/ffs.x', 'rmdir g/functions/ffs.x g');
   itHolds('usb_f_fs', "function's directory in configfs", gadget, {
@@ -25,10 +25,10 @@ suite('what holds a module through configfs', () => {
 
   const ports = { 'ls /sys/kernel/config/nvmet/ports/*/subsystems': /disk/ };
   itHolds('nvmet_tcp', "target's port", () => addNvmePort('tcp'), ports);
-  // Debian's 6.1 does not have it.
+  // Debian's 6.1 kernel does not have nvme_loop.
   if (isModule('nvme_loop')) itHolds('nvme_loop', "target's port", () => addNvmePort('loop'), ports);
 
-  it('is not a connected NVMe controller', async () => {
+  it('is not held on nvme_tcp by a connected NVMe controller', async () => {
     addNvmePort('tcp');
     connectNvme('tcp');
     await until(() => refCount('nvme_tcp') === 0);

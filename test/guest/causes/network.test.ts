@@ -12,10 +12,10 @@ const comment = (program, flag) => `${program} ${flag} INPUT -m comment --commen
 const commented = (program) => scripts(comment(program, '-A'), comment(program, '-D'));
 
 const NETLINK = 'ss -ap -f netlink';
-/** A line below the heading. */
+/** Matches output that has at least one line after its header line. */
 const A_ROW = /\n./;
 
-suite('what holds a module of the network', () => {
+suite('a reference to a networking module', () => {
   const cake = scripts('ip link add x0 type dummy; tc qdisc add dev x0 root cake', 'ip link del x0');
   itHolds('sch_cake dummy', 'qdisc', cake, { 'tc qdisc show': /cake/ });
   const filter = (qdisc, place) =>
@@ -52,7 +52,7 @@ suite('what holds a module of the network', () => {
     'sysctl net.ipv4.tcp_congestion_control': /vegas/,
   });
   itHolds('tls inet_diag tcp_diag', 'kernel TLS', helper('tls'), { 'ss -tani': /ulp-tls/ });
-  // Debian's package of ovs-dpctl would start the switch on the host.
+  // This test does not run ovs-dpctl, because installing its Debian package would start Open vSwitch on the host.
   itHolds(
     'openvswitch',
     'a datapath of Open vSwitch, or one of its ports; see `ovs-dpctl show`',
@@ -116,7 +116,7 @@ suite('what holds a module of the network', () => {
   itHolds('ksmbd inet_diag tcp_diag', 'connected client', smbClient, { 'ss -tn sport = :445': /^ESTAB/m });
 });
 
-suite('what holds a module from another network namespace', () => {
+suite('a module reference from another network namespace', () => {
   const THERE = ['ip', 'netns', 'exec', 'other'];
   for (const [modules, make, advice, sign] of [
     ['xt_comment nft_compat', comment('iptables', '-A'), 'iptables-save', /comment/],
@@ -125,7 +125,7 @@ suite('what holds a module from another network namespace', () => {
     ['ip_set_hash_ip', 'ipset create s hash:ip', 'ipset list', /hash:ip/],
   ]) {
     const [module, ...others] = modules.split(' ');
-    it(`${module}: \`${advice}\` shows it only there`, async () => {
+    it(`is shown for ${module} by the hint's \`${advice}\` only inside that namespace`, async () => {
       modprobe(...others, module);
       addNamespace();
       sh(`${THERE.join(' ')} ${make}`);

@@ -5,7 +5,7 @@ import { loaded, modprobe, refCount, run, suite, undo } from '../support/kernel'
 
 const IS_6_1 = process.env.GUEST_KERNEL === '6.1';
 
-suite('what holds a module of a display', () => {
+suite('a reference to a graphics module', () => {
   function addCard() {
     const others = loaded();
     modprobe('vgem');
@@ -30,21 +30,21 @@ suite('what holds a module of a display', () => {
   }
 
   const helperOfConsole = IS_6_1 ? 'drm_kms_helper' : 'drm_shmem_helper';
-  it(`${helperOfConsole}: the framebuffer console`, () => {
+  it(`is explained by the hint for ${helperOfConsole}: the framebuffer console`, () => {
     modprobe('virtio_gpu');
     return expectHeldByConsole(helperOfConsole);
   });
 
-  // On 6.1 nothing takes a reference on it.
+  // On Linux 6.1, the console takes no reference to vfb.
   if (!IS_6_1) {
-    it('vfb: the framebuffer console', () => {
+    it('is explained by the hint for vfb: the framebuffer console', () => {
       run('modprobe', 'vfb', 'vfb_enable=1');
       return expectHeldByConsole('vfb');
     });
   }
 
   for (const driver of ['virtio_gpu', 'bochs']) {
-    it(`is not, for ${driver}, the console`, () => {
+    it(`is not held on ${driver} by the framebuffer console`, () => {
       modprobe(driver);
       bindConsole(1);
       undo(() => bindConsole(0));
@@ -54,7 +54,7 @@ suite('what holds a module of a display', () => {
   }
 });
 
-suite('what holds any other module', () => {
+suite('a reference to a crypto or watchdog module', () => {
   itHolds('md4 algif_hash', 'its algorithm', helper('hash', 'md4'), {
     '/proc/crypto': /module +: md4\n.*\nrefcnt +: [2-9]/,
   });
@@ -63,7 +63,7 @@ suite('what holds any other module', () => {
   const active = { '/sys/class/watchdog/*/state': /^active/ };
   itHolds('softdog', 'without being stopped', running, active);
   if (IS_6_1) {
-    it('is not, on 6.1, a running watchdog whose driver leaves that to the core', async () => {
+    it('is not held on i6300esb by its running watchdog on Linux 6.1', async () => {
       modprobe('i6300esb');
       running();
       expect(sh('cat /sys/class/watchdog/*/state')).to.equal('active\n');

@@ -26,7 +26,7 @@ const formatted = (device, prepare) => async () => {
 const usbDisk = formatted('/dev/sda', () => (modprobe('xhci_pci'), untilDisk()));
 const ramDisk = formatted('/dev/zram0', () => sh('echo 8M >/sys/block/zram0/disksize'));
 
-suite('what holds a module of storage', () => {
+suite('a reference to a storage module', () => {
   const zero = scripts('dmsetup create z --noudevsync --table "0 8 zero"', 'dmsetup remove --noudevsync z');
   const empty = scripts('dmsetup create e --notable', 'dmsetup remove --noudevsync e');
   itHolds('dm_mod', 'device-mapper device', empty, { 'dmsetup table': /^e:/ });
@@ -73,7 +73,7 @@ suite('what holds a module of storage', () => {
   itHolds('ubi mtdram deflate zstd ubifs', 'volume', volume, { 'findmnt -t ubifs': /ubi0_0/ });
 });
 
-suite('a mount that no process can show', () => {
+suite("a reference from a mount that is in no process's mount table", () => {
   const DEVICES = "stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*";
 
   for (const [modules, disk] of [
@@ -82,7 +82,7 @@ suite('a mount that no process can show', () => {
     [`zram ${FAT}`, ramDisk],
   ]) {
     const [module, ...others] = modules.split(' ');
-    it(`holds ${module} when it is detached, and the hint tells the process in it from the others`, async () => {
+    it(`keeps ${module} in use after a lazy unmount, and the hint's command finds the process that uses the mount`, async () => {
       modprobe(...others, module);
       const device = await disk();
       const before = refCount(module);
@@ -101,7 +101,10 @@ suite('a mount that no process can show', () => {
     });
   }
 
-  /** A file keeps the namespace. It must lie on a private mount. */
+  /**
+   * Mounts a disk in a mount namespace that has no process. A bind mount on a file keeps the namespace alive, and that
+   * file must be on a private mount.
+   */
   const inEmptyNamespace = (disk) => async () => {
     const [device, folder] = [await disk(), mkdtempSync('/tmp/namespaces-')];
     mountForTest('-t', 'tmpfs', 'none', folder);
@@ -127,7 +130,7 @@ suite('a mount that no process can show', () => {
   itHolds('zram ext4 crc32c_generic overlay', 'a layer of an overlay', underOverlay(ramDisk), layers);
 });
 
-suite('a node that is still open after its device was deleted', () => {
+suite('a device node that is still open after its device was deleted', () => {
   const SCSI = "find /proc/*/fd -lname '/dev/s[dgr]* (deleted)' -o -lname '/dev/vd* (deleted)'";
   const NVME = "find /proc/*/fd -lname '/dev/nvme* (deleted)' -o -lname '/dev/ng* (deleted)'";
   const overTcp = () => (addNvmePort('tcp'), connectNvme('tcp'), untilOpenable('/dev/nvme0n1'));
@@ -140,7 +143,7 @@ suite('a node that is still open after its device was deleted', () => {
     ['nvme', overPci, '/dev/ng0n1', unbind, NVME],
     ['scsi_debug', madeUp, '/dev/sda', 'echo 1 >/sys/block/sda/device/delete', SCSI],
   ]) {
-    it(`holds ${module} if it is ${node}, and the hint's command lists that process alone`, async () => {
+    it(`keeps ${module} in use (${node}), and the hint's command lists only the process that has it open`, async () => {
       await attach();
       await until(() => existsSync(node));
       const { pid, stop } = await hold('open', node);

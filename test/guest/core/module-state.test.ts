@@ -31,7 +31,7 @@ const CODES = new Map([
 ]);
 
 for (const unload of [deleteModuleSync, deleteModule]) {
-  /** Checks a refusal, and that it changed nothing. */
+  /** Asserts that the unload fails with this error class and reason and changes nothing. Returns the error. */
   const refused = async (module, flags, Class, reason) => {
     const before = loaded();
     const error = await failureOf(() => unload(module, flags));
@@ -43,7 +43,7 @@ for (const unload of [deleteModuleSync, deleteModule]) {
     return error;
   };
 
-  suite(`${unload.name}, by the module's state`, () => {
+  suite(`${unload.name}`, () => {
     for (const [label, flags] of [
       ['the default flags', undefined],
       ['flags 0', 0],
@@ -57,7 +57,7 @@ for (const unload of [deleteModuleSync, deleteModule]) {
       });
     }
 
-    it('finds no module under an unknown name', async () => {
+    it('fails with the reason not-loaded for an unknown name', async () => {
       load('dummy_plain');
       for (const name of ['absent', 'dummy_plai', '..', '../module/printk', 'fs/binfmt_script', 'a\nb']) {
         const error = await refused(name, O_NONBLOCK, ModuleNotFoundError, 'not-loaded');
@@ -65,7 +65,7 @@ for (const unload of [deleteModuleSync, deleteModule]) {
       }
     });
 
-    it('suggests the name that differs in case or dashes, and leaves that module', async () => {
+    it('suggests a loaded module whose name differs only in case or dashes, and does not unload it', async () => {
       load('dummy_plain');
       for (const name of ['DUMMY_plain', 'dummy-plain']) {
         const error = await refused(name, O_NONBLOCK, ModuleNotFoundError, 'not-loaded');
@@ -73,19 +73,19 @@ for (const unload of [deleteModuleSync, deleteModule]) {
       }
     });
 
-    it('tells apart two modules that differ in case', async () => {
+    it('distinguishes two modules whose names differ only in case', async () => {
       loadAs('xt_twin');
       loadAs('xt_TWIN');
       await unload('xt_TWIN');
       expect(loaded()).to.eql(['xt_twin']);
     });
 
-    it('knows a built-in, from modules.builtin or from sysfs', async () => {
+    it('recognizes a built-in module from modules.builtin or from sysfs', async () => {
       await refused('binfmt_script', O_NONBLOCK, ModuleNotFoundError, 'builtin');
       await refused('printk', O_NONBLOCK, ModuleNotFoundError, 'builtin');
     });
 
-    it('unloads a name of 55 bytes, and never by a longer one', async () => {
+    it('unloads a module with a 55-byte name, and rejects a longer name instead of truncating it', async () => {
       load(LONGEST);
       expect(await failureOf(() => unload(`${LONGEST}x`)))
         .to.be.instanceOf(TypeError)
@@ -95,7 +95,7 @@ for (const unload of [deleteModuleSync, deleteModule]) {
       expect(loaded()).to.eql([]);
     });
 
-    it('names the holders, which force does not override', async () => {
+    it('fails for a module that has holders and lists them, with force too', async () => {
       load(...DIAMOND);
       const error = await refused('dummy_base', O_NONBLOCK, ModuleInUseError, 'holders');
       expect(error.holders).to.have.members(['dummy_left', 'dummy_right']);

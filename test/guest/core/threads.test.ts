@@ -4,8 +4,8 @@ import { launch, nodeCommand, until } from '../../support/common';
 import { load, loaded, release, stateOf, suite } from '../support/kernel';
 import { inNode, PACKAGE } from '../support/processes';
 
-suite('while an exit function blocks', () => {
-  it('leaves the event loop, the pool and a thousand other calls free', async () => {
+suite('deleteModule, while an exit function blocks,', () => {
+  it('does not block the event loop, the thread pool or a thousand other calls', async () => {
     load('dummy_slow_exit', 'dummy_plain');
     const outcome = await inNode([], async ({ deleteModule, ModuleBusyError, ModuleNotFoundError }) => {
       const { readFile, stat, writeFile } = require('node:fs/promises');
@@ -33,7 +33,7 @@ suite('while an exit function blocks', () => {
     expect(loaded()).to.eql([]);
   });
 
-  it('takes no thread from a pool of one', async () => {
+  it('uses no thread of the libuv pool, so file I/O works with a pool size of 1', async () => {
     load('dummy_slow_exit');
     await inNode(['env', 'UV_THREADPOOL_SIZE=1'], async ({ deleteModule }) => {
       const { readFile, writeFile } = require('node:fs/promises');
@@ -45,7 +45,7 @@ suite('while an exit function blocks', () => {
     expect(loaded()).to.eql([]);
   });
 
-  it('survives worker.terminate(), and the call returning after it', async () => {
+  it('does not crash the process if its worker is terminated before the call returns', async () => {
     load('dummy_slow_exit');
     // Only the worker loads the addon, so Node would unmap it along with the worker.
     const outcome = await inNode(
@@ -71,7 +71,7 @@ suite('while an exit function blocks', () => {
     expect(loaded()).to.eql([]);
   });
 
-  it('survives process.exit(), which completes once the exit function returns', async () => {
+  it('lets process.exit() complete once the exit function returns', async () => {
     load('dummy_slow_exit');
     const { child, done } = launch(
       nodeCommand(PACKAGE, ({ deleteModule }) => {
@@ -80,7 +80,7 @@ suite('while an exit function blocks', () => {
         process.exit(7);
       }),
     );
-    // What is left is the dead main thread and the one in the kernel.
+    // Wait until only two threads remain: the main thread, which has exited, and the thread in the system call.
     await until(
       () => stateOf('dummy_slow_exit') === 'Unloading' && readdirSync(`/proc/${child.pid}/task`).length === 2,
     );

@@ -11,7 +11,7 @@ import { DIAMOND, load, loadAs, loaded, open, suite, taintedByForce } from '../s
 
 const TOP_DOWN = ['dummy_top', 'dummy_right', 'dummy_left', 'dummy_base'];
 
-/** Runs a job dry and then for real, checks that the two agree, and gives the real one's result or error. */
+/** Runs a dry run and then the real unload, and asserts that they agree. Returns the real result or error. */
 async function dryThenReal(unload, names, options) {
   const before = loaded();
   const dry = await unload(names, { ...options, dryRun: true }).catch((error) => error);
@@ -24,14 +24,14 @@ async function dryThenReal(unload, names, options) {
 }
 
 suite('unloadModule', () => {
-  it('takes names as people type them', async () => {
+  it('accepts a name with dashes, a path, a .ko suffix or surrounding whitespace', async () => {
     for (const typed of ['my-mod', './my-mod.ko.xz', 'my_mod\r', ' /lib/a-b.ko.d/my_mod.ko\n']) {
       loadAs('my_mod');
       expect(await dryThenReal(unloadModule, typed)).to.eql({ unloaded: ['my_mod'], missing: [] });
     }
   });
 
-  it('does not take another name for it', async () => {
+  it('does not unload a module whose name is only similar to the requested one', async () => {
     loadAs('my_mod');
     for (const typed of ['my_mod.bak', 'MY_MOD', 'my_mod.ko.bak', 'dir/my_mod']) {
       const error = await dryThenReal(unloadModule, typed);
@@ -39,14 +39,14 @@ suite('unloadModule', () => {
     }
   });
 
-  it('touches nothing when an option or a later name is bad', async () => {
+  it('unloads nothing if an option or a later name in the list is invalid', async () => {
     load('dummy_plain');
     expect(await failureOf(unloadModule('dummy_plain', { dryrun: true }))).to.be.instanceOf(TypeError);
     expect(await failureOf(unloadModules(['dummy_plain', '']))).to.be.instanceOf(TypeError);
     expect(loaded()).to.eql(['dummy_plain']);
   });
 
-  it('leaves holders alone unless asked', async () => {
+  it('does not unload holders without the holders option', async () => {
     load(...DIAMOND);
     expect(await dryThenReal(unloadModule, 'dummy_base')).to.deep.include({ reason: 'holders', unloaded: [] });
   });
@@ -67,7 +67,7 @@ suite('unloadModule', () => {
     );
   });
 
-  it('refuses up front when the top of a diamond is in use, with force too', async () => {
+  it('fails before unloading anything if an indirect holder is in use, with force too', async () => {
     load(...DIAMOND);
     open('/dev/dummy_top');
     for (const force of [false, true]) {
@@ -80,7 +80,7 @@ suite('unloadModule', () => {
     expect(taintedByForce()).to.equal(false);
   });
 
-  it('refuses up front when a holder is permanent', async () => {
+  it('fails before unloading anything if a holder is permanent', async () => {
     load('dummy_base', 'dummy_no_exit_holder', 'dummy_left');
     const error = await dryThenReal(unloadModule, 'dummy_base', { holders: true });
     expect(error)
@@ -88,7 +88,7 @@ suite('unloadModule', () => {
       .and.deep.include({ module: 'dummy_no_exit_holder', reason: 'permanent', unloaded: [] });
   });
 
-  it('is not put off by spare references that a holder owns', async () => {
+  it('unloads a module whose extra references belong to its holder', async () => {
     load('dummy_base', 'dummy_grabber');
     expect((await dryThenReal(unloadModule, 'dummy_base', { holders: true })).unloaded).to.eql([
       'dummy_grabber',
@@ -101,7 +101,7 @@ suite('unloadModule', () => {
     ]);
   });
 
-  it('says what is gone when it fails halfway', async () => {
+  it('lists the modules already unloaded when it fails halfway', async () => {
     load(...DIAMOND);
     open('/dev/dummy_base');
     const error = await failureOf(
@@ -115,12 +115,12 @@ suite('unloadModule', () => {
     expect(loaded()).to.eql(['dummy_base']);
   });
 
-  it('unloads dependencies that fall idle, and no other idle module', async () => {
+  it('unloads dependencies that become unused, and no other unused module', async () => {
     load(...DIAMOND, 'dummy_plain');
     expect((await dryThenReal(unloadModule, 'dummy_top', { dependencies: true })).unloaded).to.eql(TOP_DOWN);
   });
 
-  it('leaves a dependency that is in use, with force too, and succeeds', async () => {
+  it('leaves a dependency loaded if it is in use, with force too, and still succeeds', async () => {
     load(...DIAMOND);
     open('/dev/dummy_base');
     expect(await dryThenReal(unloadModule, 'dummy_top', { dependencies: true, force: true })).to.eql({
@@ -130,7 +130,7 @@ suite('unloadModule', () => {
     expect(taintedByForce()).to.equal(false);
   });
 
-  it('leaves a dependency that has another holder', async () => {
+  it('leaves a dependency loaded if it has another holder', async () => {
     load('dummy_base', 'dummy_left', 'dummy_right');
     expect(await dryThenReal(unloadModule, 'dummy_left', { dependencies: true })).to.eql({
       unloaded: ['dummy_left'],
@@ -138,13 +138,13 @@ suite('unloadModule', () => {
     });
   });
 
-  it('forces the named module', async () => {
+  it('unloads a requested module that is in use with force, which taints the kernel', async () => {
     load('dummy_pinned');
     expect((await dryThenReal(unloadModule, 'dummy_pinned', { force: true })).unloaded).to.eql(['dummy_pinned']);
     expect(taintedByForce()).to.equal(true);
   });
 
-  it('ignores a missing module on request, but not a built-in', async () => {
+  it('ignores a missing module with ignoreMissing, but not a built-in one', async () => {
     expect(await dryThenReal(unloadModule, 'absent', { ignoreMissing: true })).to.eql({
       unloaded: [],
       missing: ['absent'],
@@ -157,7 +157,7 @@ suite('unloadModules', () => {
   const muddled = ['dummy_base', 'absent', 'dummy-left', 'dummy_right', 'dummy_plain', 'dummy_top', 'dummy_left'];
   const sorted = ['dummy_top', 'dummy_left', 'dummy_right', 'dummy_base', 'dummy_plain'];
 
-  it('sorts a list, tries every name and reports the missing one', async () => {
+  it('unloads holders first, tries every requested module and reports the missing one as an error', async () => {
     load(...DIAMOND, 'dummy_plain');
     const error = await dryThenReal(unloadModules, muddled);
     expect(error).to.be.instanceOf(AggregateError).and.deep.include({ unloaded: sorted });
@@ -165,7 +165,7 @@ suite('unloadModules', () => {
     expect(error.errors[0]).to.be.instanceOf(ModuleNotFoundError).and.include({ module: 'absent' });
   });
 
-  it('lists the missing one with ignoreMissing', async () => {
+  it('lists a module that is not loaded in missing with ignoreMissing', async () => {
     load(...DIAMOND, 'dummy_plain');
     expect(await dryThenReal(unloadModules, muddled, { ignoreMissing: true })).to.eql({
       unloaded: sorted,
@@ -173,7 +173,7 @@ suite('unloadModules', () => {
     });
   });
 
-  it('gives one error for each name that stays', async () => {
+  it('reports one error for each requested module that stays loaded', async () => {
     load(...DIAMOND, 'dummy_no_exit', 'dummy_pinned');
     const { errors, unloaded } = await dryThenReal(unloadModules, [
       'dummy_no_exit',
@@ -190,14 +190,14 @@ suite('unloadModules', () => {
     ]);
   });
 
-  it('reaches a named module through the dependencies of another', async () => {
+  it('unloads a requested module whose holders are dependencies of another requested module', async () => {
     load(...DIAMOND);
     expect((await dryThenReal(unloadModules, ['dummy_base', 'dummy_top'], { dependencies: true })).unloaded).to.eql(
       TOP_DOWN,
     );
   });
 
-  it('forces a holder that is named, once the others are gone', async () => {
+  it('forces a holder that is also requested, after the other holders are unloaded', async () => {
     load('dummy_base', 'dummy_no_exit_holder', 'dummy_left');
     const { unloaded } = await dryThenReal(unloadModules, ['dummy_base', 'dummy_no_exit_holder'], {
       holders: true,

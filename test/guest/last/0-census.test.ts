@@ -34,7 +34,10 @@ const DRIVERS = Object.values({
 
 const HAS_SOUND = has('snd');
 
-/** Nodes that appear a moment after their drivers, each with the drivers that it takes. */
+/**
+ * The device nodes to wait for, because they appear some time after their drivers are loaded. A device node is included
+ * only if all of the drivers that it needs are available.
+ */
 const LATE = Object.entries({
   sda: 'sd_mod scsi_debug',
   sdb: 'sd_mod scsi_debug xhci_pci usb_storage',
@@ -44,11 +47,14 @@ const LATE = Object.entries({
   'input/event4': 'evdev psmouse xhci_pci usbhid hid_generic',
 }).flatMap(([node, names]) => (names.split(' ').every((name) => DRIVERS.includes(name)) ? node : []));
 
-/** The harness's own ports, the node that starts a hibernation, and the many copies of a virtual console. */
+/**
+ * The device nodes that the census does not open: the test harness's serial ports and console, /dev/snapshot, which
+ * starts a hibernation, and the virtual consoles after tty1.
+ */
 const LEFT_OUT = /\/(ttyS\d+|console|snapshot|tty([2-9]|\d\d))$/;
 
-// Some of these drivers stay until reboot.
-describe('the census', () => {
+// This does not use `suite`, because some of these drivers stay loaded until reboot.
+describe("the search for users, in a census of the guest's device nodes,", () => {
   after(undoAll);
 
   const nodes = () => deviceNodes().filter((path) => !LEFT_OUT.test(path));
@@ -60,13 +66,13 @@ describe('the census', () => {
     await untilDisksRest(nodes());
   });
 
-  it('blames no bystander below a driver that has references at rest', async () => {
+  it('reports no unrelated process for a driver that has references while nothing is open', async () => {
     const { opened, wrong } = await openEachAlone(nodes());
     if (DRIVERS.includes('parport_pc') && DRIVERS.includes('lp')) expect(opened).to.be.above(0);
     expect(wrong).to.eql([]);
   });
 
-  it('names 98% of the processes in the way, and none wrongly', async () => {
+  it('reports at least 98% of the processes that block an unload, and no process wrongly', async () => {
     const { inTheWay, missed, wrong, usersFor } = await takeCensus(
       `${DRIVERS.length + WITH_PARAMETERS.length} drivers`,
       nodes(),

@@ -5,11 +5,11 @@ import { expectAdvice, follow } from '../support/causes';
 import { hold, loaded, modprobe, startHelper, undoAll } from '../support/kernel';
 import { command } from '../support/processes';
 
-// sctp pins itself, so it stays until reboot.
+// sctp holds a reference to itself, so it stays loaded until reboot.
 describe('findUsers', () => {
   after(undoAll);
 
-  it('says that sctp holds itself, and does not take its own sockets for users', async () => {
+  it('says that sctp references itself, and does not report its control sockets as users', async () => {
     modprobe('sctp');
     await startHelper('unshare', '-n', '/fixtures/hold', 'open', '/dev/null');
     const { users, hint } = await findUsers('sctp');
@@ -35,7 +35,7 @@ describe('findUsers', () => {
   });
 });
 
-describe('a module that holds itself', () => {
+describe('a module that holds a reference to itself', () => {
   it('is refused before any of its holders is unloaded, in a dry run too', async () => {
     modprobe('sctp_diag');
     for (const name of ['sctp', 'udp_tunnel']) {
@@ -62,7 +62,7 @@ describe('a module that holds itself', () => {
     );
   });
 
-  it('loses its holders with bestEffort, as the dry run says, and is never a dependency that may be unloaded', async () => {
+  it('has its holders unloaded with bestEffort, as the dry run predicts, and is never listed as a dependency to unload', async () => {
     modprobe('sctp_diag');
     const asDependency = await unloadModule('sctp_diag', { dependencies: true, dryRun: true });
     expect([...asDependency.unloaded, ...(asDependency.mayUnload ?? [])]).not.to.include('sctp');
@@ -73,7 +73,7 @@ describe('a module that holds itself', () => {
     }
   });
 
-  it('is said to, with no advice to release or unload anything', async () => {
+  it('is described as keeping itself loaded, with no advice to release or unload anything', async () => {
     modprobe('sctp_diag', 'dccp_ipv6');
     for (const args of ['sctp', '--holders sctp', 'dccp_ipv4', 'dccp_ipv6', '--holders dccp']) {
       expect((await command(...args.split(' '))).stderr, args)

@@ -5,7 +5,10 @@ import { launch, nodeCommand, until } from '../../support/common';
 import { hasOopsed, run, stateOf } from '../support/kernel';
 import { inNode, PACKAGE } from '../support/processes';
 
-/** A module that has crashed stays for good, so each test needs its own. */
+/**
+ * Loads a renamed copy of dummy_oops, and returns its name. Each test needs its own copy, because a module whose exit
+ * function has crashed stays loaded until reboot.
+ */
 function loadCrasher(letter) {
   const name = `dummy_oop${letter}`;
   run('/busybox/insmod', renamedCopy(name, 'dummy_oops'));
@@ -37,7 +40,7 @@ describe('when an exit function oopses', () => {
     expect(error.message).to.match(/thread.*died/);
   });
 
-  it('deleteModuleSync loses its thread, and the process stays until it is killed', async () => {
+  it("deleteModuleSync's thread dies, and the process hangs until it is killed", async () => {
     const { child, done } = launch(
       nodeCommand(PACKAGE, (library, name) => library.deleteModuleSync(name), [loadCrasher('c')]),
     );

@@ -11,14 +11,14 @@ describe('with kernel.modules_disabled set', () => {
   });
 
   for (const unload of [deleteModuleSync, deleteModule]) {
-    it(`${unload.name} says so`, async () => {
+    it(`${unload.name} fails with the reason modules-disabled`, async () => {
       const error = await failureOf(() => unload('dummy_plain'));
       expect(error).to.be.instanceOf(ModulePermissionError).and.include({ code: 'EPERM', reason: 'modules-disabled' });
       expect(loaded()).to.include('dummy_plain');
     });
   }
 
-  it('checkSupport says so', () => {
+  it('checkSupport returns the reason modules-disabled', () => {
     expect(checkSupport()).to.include({ canUnload: false, reason: 'modules-disabled' });
   });
 });

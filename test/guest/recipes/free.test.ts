@@ -7,7 +7,7 @@ import { ip } from '../support/network';
 const free = (name) => runExample(RECIPES.free, [name]);
 
 suite('the recipe to free a GPU', () => {
-  it('shows who has it open, and unloads its driver once that has ended', async () => {
+  it('shows the process that has the GPU open, and unloads the driver once that process has exited', async () => {
     modprobe('virtio_gpu');
     const user = await hold('open', '/dev/dri/card0');
     const { status, stdout } = await free('virtio_gpu');
@@ -18,7 +18,7 @@ suite('the recipe to free a GPU', () => {
     expect(loaded()).not.to.include('virtio_gpu');
   });
 
-  it("leaves a card's driver while its link is up", async () => {
+  it("leaves a network adapter's driver loaded while its interface is up", async () => {
     modprobe('e1000');
     ip('link set eth0 up');
     const { status, stdout } = await free('e1000');
@@ -27,7 +27,7 @@ suite('the recipe to free a GPU', () => {
     expect(loaded()).to.include('e1000');
   });
 
-  it('leaves a controller that has a disk', async () => {
+  it("leaves a controller's driver loaded while it has a disk", async () => {
     const write = await mountUsbDisk();
     expect((await free('xhci_pci')).stdout).to.include('(sda)');
     write();
@@ -37,7 +37,7 @@ suite('the recipe to free a GPU', () => {
     expect(await free('nvidai')).to.include({ status: 0, stdout: 'nvidai was not loaded\n' });
   });
 
-  it('lists the holders that are gone when it fails', async () => {
+  it('lists the holders that were already unloaded when it fails', async () => {
     modprobe('ppp_async');
     await hold('open', '/dev/ppp');
     const { status, stdout } = await free('ppp_generic');

@@ -18,8 +18,8 @@ async function expectUnloaded(name) {
   expect(loaded()).not.to.include(name);
 }
 
-suite('the recipe to spare a link or a disk', () => {
-  it('refuses while a link is up, and unloads once it is down', async () => {
+suite('the recipe to protect network interfaces and disks', () => {
+  it('refuses while an interface is up, and unloads once it is down', async () => {
     modprobe('wireguard');
     ip('link add wg0 up type wireguard');
     await expectSpared('wireguard', 'wg0');
@@ -27,7 +27,7 @@ suite('the recipe to spare a link or a disk', () => {
     await expectUnloaded('wireguard');
   });
 
-  it('does the same for a link whose kind sysfs does not show', async () => {
+  it('refuses only while an interface is up, also if sysfs does not show its type', async () => {
     modprobe('dummy', 'wireguard');
     ip('link add d0 up type dummy');
     await expectSpared('dummy', 'd0');
@@ -36,7 +36,7 @@ suite('the recipe to spare a link or a disk', () => {
     await expectUnloaded('dummy');
   });
 
-  it('refuses a provider of links while there is another namespace, and in a container, but no other module', async () => {
+  it('refuses a virtual interface driver in a container or while another namespace exists, but not other modules', async () => {
     modprobe('dummy', 'vfat');
     await expectSpared('dummy', undefined, IN_CONTAINER);
     addNamespace();
@@ -45,7 +45,7 @@ suite('the recipe to spare a link or a disk', () => {
     await expectUnloaded('fat');
   });
 
-  it('refuses for a disk on USB, and for one over TCP', async () => {
+  it('refuses to unload the driver of a USB disk or of an NVMe disk over TCP', async () => {
     modprobe('sd_mod', 'xhci_pci', 'usb_storage');
     addNvmePort('tcp');
     connectNvme('tcp');
@@ -56,7 +56,7 @@ suite('the recipe to spare a link or a disk', () => {
     expect(['/dev/sda', '/dev/nvme0n1'].filter(existsSync)).to.have.length(2);
   });
 
-  it("refuses the transport of a disk over RDMA, but as the manual says not the adapter's driver", async () => {
+  it("refuses to unload nvme_rdma while it has a disk but, as documented, not the RDMA adapter's driver", async () => {
     addRdmaAdapter();
     addNvmePort('rdma');
     connectNvme('rdma');

@@ -9,10 +9,10 @@ import { hiding } from '../support/processes';
 
 const reload = (name, prefix) => runExample(RECIPES.reload, [name], prefix);
 
-/** The loaded modules, each with a number that changes when it is loaded anew. */
+/** Maps each loaded module to the inode number of its /sys/module folder, which changes when it is reloaded. */
 const instances = () => Object.fromEntries(loaded().map((name) => [name, run('stat', '-c%i', `/sys/module/${name}`)]));
 
-/** The same modules are loaded as `before`, and just these were loaded anew. */
+/** Asserts that the same modules are loaded as in `before`, and that exactly those in `names` were reloaded. */
 function expectRenewed(before, names) {
   const after = instances();
   expect(after).to.have.all.keys(before);
@@ -34,7 +34,7 @@ function configure(line) {
 }
 
 suite('the recipe to reload a driver', () => {
-  it("loads it and its holders anew, with cron's PATH", async () => {
+  it("reloads the module and its holders, with cron's minimal PATH", async () => {
     modprobe('vfat', 'msdos');
     const [order, before] = [loaded(), instances()];
     expect(await reload('fat', ['env', 'PATH=/usr/bin:/bin'])).to.include(SILENT);
@@ -42,14 +42,14 @@ suite('the recipe to reload a driver', () => {
     expectRenewed(before, order);
   });
 
-  it('gets through an idle sound stack, in which one holder uses another', async () => {
+  it('reloads an idle sound stack in which one holder uses another', async () => {
     modprobe('snd_dummy', 'snd_pcm_oss');
     const before = instances();
     expect(await reload('snd-pcm')).to.include(SILENT);
     expectRenewed(before, ['snd_pcm', 'snd_dummy', 'snd_pcm_oss']);
   });
 
-  it('puts back what went when it stops halfway', async () => {
+  it('loads the unloaded holders again when the unload fails halfway', async () => {
     modprobe('ppp_async');
     await hold('open', '/dev/ppp');
     const before = instances();
@@ -59,7 +59,7 @@ suite('the recipe to reload a driver', () => {
     expectRenewed(before, ['ppp_async']);
   });
 
-  it('puts back what went in spite of Ctrl-C, SIGTERM and a hang-up', async () => {
+  it('loads the unloaded holders again despite SIGINT, SIGTERM and SIGHUP', async () => {
     modprobe('ppp_async');
     await hold('open', '/dev/ppp');
     const before = instances();
@@ -70,7 +70,7 @@ suite('the recipe to reload a driver', () => {
     expectRenewed(before, ['ppp_async']);
   });
 
-  it('finishes loading in spite of Ctrl-C and a hang-up, which reach the whole process group', async () => {
+  it('finishes loading despite SIGINT and SIGHUP sent to the whole process group', async () => {
     modprobe('vfat');
     const folder = mkdtempSync('/tmp/gate-');
     configure(
@@ -85,19 +85,19 @@ suite('the recipe to reload a driver', () => {
     expectRenewed(before, ['vfat']);
   });
 
-  it('touches nothing under a mounted disk', async () => {
+  it('unloads nothing if that would remove a mounted disk', async () => {
     const write = await mountUsbDisk();
     await expectUntouched('xhci_pci', '(sda)');
     write();
   });
 
-  it('touches nothing under a bridge that is up, and no holder either', async () => {
+  it('unloads nothing, not even a holder, if that would delete a bridge that is up', async () => {
     modprobe('br_netfilter');
     ip('link add br0 up type bridge');
     await expectUntouched('bridge', '(br0)');
   });
 
-  it("lets a card's link go in either of the page's two ways", async () => {
+  it("reloads a network adapter's driver if its interface is down, or if 'interfaces' is left out of protect", async () => {
     modprobe('e1000');
     for (const [state, source] of [
       ['down', RECIPES.reload],
@@ -117,12 +117,12 @@ suite('the recipe to reload a driver', () => {
     expect(loaded()).to.include('nls_utf8');
   });
 
-  it('touches nothing for a module from insmod', async () => {
+  it('unloads nothing if the module was loaded with insmod and modprobe cannot find it', async () => {
     load('dummy_base', 'dummy_left');
     await expectUntouched('dummy_base', 'dummy_base not found');
   });
 
-  it("touches nothing if a holder's file is gone", async () => {
+  it("unloads nothing if a holder's module file is missing", async () => {
     modprobe('ip_vs_rr');
     const file = run('modinfo', '-n', 'ip_vs_rr').trim();
     const folder = file.replace(/\/[^/]+$/, '');
@@ -131,20 +131,20 @@ suite('the recipe to reload a driver', () => {
     await expectUntouched('ip_vs', 'Error: modprobe may not load ip_vs_rr again', prefix);
   });
 
-  it('touches nothing if no modules are installed for the running kernel', async () => {
+  it('unloads nothing if no modules are installed for the running kernel', async () => {
     modprobe('vfat');
     await expectUntouched('fat', 'not found', hiding('/lib/modules'));
   });
 
   for (const line of ['install vfat /bin/true', 'alias vfat msdos']) {
-    it(`touches nothing under \`${line}\``, async () => {
+    it(`unloads nothing if modprobe.d contains \`${line}\``, async () => {
       modprobe('vfat');
       configure(line);
       await expectUntouched('fat', 'Error: modprobe may not load vfat again');
     });
   }
 
-  it('is not put off by a blacklist, or by an install line for a dependency that stays', async () => {
+  it('reloads despite a blacklist entry, or an install line for a dependency that stays loaded', async () => {
     modprobe('vfat');
     configure('blacklist vfat\ninstall fat /bin/false');
     const before = instances();

@@ -1,4 +1,4 @@
-// The page's sudoers line, and the program that uses it.
+// Tests the sudoers line in docs/recipes.md, and the example program that uses it.
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { renamedCopy } from '../../../scripts/in-guest/fixtures';
@@ -24,11 +24,17 @@ function allow(line = LINE) {
   undo(() => rmSync('/etc/sudoers'));
 }
 
-/** In a session of its own, since sudo passes on no signal that comes from the command's own process group. */
+/**
+ * Starts the example as the unprivileged user. It runs in its own session, because sudo does not forward a signal that
+ * comes from the command's own process group.
+ */
 const start = (source = RECIPES.withSudo, prefix = []) =>
   startExample(withOurNode(source), [], [...asAgent(), ...prefix, 'setsid']);
 
-/** Runs the program as far as an exit function that blocks, and has the user signal sudo. `finish` lets it go on. */
+/**
+ * Runs the example until an exit function blocks, and then sends SIGUSR1 to sudo as the unprivileged user. Returns a
+ * function that lets the example finish.
+ */
 async function signalHalfway(source) {
   run('insmod', renamedCopy('fat', 'dummy_slow_exit'));
   const { child, done } = start(source);
@@ -41,7 +47,7 @@ async function signalHalfway(source) {
 }
 
 suite('the recipe for sudo', () => {
-  it('lets an ordinary user make that one unload, and tells a refusal from a lack of permission', async () => {
+  it('lets an ordinary user run only the allowed unload, and distinguishes a failed unload from a sudo denial', async () => {
     allow();
     const unmount = mountFat();
     const refused = await start().done;
@@ -54,7 +60,7 @@ suite('the recipe for sudo', () => {
     expect(await start().done).to.include({ status: 0, stdout: "unloaded: [ 'vfat', 'fat' ]\n" });
   });
 
-  it('protects a live link and a disk', async () => {
+  it('protects a disk and a network interface that is up', async () => {
     modprobe('e1000', 'brd');
     ip('link set eth0 up');
     const withBoth = (text) => text.replace(/ fat$/m, ' e1000 brd').replace("'fat'", "'e1000', 'brd'");
@@ -64,7 +70,7 @@ suite('the recipe for sudo', () => {
     expect(stdout).to.match(/^unloaded: \[\]\n.*'e1000'.*\(eth0\).*\n.*'brd'.*\(ram0, .*\n$/);
   });
 
-  it('succeeds for a module that is already gone', async () => {
+  it('succeeds for a module that is not loaded', async () => {
     allow();
     expect(await start().done).to.include({ status: 0, stdout: 'unloaded: []\n', stderr: '' });
   });
@@ -76,7 +82,7 @@ suite('the recipe for sudo', () => {
     expect(await finish()).to.include(UNLOADED_FAT);
   });
 
-  it('would open one without setsid', async () => {
+  it('opens the debugger if setsid is left out, which shows that setsid is needed', async () => {
     allow(LINE.replace('/usr/bin/setsid --fork --wait ', ''));
     await signalHalfway(RECIPES.withSudo.replace("'/usr/bin/setsid', '--fork', '--wait', ", ''));
     expect(debuggerIsOpen()).to.equal(true);
@@ -90,7 +96,7 @@ suite('the recipe for sudo', () => {
     expect(await start(RECIPES.withSudo, prefix).done).to.include(UNLOADED_FAT);
   });
 
-  it('says that the time ran out', async () => {
+  it('reports a timeout', async () => {
     const withNoTime = (text) => text.replace('60000', '0');
     allow(withNoTime(LINE));
     modprobe('fat');

@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { loaded, modprobe, taintedByForce } from '../support/kernel';
 import { inNode } from '../support/processes';
 
-// There is no dummy module here to clear the taint, so this runs last.
+// This test must run last, because dummy_untaint is not built for arm64 and so the taint cannot be cleared.
 describe('on arm64', () => {
   it('only force unloads a module that has no exit function', async () => {
     expect(process.arch).to.equal('arm64');

@@ -1,4 +1,4 @@
-// What every runtime and machine must do, with Debian's modules alone.
+// Basic tests that must pass on every runtime and architecture. They use only Debian's modules.
 import { expect } from 'chai';
 import { optionalDrivers } from '../support/drivers';
 import { hold, loaded, modprobe, suite } from '../support/kernel';
@@ -7,8 +7,8 @@ import { asUser } from '../support/users';
 
 const { itWith } = optionalDrivers('the basics');
 
-suite('the basics', () => {
-  itWith('vfat fat tun', 'are a refusal for holders, and an unload by each form of the call', async () => {
+suite('on every target, the package', () => {
+  itWith('vfat fat tun', 'reports holders, and unloads synchronously, asynchronously and with isolate', async () => {
     modprobe('vfat', 'tun');
     const outcome = await inNode([], async (library) => {
       const refusal = await library.deleteModule('fat').catch((error) => error);
@@ -22,7 +22,7 @@ suite('the basics', () => {
     expect(loaded()).to.eql([]);
   });
 
-  itWith('vfat fat', 'include an abort that is due before the system call, which prevents that call', async () => {
+  itWith('vfat fat', 'makes no system call if an abort becomes due just before it', async () => {
     modprobe('vfat');
     const error = await inNode([], ({ unloadModule }) => {
       const controller = new AbortController();
@@ -40,7 +40,7 @@ suite('the basics', () => {
     expect(loaded()).to.eql(['fat']);
   });
 
-  itWith('tun', 'are a refusal for references, and the process behind it', async () => {
+  itWith('tun', 'reports a module that is in use, and the process that uses it', async () => {
     modprobe('tun');
     const found = { users: [asUser(await hold('open', '/dev/net/tun'), '/dev/net/tun')], complete: true };
     expect(await inNode([], (library) => library.findUsers('tun'))).to.eql(found);

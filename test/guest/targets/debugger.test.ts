@@ -1,4 +1,5 @@
-// A process without any capability signals a Node of the same user that has CAP_SYS_MODULE.
+// Tests whether a process without capabilities can open the debugger of a Node process that has CAP_SYS_MODULE and runs
+// as the same user, by sending it SIGUSR1.
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { launch, until } from '../../support/common';
@@ -11,7 +12,10 @@ import { childrenOf } from '../support/processes';
 const FLAG = '--disable-sigusr1';
 const LINE = blocksOf('docs/install.md', 'sh').find((block) => block.includes('setpriv'));
 
-/** Starts a service by that line, and waits until its isolated call is in the kernel. `finish` lets it end. */
+/**
+ * Starts a service with this shell command, and waits until its isolated unload blocks in the kernel. The returned
+ * `finish` lets the unload complete.
+ */
 async function startService(line) {
   load('dummy_slow_exit');
   saveExample('agent.js', "require('linux-delete-module').unloadModule('dummy_slow_exit', { isolate: true })");
@@ -30,8 +34,8 @@ async function opensDebugger(pid) {
   return debuggerIsOpen();
 }
 
-suite("a service with the capability, started by the manual's line", () => {
-  it(`can unload without ${FLAG}, and then opens its debugger for any process of its user`, async () => {
+suite('a service with CAP_SYS_MODULE, started as docs/install.md shows,', () => {
+  it(`can unload without ${FLAG}, but then any process of the same user can open its debugger`, async () => {
     const { service, finish } = await startService(LINE.replace(FLAG, ''));
     sendSigusr1(asAgent(), service);
     await until(debuggerIsOpen);
@@ -40,7 +44,7 @@ suite("a service with the capability, started by the manual's line", () => {
   });
 
   if (process.allowedNodeEnvironmentFlags.has(FLAG)) {
-    it('opens none with that flag, and neither does the child of isolate', async () => {
+    it('opens no debugger with --disable-sigusr1, and neither does the child process of isolate', async () => {
       const { service, isolated, finish } = await startService(LINE);
       expect(readFileSync(`/proc/${isolated}/cmdline`, 'utf8').split('\0')).to.include(FLAG);
       for (const pid of [service, isolated]) expect(await opensDebugger(pid)).to.equal(false);

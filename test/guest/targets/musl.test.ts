@@ -11,9 +11,9 @@ describe('under musl', () => {
     expect(maps).to.include('ld-musl').and.include('prebuilds/linux-x64/').and.not.include('libc.so.6');
   });
 
-  it('the install script agrees that it serves', async () => {
+  it('the install script accepts the prebuild and does not compile', async () => {
     const packed = process.env.PACKAGE_UNDER_TEST;
-    // A build would fail, and say so.
+    // If the script tried to compile, that would fail and print a message.
     expect(await outputOf(['sh', '-c', '"$@" 2>&1', 'sh', RUNTIME, `${packed}/scripts/install.mjs`])).to.equal('');
   });
 });

@@ -4,7 +4,7 @@ import { failureOf } from '../../support/common';
 import { hold, loaded, modprobe, taintedByForce, undoAll } from '../support/kernel';
 import { command } from '../support/processes';
 
-// mpi has no exit function, so here it stays for good.
+// mpi has no exit function, so on this kernel it stays loaded until reboot.
 describe('on a kernel without CONFIG_MODULE_FORCE_UNLOAD', () => {
   const STUCK = Object.entries({ tun: 'references', mpi: 'permanent' });
 
@@ -29,9 +29,10 @@ describe('on a kernel without CONFIG_MODULE_FORCE_UNLOAD', () => {
     await expectIgnored((name) => unloadModule(name, { force: true }));
   });
 
-  it('the same after a wait', () => expectIgnored((name) => unloadModule(name, { force: true, wait: 100 })));
+  it('force also has no effect after a wait', () =>
+    expectIgnored((name) => unloadModule(name, { force: true, wait: 100 })));
 
-  it('force does not wait for ever for an exit function', async () => {
+  it('force with an endless wait still fails for a module that has no exit function', async () => {
     expect(await failureOf(unloadModule('mpi', { force: true, wait: Infinity }))).to.include({ reason: 'permanent' });
   });
 
@@ -42,7 +43,7 @@ describe('on a kernel without CONFIG_MODULE_FORCE_UNLOAD', () => {
     expect((await command('--check')).stdout).to.include('kernel honours force: no');
   });
 
-  it('a dry run foretells it, given the configuration', () => {
+  it('a dry run predicts that force has no effect, if the configuration can be read', () => {
     modprobe('configs');
     return expectIgnored((name) => unloadModule(name, { force: true, dryRun: true }));
   });

@@ -20,7 +20,7 @@ suite("under Node's permission model", () => {
     user = await hold('open', '/dev/dummy_device');
   });
 
-  it('isolate serves an unload and a scan', async () => {
+  it('isolate works for both an unload and a search for users', async () => {
     load('dummy_plain');
     const flags = ['--allow-addons', '--allow-child-process', '--allow-worker'];
     const { modules } = await confined(flags, async ({ explainModule, unloadModule }) => {
@@ -31,13 +31,13 @@ suite("under Node's permission model", () => {
     expect(loaded()).to.eql(['dummy_device']);
   });
 
-  it('a scan whose child may not be started is incomplete', async () => {
+  it('a search with isolate is incomplete if child processes are not allowed', async () => {
     const { modules } = await confined([], (library) => library.explainModule('dummy_device', { isolate: true }));
     expect(modules[0]).to.deep.include({ users: [], complete: false });
   });
 
   if (CONFINES_CHILDREN) {
-    it('the child of a process that NODE_OPTIONS confines is confined too', async () => {
+    it('the child process of isolate inherits the permission flags from NODE_OPTIONS', async () => {
       load('dummy_slow_exit');
       const reads = `--allow-fs-read=${PACKAGE} --allow-fs-read "/proc" --allow-fs-read="/with space"`;
       const env = { NODE_OPTIONS: `--permission ${reads} --allow-addons --allow-child-process` };

@@ -1,4 +1,5 @@
-// A card with virtual functions, which lie beside it in sysfs and have a driver of their own.
+// Tests a network adapter with SR-IOV virtual functions. In sysfs, the virtual functions are siblings of the adapter
+// rather than its children, and they have their own driver.
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { unloadModule } from 'linux-delete-module';
@@ -10,7 +11,7 @@ import { expectGone, expectRefused, expectShown } from '../support/protect';
 
 const links = () => readdirSync('/sys/class/net').filter((name) => name !== 'lo');
 
-suite('a card with two virtual functions', () => {
+suite('the driver of a network adapter with two virtual functions', () => {
   beforeEach(async () => {
     modprobe('igb', 'igbvf');
     ip('link set eth0 up');
@@ -19,7 +20,7 @@ suite('a card with two virtual functions', () => {
     ip('link set eth1 up');
   });
 
-  it('shows their links with --why and -n, and takes just those', async () => {
+  it("has the virtual functions' interfaces listed by --why and -n, and unloading it deletes them", async () => {
     await expectShown(
       'igb',
       '  - it drives these devices: 0000:01:00.0',
@@ -29,7 +30,7 @@ suite('a card with two virtual functions', () => {
     expect(links()).to.eql([]);
   });
 
-  it("is protected by a function's link, also while its own is down", async () => {
+  it("is protected by a virtual function's interface, even while its own interface is down", async () => {
     await expectRefused('igb', { interfaces: ['eth0', 'eth1'] });
     ip('link set eth0 down');
     await expectRefused('igb', { interfaces: ['eth1'] });
@@ -37,13 +38,13 @@ suite('a card with two virtual functions', () => {
     await expectGone('igb');
   });
 
-  it("is protected by a link that is stacked on a function's", async () => {
+  it("is protected by an interface that is stacked on a virtual function's interface", async () => {
     modprobe('macvlan');
     ip('link add mv0 link eth1 up type macvlan', 'link set eth1 down', 'link set eth0 down');
     await expectRefused('igb', { interfaces: ['mv0'] });
   });
 
-  it('is protected by a function in another namespace', async () => {
+  it("is protected by a virtual function's interface in another namespace", async () => {
     addNamespace();
     ip('link set eth1 netns other', '-n other link set eth1 up', 'link set eth0 down');
     await expectRefused('igb', { hiddenInterfaces: true });
@@ -51,7 +52,7 @@ suite('a card with two virtual functions', () => {
     expect((await command('-n', 'igb')).stdout).to.include('interfaces that this process cannot see');
   });
 
-  it("does not go with the functions' driver, nor protect it", async () => {
+  it('keeps its own interface when igbvf is unloaded, and that interface does not protect igbvf', async () => {
     expect(await linksOf('igbvf')).to.eql(['eth1', 'eth2']);
     await expectRefused('igbvf', { interfaces: ['eth1'] });
     ip('link set eth1 down');
@@ -60,7 +61,7 @@ suite('a card with two virtual functions', () => {
   });
 });
 
-suite('a dependency that drives a card with a function, and has no link of its own', () => {
+suite('a dependency that drives an adapter with a virtual function, and has no interface of its own,', () => {
   async function expectSwept(unloaded) {
     load('dummy_sriov_holder');
     for (const dryRun of [true, false]) {
@@ -71,7 +72,7 @@ suite('a dependency that drives a card with a function, and has no link of its o
     }
   }
 
-  it("stays for the function's link, in another namespace too", async () => {
+  it("stays loaded if the virtual function's interface is up or in another namespace", async () => {
     modprobe('igbvf');
     load('dummy_sriov');
     await until(() => existsSync('/sys/class/net/eth0'));
@@ -83,7 +84,7 @@ suite('a dependency that drives a card with a function, and has no link of its o
     expect(loaded()).to.include('dummy_sriov');
   });
 
-  it('goes if the function has no driver', () => {
+  it('is unloaded if the virtual function has no driver', () => {
     load('dummy_sriov');
     return expectSwept(['dummy_sriov_holder', 'dummy_sriov']);
   });

@@ -1,4 +1,4 @@
-// The manual's unit, under the host's systemd as the first process of a PID namespace.
+// Runs the systemd unit from docs/install.md. The host's systemd binary runs as PID 1 of a new PID namespace.
 import { mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { launch } from '../../support/common';
@@ -16,7 +16,7 @@ const AGENT = `
     ({ reason }) => console.log(reason),
   );`;
 
-/** Runs a unit alone, and gives its output, followed by how it ended. */
+/** Starts systemd with only this unit, and returns the service's output followed by its exit status. */
 async function runUnit(text) {
   asAgent();
   saveExample('agent.js', AGENT);
@@ -38,17 +38,17 @@ async function runUnit(text) {
   return readFileSync(`${folder}/output`, 'utf8');
 }
 
-suite("the manual's systemd unit", () => {
+suite('the systemd unit in docs/install.md', () => {
   beforeEach(() => modprobe('vfat'));
 
-  it('unloads, and makes no call that its filter lacks', async () => {
+  it('unloads modules, and makes no system call that its filter forbids', async () => {
     expect(await runUnit(UNIT)).to.equal('vfat fat\n0\n');
     modprobe('vfat');
     expect(await runUnit(UNIT.replace(/^SystemCallErrorNumber.*/m, ''))).to.equal('vfat fat\n0\n');
     expect(loaded()).not.to.include('fat');
   });
 
-  it('gives the reason policy if its filter lacks delete_module', async () => {
+  it('fails with the reason policy if its filter does not allow delete_module', async () => {
     expect(await runUnit(UNIT.replace(' delete_module', ''))).to.equal('policy\n0\n');
   });
 });

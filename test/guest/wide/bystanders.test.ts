@@ -1,4 +1,5 @@
-// Drivers whose counts have room for a process that takes nothing. It needs VM_WIDE=1.
+// Tests drivers that have references even when nothing is open, so that the reference count cannot rule out an
+// unrelated process as their user. These tests need the extra virtual hardware of VM_WIDE=1.
 import { existsSync, readdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { expect } from 'chai';
@@ -6,7 +7,7 @@ import { hold, load, modprobe, mountForTest, refCount, run, suite, undo, untilOp
 import { command } from '../support/processes';
 import { asUser, expectNobody, expectUsers, opening } from '../support/users';
 
-suite('under a graphics driver that pins itself', () => {
+suite('with a graphics driver that references itself', () => {
   const driver = '/sys/bus/pci/drivers/dummy_display';
   const card = () => readdirSync(driver).find((name) => name.startsWith('0000:'));
   const nameOf = (adapter) => readFileSync(`/sys/class/i2c-dev/${adapter}/name`, 'utf8').trim();
@@ -18,8 +19,8 @@ suite('under a graphics driver that pins itself', () => {
     undo(() => writeFileSync(`${driver}/unbind`, card()));
   });
 
-  it("nobody is named for the firmware's framebuffer", async () => {
-    // Linux 6.1 does not put it below the card.
+  it("a process that has the firmware's framebuffer open is not reported as the driver's user", async () => {
+    // On Linux 6.1, the framebuffer is not a child of the graphics card in sysfs.
     const parent = process.env.GUEST_KERNEL === '6.1' ? 'platform' : card();
     expect(realpathSync('/sys/class/graphics/fb0')).to.include(`/${parent}/vesa-framebuffer.0/`);
     await opening('/dev/fb0');
@@ -27,7 +28,7 @@ suite('under a graphics driver that pins itself', () => {
     await expectNobody('dummy_display');
   });
 
-  it("a DisplayPort's I2C adapter is the helper's, and the one beside it is the driver's", async () => {
+  it('a DisplayPort I2C adapter is attributed to drm_display_helper, and the other I2C adapter to the driver', async () => {
     await expectUsers('drm_display_helper', ...(await opening(nodeOf('dummy AUX'))));
     expect(refCount('dummy_display')).to.equal(1);
     await expectNobody('dummy_display');
@@ -36,15 +37,15 @@ suite('under a graphics driver that pins itself', () => {
 });
 
 suite('on other hardware', () => {
-  it("persistent memory is its disk driver's, and not its bus provider's", async () => {
+  it('a user of persistent memory is reported under nd_pmem, and not under nfit, which provides the bus', async () => {
     modprobe('nfit', 'nd_pmem');
-    // This lets go of nfit.
+    // Unbinding the region releases its reference to nfit.
     undo(() => writeFileSync('/sys/bus/nd/drivers/nd_region/unbind', 'region0'));
     await expectUsers('nd_pmem', ...(await opening('/dev/pmem0')));
     await expectNobody('nfit');
   });
 
-  it('--best-effort is not advised, since it costs that disk, which its dry run shows and protect keeps', async () => {
+  it('--best-effort is not advised, because it removes the pmem disk, which a dry run shows and protect prevents', async () => {
     modprobe('nfit', 'nd_pmem');
     undo(() => writeFileSync('/sys/bus/nd/drivers/nd_region/unbind', 'region0'));
     await untilOpenable('/dev/pmem0');
@@ -59,7 +60,7 @@ suite('on other hardware', () => {
     expect(existsSync('/dev/pmem0')).to.equal(false);
   });
 
-  it('the refusal for a mounted SD card names the mount and no --best-effort, and to unmount it helps', async () => {
+  it('the error for a mounted SD card names the mount and not --best-effort, and unmounting lets the unload succeed', async () => {
     modprobe('sdhci_pci', 'mmc_block', 'vfat', 'nls_cp437', 'nls_ascii');
     await untilOpenable('/dev/mmcblk0');
     run('/busybox/mkdosfs', '/dev/mmcblk0');
@@ -71,7 +72,7 @@ suite('on other hardware', () => {
     expect(await command('--holders', '--wait', 'Infinity', 'mmc_core')).to.include({ status: 0 });
   });
 
-  it("a VFIO group is its driver's only once a device is taken from it", async () => {
+  it('a process with a VFIO group open is a user of vfio_pci only once it has opened a device in the group', async () => {
     run('modprobe', 'vfio_iommu_type1', 'allow_unsafe_interrupts=1');
     run('modprobe', 'vfio_pci', 'ids=1234:11e8,8086:100e');
     const driver = '/sys/bus/pci/drivers/vfio-pci';

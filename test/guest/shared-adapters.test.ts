@@ -5,9 +5,10 @@ import { failureOf } from '../support/common';
 import { load, loadAs, modprobe, run, suite } from './support/kernel';
 import { addNamespace, entryOf, ip, linksOf } from './support/network';
 
-// The guest has none of these cards. A dummy takes the driver's name, and puts its ports where that driver does.
-suite("an interface below another module's device", () => {
-  it("is ib_ipoib's if it has InfiniBand's type", async () => {
+// The guest has none of these network adapters. Instead, dummy_adapter is loaded under the real driver's name, and its
+// interfaces appear in sysfs where that driver's would.
+suite('a network interface on an adapter that another module drives', () => {
+  it('is attributed to ib_ipoib if its type is InfiniBand', async () => {
     load('dummy_adapter');
     modprobe('ib_ipoib');
     ip('link set ib0 up', 'link set port0 up');
@@ -23,7 +24,7 @@ suite("an interface below another module's device", () => {
     mlx4_core: { mlx4_en: 'port0', mlx4_ib: 'ib0' },
     mlx5_core: { mlx5_ib: 'ib0' },
   })) {
-    it(`goes with ${Object.keys(lodgers).join(' or ')} if it is below ${driver}'s`, async () => {
+    it(`is attributed to ${Object.keys(lodgers).join(' or ')} if ${driver} drives the adapter`, async () => {
       modprobe('e1000');
       run('insmod', renamedCopy(driver, 'dummy_adapter'));
       loadAs(...Object.keys(lodgers));

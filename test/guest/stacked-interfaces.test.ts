@@ -1,4 +1,5 @@
-// The links that are shown to go with a module, held against those that do go.
+// Compares the network interfaces that explainModule lists for a module with those that unloading it really deletes.
+// The tests cover interfaces that are stacked on another interface, such as a VLAN on eth0.
 import { readdirSync } from 'node:fs';
 import { expect } from 'chai';
 import { unloadModule } from 'linux-delete-module';
@@ -10,7 +11,7 @@ import { command } from './support/processes';
 
 const { itWith, suiteWith } = optionalDrivers('links');
 
-/** The module shows these links, and its unload takes them and no other. */
+/** Asserts that explainModule lists exactly these interfaces, and that unloading the module deletes exactly these. */
 async function expectToTake(module, links) {
   expect(await linksOf(module)).to.have.members(links);
   const before = readdirSync('/sys/class/net');
@@ -19,7 +20,7 @@ async function expectToTake(module, links) {
   expect(before.filter((name) => !after.includes(name))).to.have.members(links);
 }
 
-suiteWith('e1000', 'a link above a card', () => {
+suiteWith('e1000', 'an interface that is stacked on a network adapter', () => {
   beforeEach(() => modprobe('e1000'));
 
   for (const [module, kind] of [
@@ -27,7 +28,7 @@ suiteWith('e1000', 'a link above a card', () => {
     ['vxlan', 'type vxlan id 1 dstport 4789 dev eth0'],
     ...['macvlan', 'macvtap', 'ipvlan', 'ipvtap', 'macsec'].map((name) => [name, `link eth0 type ${name}`]),
   ]) {
-    itWith(module, `goes with it, if it is ${module}'s`, () => {
+    itWith(module, `is deleted with the adapter if it belongs to ${module}`, () => {
       modprobe(module, ...['gcm'].filter(isModule));
       ip(`link add u0 ${kind}`);
       return expectToTake('e1000', ['eth0', 'u0']);
@@ -40,22 +41,22 @@ suiteWith('e1000', 'a link above a card', () => {
     ['team_mode_roundrobin', 'team'],
     ['batman_adv', 'batadv'],
   ]) {
-    itWith(`${module} 8021q`, `stays, with its VLAN, if it is a master of ${module}`, () => {
+    itWith(`${module} 8021q`, `remains, with its VLAN, if it is the adapter's ${kind} master`, () => {
       modprobe(module, '8021q');
       ip(`link add u0 type ${kind}`, 'link set eth0 master u0', 'link add u0.5 link u0 type vlan id 5');
       return expectToTake('e1000', ['eth0']);
     });
   }
 
-  itWith('ip_gre', 'stays if it is a tunnel that is bound to it', () => {
+  itWith('ip_gre', 'remains if it is a GRE tunnel that is bound to the adapter', () => {
     modprobe('ip_gre');
     ip('link add u0 type gre remote 192.0.2.1 dev eth0');
     return expectToTake('e1000', ['eth0']);
   });
 
-  // Debian's 6.1 does not have it.
+  // Debian's 6.1 kernel does not have hsr.
   if (isModule('hsr')) {
-    itWith('virtio_net', 'goes with the last of its two cards, if it is HSR', async () => {
+    itWith('virtio_net', 'is deleted only with the last of its two adapters if it is an HSR interface', async () => {
       modprobe('virtio_net', 'hsr');
       ip('link add u0 type hsr slave1 eth0 slave2 eth1');
       await expectToTake('e1000', ['eth0']);
@@ -63,14 +64,14 @@ suiteWith('e1000', 'a link above a card', () => {
     });
   }
 
-  itWith('macvlan', 'protects it while that alone is up', async () => {
+  itWith('macvlan', "protects the adapter's driver while it is up, even if the adapter is down", async () => {
     modprobe('macvlan');
     ip('link set eth0 up', 'link add u0 link eth0 up type macvlan', 'link set eth0 down');
     const error = await failureOf(unloadModule('e1000', { protect: ['interfaces'] }));
     expect(error).to.deep.include({ module: 'e1000', interfaces: ['u0'] });
   });
 
-  itWith('macvlan', 'is not seen in another namespace, as the manual says', async () => {
+  itWith('macvlan', 'is not listed if it is in another network namespace, as documented', async () => {
     modprobe('macvlan');
     addNamespace();
     ip('link add u0 link eth0 netns other type macvlan');
@@ -96,8 +97,8 @@ suiteWith('e1000', 'a link above a card', () => {
   );
 });
 
-suite('a link above a virtual one', () => {
-  itWith('bonding 8021q macvlan', 'goes with it, to any depth, in --why too', async () => {
+suite('an interface that is stacked on a virtual interface', () => {
+  itWith('bonding 8021q macvlan', 'is deleted with it at any depth, as --why shows', async () => {
     run('modprobe', 'bonding', 'max_bonds=0');
     modprobe('8021q', 'macvlan');
     ip('link add b0 type bond', 'link add b0.100 link b0 type vlan id 100', 'link add mv0 link b0.100 type macvlan');
@@ -108,7 +109,7 @@ suite('a link above a virtual one', () => {
     await expectToTake('bonding', ['b0', 'b0.100', 'mv0']);
   });
 
-  itWith('dummy 8021q', 'may go with one of unknown kind', async () => {
+  itWith('dummy 8021q', "is listed in possibleInterfaces if the lower interface's type is unknown", async () => {
     run('modprobe', 'dummy', 'numdummies=0');
     modprobe('8021q');
     ip('link add d0 type dummy', 'link add d0.5 link d0 type vlan id 5');

@@ -1,4 +1,5 @@
-// Drivers that sysfs gives to the library which registered them, and not to the module that they go with.
+// Tests drivers that a library module registers on behalf of another module. sysfs lists such a driver under the
+// library, although it is removed when the other module is unloaded.
 import { existsSync } from 'node:fs';
 import { expect } from 'chai';
 import { unloadModule } from 'linux-delete-module';
@@ -9,7 +10,7 @@ import { addNamespace, entryOf, ip, linksOf } from './support/network';
 import { hiding, inNode, PIDS_ONLY } from './support/processes';
 import { expectGone, expectRefused, expectShown } from './support/protect';
 
-suite("a USB gadget's link", () => {
+suite("a USB gadget's network interface", () => {
   beforeEach(async () => {
     modprobe('dummy_hcd', 'usb_f_ecm', 'g_ether');
     await until(() => existsSync('/sys/class/net/usb0'));
@@ -19,7 +20,7 @@ suite("a USB gadget's link", () => {
   const refusalBehind = (prefix) =>
     inNode(prefix, ({ unloadModule }) => unloadModule('g_ether', { protect: ['interfaces'] }).catch((error) => error));
 
-  it('is shown under g_ether, protects it while it is up, and goes with it', async () => {
+  it('is listed under g_ether, protects g_ether while it is up, and is deleted when g_ether is unloaded', async () => {
     await expectShown(
       'g_ether',
       '  - it drives these devices: gadget.0',
@@ -32,13 +33,13 @@ suite("a USB gadget's link", () => {
     expect(existsSync('/sys/class/net/usb0')).to.equal(false);
   });
 
-  it('protects it from another namespace', async () => {
+  it('protects g_ether from another network namespace', async () => {
     addNamespace();
     ip('link set usb0 netns other');
     await expectRefused('g_ether', { hiddenInterfaces: true });
   });
 
-  it('protects it without /proc/modules, without a folder for libcomposite, and with the bus hidden', async () => {
+  it('protects g_ether when /proc/modules, /sys/module/libcomposite or /sys/bus/gadget is hidden', async () => {
     for (const prefix of [PIDS_ONLY, hiding('/sys/module/libcomposite')]) {
       expect((await refusalBehind(prefix)).interfaces).to.eql(['usb0']);
     }
@@ -46,23 +47,23 @@ suite("a USB gadget's link", () => {
   });
 });
 
-suite("the driver made-up-card2, which is dummy_adapter's in sysfs", () => {
+suite('a driver that sysfs lists under a library module', () => {
   beforeEach(() => {
     load('dummy_adapter');
     ip('link set port0 up');
   });
 
-  it('goes with a holder whose name it bears', async () => {
+  it("is attributed to the library's holder that it is named after", async () => {
     run('insmod', renamedCopy('made_up_card', 'dummy_adapter_holder'));
     await expectRefused('made_up_card', { interfaces: ['port0'] });
   });
 
-  it('still keeps the library as a dependency, if it is there after that holder has gone', async () => {
+  it('keeps the library from being unloaded as a dependency if the driver outlives that holder', async () => {
     run('insmod', renamedCopy('made_up_card', 'dummy_adapter_holder'));
     expect((await unloadModule('made_up_card', { dependencies: true })).unloaded).to.eql(['made_up_card']);
   });
 
-  it('does not go with another holder, nor with a module that only has its name', async () => {
+  it('is not attributed to a holder with another name, or to a module with its name that is not a holder', async () => {
     load('dummy_adapter_holder');
     loadAs('made_up_card');
     for (const name of ['dummy_adapter_holder', 'made_up_card']) {

@@ -13,8 +13,8 @@ async function cargoOf(name) {
   return { devices, interfaces };
 }
 
-suite('what goes with a module', () => {
-  it("is a NIC's device and its interface, up or down", async () => {
+suite("explainModule's list of what an unload removes", () => {
+  it("has a network adapter's device and its interface, whether that is up or down", async () => {
     modprobe('e1000');
     expect(await cargoOf('e1000')).to.eql({ devices: [nicName()], interfaces: [{ name: 'eth0', up: false }] });
     ip('link set eth0 up');
@@ -27,15 +27,15 @@ suite('what goes with a module', () => {
     expect((await command('-n', 'e1000')).stdout).to.match(/^would unload e1000\n.*0000:00:\w\w\.0\n.*eth0 \(up\)\n$/);
   });
 
-  it("is also the interface of a NIC on the module's bus", async () => {
+  it("has a virtio network adapter's interface, under the bus driver too", async () => {
     modprobe('virtio_net');
     const interfaces = [{ name: 'eth0', up: false }];
     expect(await cargoOf('virtio_net')).to.eql({ devices: [nicName()], interfaces });
-    // Debian's 6.12 has it built in.
+    // Debian's 6.12 kernel has virtio_pci built in.
     if (getModule('virtio_pci')) expect(await cargoOf('virtio_pci')).to.deep.include({ interfaces });
   });
 
-  it('is each virtual link whose kind sysfs shows', async () => {
+  it('has each virtual network interface whose type sysfs shows', async () => {
     run('modprobe', 'bonding', 'max_bonds=0');
     modprobe('bridge', '8021q', 'vxlan', 'wireguard');
     const links = { bridge: 'br0 br0.5', bonding: 'bond0', '8021q': 'br0.5', vxlan: 'vx0', wireguard: 'wg0' };
@@ -48,20 +48,20 @@ suite('what goes with a module', () => {
   });
 });
 
-suite('a dependency that carries an interface', () => {
+suite('a dependency that has a network interface', () => {
   beforeEach(() => {
     modprobe('br_netfilter');
     ip('link add br0 type bridge', 'link set br0 up');
   });
 
-  it('stays while that is up, in a dry run too', async () => {
+  it('stays loaded while the interface is up, in a dry run too', async () => {
     const expected = { unloaded: ['br_netfilter'], missing: [] };
     expect(await unloadModule('br_netfilter', { dependencies: true, dryRun: true })).to.eql(expected);
     expect(await unloadModule('br_netfilter', { dependencies: true })).to.eql(expected);
     expect(existsSync('/sys/class/net/br0')).to.equal(true);
   });
 
-  it('stays when /sys is hidden', async () => {
+  it('stays loaded when /sys is hidden', async () => {
     const { unloaded } = await inNode(hiding('/sys'), (library) =>
       library.unloadModule('br_netfilter', { dependencies: true }),
     );
@@ -72,7 +72,7 @@ suite('a dependency that carries an interface', () => {
     ['up', 'down'],
     ['down', 'up'],
   ]) {
-    it(`stays if that is ${first} when the job begins, and ${later} at its turn`, async () => {
+    it(`stays loaded if the interface is ${first} when the unload begins and ${later} afterwards`, async () => {
       ip(`link set br0 ${first}`);
       const onProgress = ({ type }) => type === 'unloaded' && ip(`link set br0 ${later}`);
       const { unloaded } = await unloadModule('br_netfilter', { dependencies: true, onProgress });
@@ -80,18 +80,18 @@ suite('a dependency that carries an interface', () => {
     });
   }
 
-  it('goes if that is down all along', async () => {
+  it('is unloaded if the interface is down the whole time', async () => {
     ip('link set br0 down');
     await unloadModule('br_netfilter', { dependencies: true });
     expect(loaded()).to.eql([]);
   });
 
-  it('goes if it is named', async () => {
+  it('is unloaded despite the interface if it is also a requested module', async () => {
     await unloadModules(['br_netfilter', 'bridge'], { dependencies: true });
     expect(loaded()).to.eql([]);
   });
 
-  it('goes as a holder', async () => {
+  it('is unloaded despite the interface if it is a holder of the requested module', async () => {
     expect((await unloadModule('stp', { holders: true })).unloaded).to.eql(['br_netfilter', 'bridge', 'stp']);
   });
 });
@@ -101,7 +101,7 @@ suite('a dry run', () => {
     ['dummy0', ['dummy', 'macvtap'], 'macvtap', 'macvlan'],
     ['usb0', ['xhci_pci', 'cdc_ether', 'rndis_host'], 'rndis_host', 'cdc_ether'],
   ]) {
-    it(`holds for ${kept}, when ${member} goes down with its bond`, async () => {
+    it(`predicts that ${kept} stays loaded, although unloading bonding brings ${member} down`, async () => {
       run('modprobe', 'bonding', 'max_bonds=0');
       modprobe(...modules);
       if (member === 'dummy0' && !existsSync('/sys/class/net/dummy0')) ip('link add dummy0 type dummy');
@@ -114,7 +114,7 @@ suite('a dry run', () => {
     });
   }
 
-  it('holds for a provider that has spare references, and whose link vanishes in the job', async () => {
+  it('predicts that a dependency stays loaded if an interface may be its own, even one that the unload deletes', async () => {
     modprobe('dummy');
     load('dummy_base', 'dummy_grabber');
     ip('link add d0 up type dummy');
@@ -129,7 +129,7 @@ suite('a dry run', () => {
       .and.eql(dry);
   });
 
-  it('expects a module that has a user to go if it is named, and not if it is a dependency', async () => {
+  it('lists a module that is in use in mayStop if it is requested, and in mayUnload if it is a dependency', async () => {
     modprobe('ppp_async');
     await hold('open', '/dev/ppp');
     expect(await unloadModule('ppp_generic', { holders: true, dryRun: true })).to.eql({
@@ -144,7 +144,7 @@ suite('a dry run', () => {
     });
   });
 
-  it('says what may go, where a holder owns spare references', async () => {
+  it('says that a dependency may be unloaded if its holder has extra references to it', async () => {
     modprobe('ip_vs_rr');
     const { stdout } = await command('-n', '--dependencies', 'ip_vs_rr');
     expect(stdout).to.match(/^would unload ip_vs_rr\nmay unload ip_vs\n/);
