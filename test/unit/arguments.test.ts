@@ -15,8 +15,8 @@ function verdict(check, value) {
   }
 }
 
-describe('argument checks', () => {
-  it('accepts a string exactly when it reaches the kernel whole', () => {
+describe('the argument check of deleteModule', () => {
+  it('accepts a name exactly when the kernel would receive it unchanged', () => {
     const unit = fc.oneof(
       { weight: 40, arbitrary: fc.constantFrom('a', '_', ' ', '\n', 'é', '€', '😀') },
       fc.constantFrom('\0', '\ud800', '\udc00'),
@@ -28,19 +28,19 @@ describe('argument checks', () => {
     });
   });
 
-  it('draws the line at 55 bytes, not characters', () => {
+  it('limits a name to 55 bytes, not 55 characters', () => {
     expect(verdict(checkName, `${'é'.repeat(27)}a`)).to.equal('ok');
     expect(verdict(checkName, 'é'.repeat(28))).to.equal('TypeError ERR_INVALID_ARG_VALUE');
   });
 
-  it('refuses a value of any other type', () => {
+  it('rejects a name that is not a string, and flags that are not a number', () => {
     forAll(fc.anything({ withBigInt: true, withBoxedValues: true, withNullPrototype: true }), (value) => {
       if (typeof value !== 'string') expect(verdict(checkName, value)).to.equal('TypeError ERR_INVALID_ARG_TYPE');
       if (typeof value !== 'number') expect(verdict(checkFlags, value)).to.equal('TypeError ERR_INVALID_ARG_TYPE');
     });
   });
 
-  it('accepts four values as flags and no other', () => {
+  it('accepts only the four combinations of O_NONBLOCK and O_TRUNC as flags', () => {
     const valid = [0, O_NONBLOCK, O_TRUNC, O_NONBLOCK | O_TRUNC];
     const near = fc
       .tuple(fc.constantFrom(...valid), fc.integer({ min: -1, max: 52 }), fc.constantFrom(-1, 0, 1))

@@ -11,7 +11,7 @@ describe('the bundle', () => {
       .and.include('ModuleInUseError');
   });
 
-  it('gives stacks that name our functions', async () => {
+  it('produces stack traces that contain our function names', async () => {
     const { stack } = await failureOf(() => library.deleteModuleSync('not a module'));
     expect(stack).to.match(/at diagnose \(.*\n.*deleteModuleSync \(/);
   });

@@ -14,23 +14,23 @@ describe("a process's cgroup", () => {
     [[], undefined],
     [['0::/../../system.slice/a.service'], '/../../system.slice/a.service'],
     [['5:cpu,cpuacct:/system.slice', '1:name=systemd:/system.slice/a.service'], '/system.slice/a.service'],
-    // An old runtime leaves a container in its own service's cgroup of version 2.
+    // An old container runtime leaves the container in the cgroup v2 of the runtime's own service.
     [['1:name=systemd:/docker/a', '0::/system.slice/containerd.service'], '/docker/a'],
     [['3:memory:/other', '0::/system.slice/a.service'], '/system.slice/a.service'],
     [['4:cpuset:/', '3:memory:/docker/a', '0::/'], '/docker/a'],
   ]) {
-    it(`is ${path} in ${JSON.stringify(lines)}`, () => {
+    it(`is parsed as ${path} from ${JSON.stringify(lines)}`, () => {
       expect(parseCgroup(lines.map((line) => `${line}\n`).join(''))).to.equal(path);
     });
   }
 
-  it('is any path, whole', () => {
+  it('is parsed intact whatever characters its path contains', () => {
     const path = fc.string({ unit: fc.constantFrom(...'a0:/ @\\.é'), minLength: 1 }).map((text) => `/${text}`);
     forAll(path, (path) => parseCgroup(`2:cpu:/\n0::${path}\n`) === path);
   });
 });
 
-describe('what to stop', () => {
+describe('the description of the service or container that a cgroup belongs to', () => {
   for (const [text, ...cgroups] of [
     [
       'service nvidia-persistenced.service',
@@ -57,7 +57,7 @@ describe('what to stop', () => {
       `/libpod_parent/libpod-${ID}`,
       `/libpod_parent/${'b'.repeat(64)}/libpod-${ID}`,
       `/machine.slice/machine-libpod_pod_${'b'.repeat(64)}.slice/libpod-${ID}.scope/container`,
-      // A whole cluster in one container.
+      // A whole Kubernetes cluster runs inside one Docker container.
       `/system.slice/docker-${ID}.scope/kubelet.slice/${POD}/cri-containerd-${'a'.repeat(64)}.scope`,
     ],
     ['container 3f4e8a1c9b07 of service web.service', `/system.slice/web.service/libpod-payload-${ID}`],
@@ -87,12 +87,12 @@ describe('what to stop', () => {
       '/init.scope',
       `/libpod_parent/${'b'.repeat(64)}/conmon`,
       '/..',
-      // The host's systemctl would stop its own service of that name.
+      // These services run in a container. Naming one would lead the user to stop the host's service of that name.
       '/lxc.payload.web/system.slice/nginx.service',
       '/machine.slice/machine-web.scope/payload/system.slice/nginx.service',
     ],
   ]) {
-    it(`is ${text ?? 'not told for a session or a foreign service'}`, () => {
+    it(`is ${text ?? 'omitted for a login session or a service inside a container'}`, () => {
       for (const cgroup of cgroups) expect(describeCgroup(cgroup), cgroup).to.equal(text);
     });
   }

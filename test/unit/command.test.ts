@@ -31,7 +31,7 @@ describe("the command's usage", () => {
     ['--why', NAME, '--why', NAME],
     ['--why='],
   ]) {
-    it(`is bad with ${JSON.stringify(args)}`, async () => {
+    it(`is rejected for ${JSON.stringify(args)}`, async () => {
       const { status, stdout, stderr } = await command(...args);
       expect({ status, stdout }).to.eql({ status: 2, stdout: '' });
       expect(stderr).to.match(/^delete-module: [ -~]+\n$/);
@@ -47,15 +47,15 @@ describe("the command's usage", () => {
     ['--protect', 'disks', 'Interface', NAME],
     ['--protect', 'disks', 'links', '--', NAME],
   ]) {
-    it(`is bad, and shows the comma, with ${args.join(' ')}`, async () => {
-      // Should the check fail, a dry run still makes no call.
+    it(`is rejected with a reminder to use a comma for ${args.join(' ')}`, async () => {
+      // Pass -n so that no system call is made even if the usage check is broken.
       const { status, stdout, stderr } = await command('-n', ...args);
       expect({ status, stdout }).to.eql({ status: 2, stdout: '' });
       expect(stderr).to.include('disks,interfaces');
     });
   }
 
-  it("takes such a word for a module's name without --protect, after --, or as a file", () => {
+  it('allows a module named like a --protect value if --protect is absent, after --, or with a .ko suffix', () => {
     const namesIn = (line) => parseCommand(line.split(' ')).names;
     expect(namesIn('interfaces')).to.eql(['interfaces']);
     expect(namesIn('--protect disks -- interfaces')).to.eql(['interfaces']);
@@ -71,7 +71,7 @@ describe("the command's usage", () => {
     [['\u2013', 'n', NAME], 'U+2013'],
     [['-', 'n', NAME], 'a dash by itself'],
   ]) {
-    it(`is bad, and says what is wrong with the dash, with ${JSON.stringify(args)}`, async () => {
+    it(`is rejected with an explanation of the wrong dash for ${JSON.stringify(args)}`, async () => {
       const { status, stdout, stderr } = await command(...args);
       expect({ status, stdout }).to.eql({ status: 2, stdout: '' });
       expect(stderr)
@@ -80,7 +80,7 @@ describe("the command's usage", () => {
     });
   }
 
-  it('is bad with any kind of dash in front of an option, but only before --', () => {
+  it('is rejected if an option starts with any Unicode dash, but only before --', () => {
     const dash = fc.constantFrom(...'\u00ad\u2010\u2011\u2012\u2013\u2014\u2015\u2043\u2212\ufe58\ufe63\uff0d');
     const before = fc.constantFrom('', ' ', '\u00a0', '\u200b', '\ufeff', '-');
     forAll(before, dash, fc.constantFrom('', 'n', '-n', 'dry-run', 'protect=disks'), (...parts) => {
@@ -93,12 +93,12 @@ describe("the command's usage", () => {
     expect(parseCommand(['snd-dummy', './-a.ko']).names).to.eql(['snd-dummy', './-a.ko']);
   });
 
-  it('says in a line that an option of modprobe is unknown', async () => {
+  it('is rejected with a one-line error for an option that only modprobe has', async () => {
     expect((await command('-s', NAME)).stderr).to.equal("delete-module: unknown option '-s' (see --help)\n");
     expect((await command('-r', NAME)).stderr).to.match(/^delete-module: unknown option '-r'; it is not needed.*\n$/);
   });
 
-  it('is reported as JSON on request', async () => {
+  it('errors are reported as JSON with --json', async () => {
     const { status, stdout } = await command('--json', '--bogus');
     expect(status).to.equal(2);
     expect(JSON.parse(stdout))
@@ -107,7 +107,7 @@ describe("the command's usage", () => {
       .that.includes('--bogus');
   });
 
-  it('is explained by -h, and -V gives the version', async () => {
+  it('is printed by -h, and -V prints the version', async () => {
     expect(await command('-h'))
       .to.include({ status: 0 })
       .and.have.property('stdout')

@@ -54,7 +54,7 @@ describe('errors', () => {
     });
   });
 
-  it('pass isUnloadFailure only if they list what is already gone', async () => {
+  it('satisfy isUnloadFailure only if they list the modules already unloaded', async () => {
     const { deleteModule, isUnloadFailure, unloadModule, unloadModules } = library;
     const aggregate = await failureOf(unloadModules(['not a module']));
     const failures = [
@@ -98,7 +98,7 @@ describe('errors', () => {
     expect(Reflect.ownKeys(reason)).to.eql(['stack', 'message']);
   });
 
-  it("leave the caller's own error its keys and its JSON", async () => {
+  it('thrown by onProgress are rethrown with their own keys and JSON unchanged', async () => {
     const thrown = Object.assign(new Error('from the caller'), { own: 1 });
     const onProgress = () => {
       throw thrown;
@@ -107,7 +107,7 @@ describe('errors', () => {
     expect([error === thrown, library.isUnloadFailure(error), JSON.stringify(error)]).to.eql([true, true, '{"own":1}']);
   });
 
-  it('tell which name of a list was asked for, also where all fail for one cause', async () => {
+  it('include the requested module, even when all modules fail for the same reason', async () => {
     const { errors } = await failureOf(library.unloadModules(['not a module', 'nor this'], { holders: true }));
     expect(errors.map(({ requested }) => requested)).to.eql(['not a module', 'nor this']);
   });
@@ -120,7 +120,7 @@ describe('errors', () => {
     expect(error.stack).to.include(`${error.name}: ${error.message}\n`).and.include('theCaller');
   });
 
-  it('fit this machine, for a name that cannot be a module', async () => {
+  it('have a code that is possible on the host, for a name that cannot be a module', async () => {
     const possible = existsSync('/proc/modules') ? ['ENOENT', 'EPERM'] : ['ENOSYS', 'EPERM'];
     for (const unload of [library.deleteModuleSync, library.deleteModule]) {
       const error = await failureOf(() => unload('not a module'));

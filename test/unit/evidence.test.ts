@@ -7,8 +7,8 @@ import { parseProtocols } from '../../lib/explain/readers/sockets';
 import { ScanReader } from '../../lib/explain/readers/scan-reader';
 import { forAll } from '../support/property';
 
-describe('evidence of users', () => {
-  it('reads any path back from mountinfo', () => {
+describe('the search for users', () => {
+  it('parses any mount path from mountinfo', () => {
     const path = fc.string({ unit: fc.constantFrom(...'a- \t\n\\04é') }).map((text) => `/${text}`);
     forAll(path, fc.subarray(['shared:1', 'master:2']), fc.boolean(), (path, tags, allowsDevices) => {
       const escaped = path.replace(
@@ -47,7 +47,7 @@ describe('evidence of users', () => {
     });
   });
 
-  it('takes one mapping of each file, and none without a file', () => {
+  it('keeps one mapping of each file, and ignores anonymous mappings', () => {
     expect([
       ...parseMaps(
         [
@@ -75,7 +75,7 @@ describe('evidence of users', () => {
     expect(afterDenial(2 ** 30)).to.equal(true);
   });
 
-  it("leaves out sctp's own socket, which is one of IPv4 where IPv6 is switched off", () => {
+  it("does not count sctp's own control socket, which is an IPv4 socket if IPv6 is disabled", () => {
     const row = (protocol, count) => `${protocol} 1592 ${count} 0 no 0 yes sctp y y y y y y y y y y y y n y y y y y\n`;
     const counts = (v6, v4) =>
       parseProtocols(row('SCTPv6', v6) + row('SCTP', v4)).map((one) => `${one.protocol} ${one.count}`);
@@ -87,7 +87,7 @@ describe('evidence of users', () => {
     ]);
   });
 
-  it('trusts no file system that has a server', () => {
+  it('does not treat a file system as local if it may depend on a server', () => {
     const local = parseLocalTypes('nodev\ttmpfs\n\text4\n\tfuseblk\nnodev\tfuse\nnodev\tnfs4\nnodev\toverlay\n');
     expect(['tmpfs', 'ext4', 'fuseblk', 'fuse', 'nfs4', 'overlay', 'new'].filter((type) => local.has(type))).to.eql([
       'tmpfs',

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { faultReport } from '../../scripts/on-host/vm/faults';
 
-describe("the report of a guest's faults", () => {
+describe("the report of a guest's kernel warnings and oopses", () => {
   const [OUT_OF_TREE, FORCED, WARNED] = [1 << 12, 1 << 3, 1 << 9];
   const TAINT = '[   80.630634] hello: loading out-of-tree module taints kernel.';
   const TRACE = '[   81.600777] ---[ end trace 0000000000000000 ]---';
@@ -13,7 +13,7 @@ describe("the report of a guest's faults", () => {
     expect(reportFor(TRACE, mark(WARNED), TAINT, mark(WARNED | OUT_OF_TREE))).to.equal(undefined);
   });
 
-  it('has what was logged during the command, also after such a warning', () => {
+  it('contains what the kernel logged during the command, even after a warning at boot', () => {
     for (const before of [0, WARNED]) {
       expect(reportFor('booting', mark(before), TRACE, mark(WARNED))).to.equal(
         `${TRACE}\nThe kernel reported a warning. Its log is above.`,
@@ -21,7 +21,7 @@ describe("the report of a guest's faults", () => {
     }
   });
 
-  it('is there even if the command has silenced the log', () => {
+  it('is produced even if the command has silenced the kernel log', () => {
     expect(reportFor(mark(0), mark(WARNED))).to.include('a warning');
   });
 });

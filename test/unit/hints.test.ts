@@ -36,14 +36,14 @@ describe('hints', () => {
     ['net/rxrpc/rxrpc', '`lsof`'],
     ['drivers/video/fbdev/vfb', 'framebuffer console'],
   ]) {
-    it(`send ${file} to ${where}, by its folder or by its name alone`, () => {
+    it(`for ${file} mention ${where}, whether or not the module's path is known`, () => {
       const name = file.split('/').pop();
       expect(hintFor({ name, file: `kernel/${file}`, dependencies: [] })).to.include(where);
       expect(hintFor({ name, dependencies: [] })).to.include(where);
     });
   }
 
-  it('know a module by its folder alone, or by what it depends on', () => {
+  it('recognize a module by its folder alone, or by its dependencies', () => {
     expect(hintFor({ name: 'xts', file: 'kernel/crypto/xts', dependencies: [] })).to.include('/proc/crypto');
     expect(hintFor({ name: 'kvdo', file: 'extra/kvdo', dependencies: ['dm_mod'] })).to.include('dmsetup table');
   });
@@ -51,7 +51,7 @@ describe('hints', () => {
   const hintAt = (path, ...dependencies) =>
     hintFor({ name: path.split('/').pop(), file: `kernel/${path}`, dependencies });
 
-  it('go by what a module depends on before its folder', () => {
+  it("give a module's dependencies priority over its folder", () => {
     expect(hintAt('drivers/block/acme', 'configfs')).to.include('configfs').and.not.include('disk');
     expect(hintAt('fs/dlm/dlm', 'configfs')).to.include('configfs').and.not.include('mount');
   });
@@ -64,7 +64,7 @@ describe('hints', () => {
     expect([...own, ...others.split(' ')].filter(blamesConsole)).to.eql(own);
   });
 
-  it("name no file or command in a lead, where that would serve only some of the module's family", () => {
+  it('suggest no file or command if the cause is uncertain and the advice would fit only some similar modules', () => {
     for (const [path, ...dependencies] of [
       ['net/ceph/libceph', 'libcrc32c'],
       ['net/9p/9pnet', 'netfs'],
@@ -82,7 +82,7 @@ describe('hints', () => {
     expect(hintAt('net/9p/9pnet_virtio')).not.to.include('nfs');
   });
 
-  it("do not take a driver for crypto or a framebuffer by its name's ending", () => {
+  it('do not treat a driver as a crypto or framebuffer module because of how its name ends', () => {
     for (const file of ['net/ppp/ppp_generic', 'uio/uio_pci_generic', 'hid/hid_generic', 'net/ifb']) {
       const name = file.split('/').pop();
       for (const known of [{ file: `kernel/drivers/${file}` }, {}]) {
@@ -91,7 +91,7 @@ describe('hints', () => {
     }
   });
 
-  it("are not confident about a module that only lies in a family's folder, or has a name like its members'", () => {
+  it('claim no usual cause for a module that only shares a folder or a similar name with a known family', () => {
     for (const file of [
       ...[
         'drivers/net/can/vcan',
@@ -115,7 +115,7 @@ describe('hints', () => {
     }
   });
 
-  it('advise to unload the driver above only where that is known to hold the one below', () => {
+  it("advise unloading the parent device's driver only if it is known to hold the reference", () => {
     const advice = (file) => hintFor({ name: file.split('/').pop(), file, dependencies: [], pinner: 'above' });
     expect(advice('kernel/drivers/net/phy/realtek'))
       .to.include("'above'")
@@ -123,7 +123,7 @@ describe('hints', () => {
     expect(advice('kernel/sound/soc/codecs/snd_soc_rt5682')).to.include("'above'").and.not.include('unload');
   });
 
-  it('give a module of no known family a general line', () => {
+  it('fall back to a general explanation for a module of no known family', () => {
     expect(hintFor({ name: 'acme', file: 'extra/acme', dependencies: ['crc16'] })).to.include('does not record');
   });
 });

@@ -4,7 +4,7 @@ import { ESLint } from 'eslint';
 import { root } from '../support/common';
 
 describe('the lint', () => {
-  it('refuses a circle of imports, even one of types', async () => {
+  it('rejects an import cycle, even one that imports only types', async () => {
     const filePath = `${root}/lib/unload/job-state.ts`;
     const text = `${readFileSync(filePath, 'utf8')}\nexport type { unloadModule } from './unload-modules';\n`;
     const [{ messages }] = await new ESLint({ cwd: root }).lintText(text, { filePath });

@@ -4,7 +4,7 @@ import { expect } from 'chai';
 import { scratch } from '../../scripts/on-host/paths';
 import { launch, nodeCommand, outputOf, root } from '../support/common';
 
-describe('without an addon', () => {
+describe('without its addon, the package', () => {
   let copy;
   before(() => {
     copy = scratch('no-addon');
@@ -33,20 +33,20 @@ describe('without an addon', () => {
       ),
     );
 
-  it('imports, and a call says how to get one', async () => {
+  it('can be imported, and a call fails with instructions for building the addon', async () => {
     for (const error of await failuresOn('linux')) {
       expect(error.code).to.equal('ERR_ADDON_UNAVAILABLE');
       expect(error.message).to.include('npm run install').and.include(copy);
     }
   });
 
-  it('is what checkSupport reports, also to a process that lacks privilege', async () => {
+  it('returns the reason addon from checkSupport, even in an unprivileged process', async () => {
     const unprivileged = process.getuid() === 0 ? ['setpriv', '--bounding-set=-sys_module'] : [];
     const support = await outputOf([...unprivileged, ...nodeCommand(copy, (library) => library.checkSupport())]);
     expect(JSON.parse(support)).to.include({ canUnload: false, reason: 'addon' });
   });
 
-  it('gives UnsupportedError on another system', async () => {
+  it('fails with UnsupportedError on another operating system', async () => {
     for (const error of await failuresOn('darwin')) {
       expect(error).to.include({ name: 'UnsupportedError', code: 'ENOSYS', reason: 'platform' });
     }
@@ -55,7 +55,7 @@ describe('without an addon', () => {
 
 describe('the guest tests', () => {
   it('refuse to run outside the guest', async () => {
-    // A dry run executes no test, should the guard ever be broken.
+    // Mocha's --dry-run executes no test, so this is safe even if the guard is broken.
     const { status, stderr } = await launch(
       [process.execPath, 'node_modules/mocha/bin/mocha.js', '--dry-run', '--recursive', 'out/test/guest'],
       { cwd: root },

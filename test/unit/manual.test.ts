@@ -7,7 +7,7 @@ import { blocksOf } from '../support/manual';
 const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)];
 const read = (page) => readFileSync(join(root, page), 'utf8');
 
-/** As GitHub makes them. */
+/** Returns the anchors that GitHub generates for a page's headings. */
 const anchorsOf = (page) =>
   (read(page).match(/(?<=^#+ ).*/gm) ?? []).map((title) =>
     title

@@ -18,7 +18,7 @@ const foretell = (machine, names, options) => runOn(machine, { names, ...options
 const holdersIn = (modules) => (name) => modules.find((one) => one.name === name)?.holders ?? [];
 
 describe('planning', () => {
-  it('removes the whole request from an idle graph, and every dependency that it frees', () =>
+  it('unloads all requested modules and holders in an idle graph, and every dependency that becomes unused', () =>
     forAllAsync(graphs(TROUBLE.none), nameLists, async (modules, names) => {
       const { unloaded } = await foretell({ modules }, names, {
         holders: true,
@@ -32,7 +32,7 @@ describe('planning', () => {
       }
     }));
 
-  it('refuses exactly when something is visibly in the way, and forces only what is named', () =>
+  it('fails exactly when the module or a holder is visibly blocked, and forces only requested modules', () =>
     forAllAsync(anyGraphs, fc.boolean(), async (modules, force) => {
       const above = closure(['m0'], holdersIn(modules));
       const stuck = modules.filter(
@@ -58,7 +58,7 @@ describe('planning', () => {
     expect({ unloaded, blamed: errors[0].module }).to.eql({ unloaded: ['top'], blamed: 'busy' });
   });
 
-  it("puts named holders first, and keeps the caller's order where that is already valid", () => {
+  it("puts requested holders first, and keeps the caller's order if that is already valid", () => {
     forAll(graphs(TROUBLE.none), nameLists, (modules, names) => {
       const snapshot = snapshotOf(modules, () => []);
       const order = inUnloadOrder(new Set(names), snapshot);
@@ -73,17 +73,17 @@ describe('planning', () => {
   });
 });
 
-describe('planning with evidence of pins', () => {
+describe('planning with pins (references between drivers that sysfs shows)', () => {
   const modules = [module('phylib', ['phy', 'nic']), module('phy', []), module('nic', [])];
   const pins = [{ owner: 'nic', target: 'phy', shown: true }];
   const removed = async (...args) => (await foretell(...args)).unloaded;
 
-  it("puts a NIC before its PHY's driver, among holders and in a list", async () => {
+  it("unloads a network adapter's driver before its PHY's driver, both as holders and in a list", async () => {
     expect(await removed({ modules, pins }, ['phylib'], { holders: true })).to.eql(['nic', 'phy', 'phylib']);
     expect(await removed({ modules, pins }, ['phy', 'nic'])).to.eql(['nic', 'phy']);
   });
 
-  it('removes nothing that was not asked for', async () => {
+  it('does not unload the owner of a pin unless it is requested or is a holder', async () => {
     expect(await removed({ modules, pins }, ['phy'], { holders: true })).to.eql([]);
   });
 
@@ -92,14 +92,14 @@ describe('planning with evidence of pins', () => {
     expect(await removed({ modules: busy, pins }, ['phylib'], { holders: true })).to.eql([]);
   });
 
-  it('drops evidence that goes round in a circle', async () => {
+  it('ignores pins that form a cycle', async () => {
     const circle = [...pins, { owner: 'phy', target: 'nic', shown: true }];
     expect(await removed({ modules, pins: circle }, ['phylib'], { holders: true })).to.eql([]);
   });
 });
 
-describe('a job among others', () => {
-  it('does not turn to force for the last name, without /sys, when someone else removes the one that pins it', async () => {
+describe('an unload that races with another process', () => {
+  it('does not force the last module without /sys when the other process unloads the module that pins it', async () => {
     const modules = [module('owner', [], { permanent: true }), module('pinned', [])];
     const machine = { modules, pins: [{ owner: 'owner', target: 'pinned' }], hidden: ['sys'] };
     const { system, calls } = modelKernel(machine);
@@ -111,7 +111,7 @@ describe('a job among others', () => {
     expect(calls.filter(({ forced }) => forced).map(({ name }) => name)).to.eql(['owner', 'owner']);
   });
 
-  it('accounts for a name whose holder someone else removes, whatever the evidence of pins', async () => {
+  it('reports an error for a requested module whose holder the other process unloads, even with a misleading pin', async () => {
     const modules = [module('base', ['middle']), module('middle', ['top'], { spare: 1 }), module('top', [])];
     const kernel = modelKernel({ modules });
     const { listModules, tryDeleteModule } = kernel.system;
@@ -129,7 +129,7 @@ describe('a job among others', () => {
   });
 });
 
-describe('a job at scale', () => {
+describe('an unload of thousands of modules', () => {
   const chain = (length, top) =>
     Array.from({ length }, (_, i) => (i + 1 < length ? module(`m${i}`, [`m${i + 1}`]) : module(`m${i}`, [], top)));
   const diamonds = (length, top) =>
@@ -139,7 +139,10 @@ describe('a job at scale', () => {
         : [module(one.name, [`l${i}`, `r${i}`]), module(`l${i}`, one.holders), module(`r${i}`, one.holders)],
     );
 
-  /** Runs a job, and counts the lookups in maps: a measure of work that needs no clock. */
+  /**
+   * Runs an unload, and asserts that its work is linear in the number of modules. The work is measured by counting
+   * calls of `Map.prototype.get`, so that the result does not depend on timing.
+   */
   async function counted(modules, request) {
     const { get } = Map.prototype;
     let lookups = 0;
@@ -160,7 +163,7 @@ describe('a job at scale', () => {
     ['5,000 stacked diamonds', diamonds],
   ]) {
     for (const dryRun of [false, true]) {
-      it(`is linear on ${shape}${dryRun ? ', in a dry run' : ''}`, async () => {
+      it(`takes linear time on ${shape}${dryRun ? ', in a dry run' : ''}`, async () => {
         const modules = build(5000);
         const all = modules.map(({ name }) => name);
         for (const request of [

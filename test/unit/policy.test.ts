@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { O_NONBLOCK, O_TRUNC } from 'linux-delete-module';
 import { decide } from '../../lib/unload/policy';
 
-describe('what is left to do after a refusal', () => {
+describe('the next action after a failed attempt', () => {
   // prettier-ignore
   for (const [text, { force = false, timeLeft = false, count = 1 }, steps] of [
     ['references wanted', {}, ''],
@@ -26,7 +26,7 @@ describe('what is left to do after a refusal', () => {
     ['permanent wanted forced', { timeLeft: true, force: true, count: 0 }, ''],
     ['permanent holder', { timeLeft: true, force: true, count: 0 }, ''],
   ]) {
-    it(`is ${steps || 'nothing'} after ${text} with ${JSON.stringify({ force, timeLeft, count })}`, () => {
+    it(`is "${steps || 'stop'}" for the error "${text}" with ${JSON.stringify({ force, timeLeft, count })}`, () => {
       const [reason, module, forced] = text.split(' ');
       const refusal = { reason, module, flags: O_NONBLOCK | (forced ? O_TRUNC : 0) };
       const forceFor = new Set(force ? ['wanted'] : []);
@@ -38,7 +38,7 @@ describe('what is left to do after a refusal', () => {
         hasHoldersToUnload: () => false,
         refCountOf: () => count ?? undefined,
       };
-      // Each is asked with those before it out of the question.
+      // `decide` returns only its first choice, so each action is checked with the preferred actions ruled out.
       const left = {
         settle: decide({ ...situation, settleUntil: 1000 }).until === 25,
         force: decide(situation).action === 'force',

@@ -37,7 +37,7 @@ describe('the /proc/modules parser', () => {
     ]);
   });
 
-  it('lists a module once if a torn read shows it twice', () => {
+  it('lists a module once if it appears twice because the file changed during the read', () => {
     forAll(module, module, (first, second) => {
       const later = { ...second, name: first.name };
       expect(parseModules(format(first) + format(later))).to.eql([later]);

@@ -1,4 +1,4 @@
-// What a run of tests shows while it runs.
+// Tests the progress output that the test runner shows while tests are running.
 import { writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import fc from 'fast-check';
@@ -32,10 +32,10 @@ function startStep(setUp = '') {
   return { output, finish: undo(() => (writeFileSync(`${folder}/go`, ''), done)) };
 }
 
-describe('a step that runs', () => {
+describe('a running test step', () => {
   cleanUpAfterEach();
 
-  it('shows a plain line twice a minute in a log, a failure at once, and its output in one piece', async () => {
+  it('logs its progress every 30 s without a terminal, a failure at once, and its full output at the end', async () => {
     const { output, finish } = startStep();
     await until(() => /^\[\d+:\d\d\] Sample: 2\/3$/m.test(output.stderr));
     const meanwhile = { ...output };
@@ -69,7 +69,7 @@ describe('a transcript', () => {
     });
   });
 
-  it('takes only a note for progress, and marks a count to which a later suite will add', () => {
+  it('counts only reporter notes as progress, and adds + to the total while more suites are to come', () => {
     const transcript = new Transcript(2, () => undefined);
     const after = (line) => [transcript.add(Buffer.from(`${line}\n`)), transcript.count];
     expect(['chatter', note('begun', '1'), note('done'), note('begun', '4')].map(after)).to.eql([
@@ -82,7 +82,7 @@ describe('a transcript', () => {
 });
 
 describe('the status line', () => {
-  it('gives the time so far, and each step with its count', () => {
+  it('shows the elapsed time, and each step with its count', () => {
     const steps = [
       { title: 'Lint', count: 'running' },
       { title: 'Unit tests', count: '5/9' },

@@ -1,4 +1,4 @@
-// The promises of docs/api.md, each against the model kernel.
+// Property tests of guarantees 1 to 5 in docs/api.md and of the `dependencies` option, run against the model kernel.
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { module, rarely } from '../support/graphs';
@@ -11,15 +11,15 @@ const forcedOut = ({ calls }) => calls.filter(({ forced, went }) => forced && we
 
 const isFreed = ({ holders }, unloaded) => holders.length > 0 && holders.every((holder) => unloaded.includes(holder));
 
-/** The dependencies that a job has freed and left, although they look idle at its end. */
+/** Returns the dependencies that stayed loaded although all of their holders were unloaded and they are now idle. */
 const leftIdle = ({ modules }, { names }, unloaded, { canGo, resourcesOf }) =>
   modules
     .filter((one) => !names.includes(one.name) && isFreed(one, unloaded))
     .map(({ name }) => name)
     .filter((name) => canGo(name) && resourcesOf(name).every(({ idle }) => idle));
 
-describe('promise 1: force is last', () => {
-  it('is for named modules, as wait allows, and only when nothing else can go', () => {
+describe('guarantee 1: force', () => {
+  it('is used only on requested modules, when wait allows it, and when nothing else can be unloaded', () => {
     const [expectOfForce, expectOfEarlyForce] = [mustReach(), mustReach()];
     return forAllAsync(machines(), requests({ force: true }), async (machine, request) => {
       const { names, holders, bestEffort, wait } = request;
@@ -32,7 +32,7 @@ describe('promise 1: force is last', () => {
     });
   });
 
-  it('is not used by a job that succeeds without it', () => {
+  it('is not used if the unload can succeed without it', () => {
     const expectAfterSuccess = mustReach();
     return forAllAsync(machines(), requests({ force: false }), async (machine, request) => {
       if ((await runOn(machine, request)).errors.length > 0) return;
@@ -43,8 +43,8 @@ describe('promise 1: force is last', () => {
   });
 });
 
-describe('promise 2: a holder goes only for a name that can visibly finish', () => {
-  it('holds at the moment of each removal', () => {
+describe('guarantee 2: a holder', () => {
+  it('is unloaded only if, at that moment, nothing visibly blocks the requested module that it depends on', () => {
     const expectOfHolder = mustReach();
     const careful = requests({ holders: true, bestEffort: false, dependencies: false });
     return forAllAsync(machines(), careful, async (machine, request) => {
@@ -66,8 +66,8 @@ describe('promise 2: a holder goes only for a name that can visibly finish', () 
   });
 });
 
-describe('promise 3: no name holds up another', () => {
-  it('for longer than a second', () => {
+describe('guarantee 3: a busy module', () => {
+  it('delays the other requested modules by at most a second', () => {
     const expectOfDelay = mustReach();
     return forAllAsync(machines(), requests({ wait: 6000 }), async (machine, request) => {
       if (machine.hidden.includes('proc')) request = { ...request, holders: false, dependencies: false };
@@ -88,7 +88,7 @@ describe('promise 3: no name holds up another', () => {
     });
   });
 
-  it("and the caller's order stands among those that can go", () => {
+  it("does not change the caller's order among the modules that can be unloaded", () => {
     const expectOfSeveral = mustReach();
     return forAllAsync(machines({ hidden: [] }), requests(), async (machine, request) => {
       const isTied = (name) =>
@@ -104,10 +104,10 @@ describe('promise 3: no name holds up another', () => {
   });
 });
 
-describe('promise 4: missing evidence', () => {
+describe('guarantee 4: a hidden /proc or /sys', () => {
   const hidings = fc.constantFrom(['proc'], ['sys'], ['proc', 'sys']);
 
-  it('never makes a job force more', () => {
+  it('never causes more modules to be forced', () => {
     const expectOfForced = mustReach();
     return forAllAsync(
       machines({ hidden: [] }),
@@ -136,7 +136,7 @@ describe('promise 4: missing evidence', () => {
     expect(excused.map(({ module }) => module)).to.eql(['used']);
   });
 
-  it('never makes a job take more dependencies', () =>
+  it('never causes more dependencies to be unloaded', () =>
     forAllAsync(
       machines({ hidden: [] }),
       hidings,
@@ -150,8 +150,8 @@ describe('promise 4: missing evidence', () => {
     ));
 });
 
-describe('promise 5: a job keeps its accounts', () => {
-  it('removes nothing that its dry run left out, and all that it expected unless it says why not', () => {
+describe('guarantee 5: a real run', () => {
+  it('unloads only what its dry run listed, and everything that the dry run expected unless it reports an error', () => {
     const expectAfterSuccess = mustReach();
     return forAllAsync(
       machines({ trouble: TROUBLE.lasting, hidden: rarely([], ['sys']) }),
@@ -166,7 +166,7 @@ describe('promise 5: a job keeps its accounts', () => {
     );
   });
 
-  it('fails after a dry run that succeeded only if that gave mayStop, which has only modules of unloaded', () => {
+  it('fails after a successful dry run only if that returned mayStop, which is a subset of unloaded', () => {
     const [expectAfterFailure, expectOfSure] = [mustReach(), mustReach()];
     const quiet = machines({ trouble: TROUBLE.lasting, hidden: [], hasConfig: true });
     return forAllAsync(quiet, requests(), async (machine, request) => {
@@ -192,7 +192,7 @@ describe('promise 5: a job keeps its accounts', () => {
     });
   });
 
-  it('leaves a dependency whose link vanishes with the holder that owns its spare reference', async () => {
+  it('agrees with its dry run in keeping a dependency whose interface is deleted with the holder that pins it', async () => {
     const machine = {
       modules: [module('dep', ['top']), module('top', [])],
       pins: [{ owner: 'top', target: 'dep' }],
@@ -205,7 +205,7 @@ describe('promise 5: a job keeps its accounts', () => {
     }
   });
 
-  it('removes nothing that its dry run left out, where links go down or vanish with any module', () => {
+  it('unloads only what its dry run listed, even if unloading any module can bring down or delete interfaces', () => {
     const expectOfSpared = mustReach();
     const links = {
       resources: fc.array(someInterface, { maxLength: 4 }),
@@ -226,7 +226,7 @@ describe('promise 5: a job keeps its accounts', () => {
     );
   });
 
-  it('does on an idle machine exactly what its dry run said, in that order', () =>
+  it('does exactly what its dry run predicted on an idle machine, in the same order', () =>
     forAllAsync(machines({ trouble: TROUBLE.none, pins: [], hidden: [] }), requests(), async (machine, request) => {
       const causes = (errors) => errors.map(({ module, reason }) => `${module} ${reason}`);
       const essence = ({ unloaded, missing, mayUnload, errors }) => [unloaded, missing, mayUnload, causes(errors)];
@@ -234,7 +234,7 @@ describe('promise 5: a job keeps its accounts', () => {
       expect(essence(await runOn(machine, request))).to.eql(essence(dry));
     }));
 
-  it('ends, accounts for each name once, and has no error for a module that went', () =>
+  it('finishes in time, reports each requested module once, and has no error for a module that was unloaded', () =>
     forAllAsync(machines(), requests(), async (machine, request) => {
       const { unloaded, missing, errors, kernel } = await runOn(machine, request);
       expect(unloaded).to.eql(kernel.gone());
@@ -248,7 +248,7 @@ describe('promise 5: a job keeps its accounts', () => {
 describe('a dependency', () => {
   const sweeps = requests({ dependencies: true, holders: false });
 
-  it('stays while it serves something, or provides links that cannot all be seen', () => {
+  it('stays loaded while it has a resource in use, or may have network interfaces that are not visible', () => {
     const expectOfDependency = mustReach();
     return forAllAsync(machines(), sweeps, async (machine, request) => {
       await runOn(machine, request, ({ name }, kernel) => {
@@ -259,7 +259,7 @@ describe('a dependency', () => {
     });
   });
 
-  it('goes unless it did so when the job began, and nothing else goes', () => {
+  it('is unloaded only after all of its holders, and always if it is unused and was idle from the start', () => {
     const expectOfGone = mustReach();
     return forAllAsync(machines({ hidden: [], trouble: TROUBLE.lasting }), sweeps, async (machine, request) => {
       const { unloaded, kernel } = await runOn(machine, request);

@@ -1,4 +1,4 @@
-// Promise 6 of docs/api.md, against the model kernel.
+// Tests guarantee 6 in docs/api.md, that protected modules stay loaded, against the model kernel.
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { module, rarely } from '../support/graphs';
@@ -24,8 +24,8 @@ const isKept = (kernel, name, parts) =>
 const goingFor = (kernel, name, holders) => closure([name], (one) => (holders && kernel.find(one)?.holders) || []);
 const protectedOf = (errors) => errors.filter(({ name }) => name === 'ModuleProtectedError');
 
-describe('promise 6: nothing protected goes', () => {
-  it('whatever the other options, and no call is made where /sys is hidden', () => {
+describe('guarantee 6: an unload with protect', () => {
+  it('makes no system call for a protected module whatever the other options, or for any if /sys is hidden', () => {
     const [expectOfCall, expectOfForce] = [mustReach(), mustReach()];
     return forAllAsync(laden(), requests({ protect }), (machine, request) =>
       runOn(machine, request, ({ name, forced }, kernel) => {
@@ -36,7 +36,7 @@ describe('promise 6: nothing protected goes', () => {
     );
   });
 
-  it('and no holder goes for its sake, with bestEffort either', () => {
+  it('unloads no holder of a protected module, even with bestEffort', () => {
     const expectOfRefused = mustReach();
     const withHolders = requests({ protect, holders: true, dependencies: false, wait: 0 });
     return forAllAsync(laden({ hidden: [] }), withHolders, async (machine, request) => {
@@ -49,7 +49,7 @@ describe('promise 6: nothing protected goes', () => {
     });
   });
 
-  it('and a job that meets nothing protected runs as it does without the option', () => {
+  it('unloads the same modules as without the option if none of them is protected', () => {
     const expectOfFree = mustReach();
     return forAllAsync(laden({ hidden: [] }), requests({ protect }), async (machine, request) => {
       const start = modelKernel(machine);
@@ -60,7 +60,7 @@ describe('promise 6: nothing protected goes', () => {
     });
   });
 
-  it('and the dry run has all that goes, even where the job takes links down', () => {
+  it('unloads only what its dry run listed, even if the unload brings interfaces down', () => {
     const expectOfRefused = mustReach();
     const quiet = laden({ trouble: TROUBLE.lasting, hidden: rarely([], ['sys']) });
     return forAllAsync(quiet, requests({ protect }), async (machine, request) => {
@@ -75,39 +75,39 @@ describe('promise 6: nothing protected goes', () => {
   });
 });
 
-describe('the looks that protect takes', () => {
+describe('protect scans /sys', () => {
   const names = Array.from({ length: 100 }, (_, index) => `m${index}`);
   const modules = names.map((name) => module(name, []));
   const resources = [{ kind: 'disk', removedWith: ['m0'] }];
 
-  it('are one for a whole list, and one for each call', async () => {
+  it('once for the whole list, and once more before each system call', async () => {
     const looks = [];
     await runOn({ modules }, { names, protect: ['disks'] }, (_, kernel) => looks.push(kernel.looks));
     expect(looks).to.eql(names.map((_, index) => index + 2));
   });
 
-  it('are none without the option, or with an empty one', async () => {
+  it('only if the option is set and not empty', async () => {
     for (const protect of [undefined, []]) {
       const { unloaded, kernel } = await runOn({ modules, resources }, { names, protect });
       expect({ unloaded, looks: kernel.looks }).to.eql({ unloaded: names, looks: 0 });
     }
   });
 
-  it('are one a second in a wait, and take a tenth of it at most if they are slow', async () => {
+  it('once a second while waiting, and for at most about a tenth of the time if scans are slow', async () => {
     const request = { names: ['m0'], protect: ['disks'], wait: 60000 };
     expect((await runOn({ modules, resources }, request)).kernel).to.include({ looks: 61, clock: 60000 });
     expect((await runOn({ modules, resources, lookTakes: 500 }, request)).kernel.looks).to.equal(12);
   });
 
-  it('are not repeated where /sys is hidden, which no wait mends', async () => {
+  it('only once if /sys is hidden, because waiting cannot help', async () => {
     const { errors, kernel } = await runOn({ modules, hidden: ['sys'] }, { names, protect: ['disks'], wait: Infinity });
     expect(protectedOf(errors)).to.have.length(100);
     expect(kernel).to.include({ looks: 1, clock: 0 });
   });
 });
 
-describe("protect's remedy", () => {
-  it('names all that it gives up, gives up no more than is in the way, and is enough', () => {
+describe('the advice in a ModuleProtectedError', () => {
+  it('lists everything that would be removed, drops only the protection that blocks the unload, and is sufficient', () => {
     const expectOfNarrowed = mustReach();
     const one = requests({ names: someNames.map((all) => all.slice(0, 1)), protect, wait: 0 });
     return forAllAsync(laden({ hidden: [] }), one, async (machine, request) => {

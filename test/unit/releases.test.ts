@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { newestWithHeaders } from '../../scripts/on-host/vm/releases';
 
-/** From Debian 12's archive, on a day when 6.12.122 was built but not yet signed. */
+/** Package names from Debian 12's archive, in a state where 6.12.122 is built but not yet signed. */
 const ARCHIVE = `
   linux-headers-amd64 linux-headers-6.12-amd64 linux-image-amd64 linux-image-6.12-amd64
   linux-headers-6.1.0-47-amd64 linux-headers-6.1.0-47-common linux-image-6.1.0-47-amd64
@@ -38,7 +38,7 @@ describe("the choice among Debian's kernels", () => {
     });
   });
 
-  it('fails in one line where there is none', () => {
+  it('fails with a one-line error if no kernel of the series has headers', () => {
     expect(() => newestWithHeaders('6.12', without('linux-headers-6.12.122+deb12-amd64'))).to.throw(
       /^The mirror has no Linux 6\.12 with its headers\..*$/,
     );

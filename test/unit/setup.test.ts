@@ -6,20 +6,20 @@ import { checkHostForUml } from '../../scripts/on-host/setup/preconditions';
 import { gatherLibraries } from '../../scripts/on-host/vm/libraries';
 import { launch, nodeCommand, outputOf, root } from '../support/common';
 
-/** Runs `body` with one of the scripts' modules, in a new Node with this environment alone. */
+/** Calls `body` with a module from scripts/on-host, in a new Node process that has only the variables in `env`. */
 async function withScript(name, env, body) {
   return JSON.parse(await outputOf(nodeCommand(`${root}/out/scripts/on-host/${name}`, body), { env }));
 }
 
 describe('the set-up', () => {
-  it('says what is missing where there is no apt, and gives the container line', async () => {
+  it('lists the missing programs if there is no apt, and suggests a docker command', async () => {
     const message = await withScript('setup/host', { PATH: scratch('empty') }, ({ installPackages }) =>
       installPackages({ present: process.execPath, absent: 'no-such-program' }).catch((error) => error.message),
     );
     expect(message).to.include('no-such-program').and.include('docker run').and.not.include('present');
   });
 
-  it('takes nothing but one URL for a mirror, since that goes into a list of sources', async () => {
+  it('accepts only a single URL as DEBIAN_MIRROR, because the value is written into an apt source list', async () => {
     const env = { PATH: scratch('empty'), DEBIAN_MIRROR: '[trusted=yes] file:/mirror' };
     const message = await withScript('setup/debian', env, ({ unpackPackages }) =>
       unpackPackages('bookworm/amd64', ['musl'], '/nowhere').catch((error) => error.message),
@@ -47,7 +47,7 @@ describe('the set-up', () => {
     expect(() => checkHostForUml(cpuinfo('avx512_fp16'))).not.to.throw();
   });
 
-  it("brings a program's own libraries to where its loader looks, and none of the system's", async () => {
+  it("copies a program's own shared libraries to where its loader expects them, but no system libraries", async () => {
     const cwd = scratch('prefix');
     writeFileSync(`${cwd}/own.c`, 'int own(void) { return 0; }');
     writeFileSync(`${cwd}/main.c`, 'int own(void); int main(void) { return own(); }');
@@ -59,7 +59,7 @@ describe('the set-up', () => {
     if (process.arch === 'x64') expect(readdirSync(folder)).to.eql([copy]);
   });
 
-  it('reuses from the cache only what was finished, from the same inputs', async () => {
+  it('reuses a cache entry only if it was completed and has the same inputs', async () => {
     const filled = await withScript('stamp', { XDG_CACHE_HOME: scratch('cache') }, async ({ cached }) => {
       const filled = [];
       await cached('a', ['gcc 12'], () => Promise.reject(new Error('interrupted'))).catch(() => {});

@@ -1,4 +1,4 @@
-// How a run of tests is counted, tried with the real mocha on small suites that go wrong.
+// Tests how passed and failed tests are counted, by running the real mocha on small suites that fail in various ways.
 import { writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { scratch } from '../../scripts/on-host/paths';
@@ -19,7 +19,7 @@ async function runSuite(body) {
 }
 
 describe('the totals', () => {
-  it('hold a failed clean-up against its own test alone, after all its steps', async () => {
+  it('count a failed clean-up against its own test only, and the remaining clean-up steps still run', async () => {
     const { stdout, count, totals } = await runSuite(({ cleanUpAfterEach, undo }) => {
       cleanUpAfterEach(() => console.log('step 3'));
       it('guilty', () => {
@@ -35,7 +35,7 @@ describe('the totals', () => {
     expect(count).to.equal('2/2');
   });
 
-  it('count the tests that a broken hook kept from running', async () => {
+  it('count as failed the tests that a broken hook kept from running', async () => {
     const { totals } = await runSuite(() => {
       it('runs', () => undefined);
       describe('behind the hook', () => {
@@ -46,7 +46,7 @@ describe('the totals', () => {
     expect(totals).to.eql({ passed: 1, failed: 3 });
   });
 
-  it('count all tests of a run that breaks off', async () => {
+  it('count all tests as failed if mocha is killed', async () => {
     const { totals } = await runSuite(() => {
       for (const title of 'abc') it(title, () => process.kill(process.pid, 'SIGKILL'));
     });

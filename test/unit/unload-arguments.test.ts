@@ -19,7 +19,7 @@ describe('names as people type them', () => {
   const stem = fc.stringMatching(/^[\w-]{1,55}$/);
   const space = fc.constantFrom('', ' ', '\t', '\r', '\r\n', '\ufeff');
 
-  it("come down to the kernel's name, with its case", () => {
+  it("are normalized to the kernel's module name, keeping their case", () => {
     const file = fc.tuple(
       fc.constantFrom('', './', '/a-b.ko/c d/', 'x/'.repeat(100)),
       fc.constantFrom('.ko', '.ko.gz', '.ko.xz', '.ko.zst'),
@@ -29,7 +29,7 @@ describe('names as people type them', () => {
     });
   });
 
-  it('keep any other ending', () => {
+  it('keep any suffix that is not a module file extension', () => {
     forAll(
       fc.stringMatching(/^\w{1,40}$/),
       fc.constantFrom('.bak', '.ko.bak', '.o', '.xz', '.KO', '.ko/', 'ko'),
@@ -39,7 +39,7 @@ describe('names as people type them', () => {
     );
   });
 
-  it('are refused where nothing, or too much, is left', async () => {
+  it('are rejected if they contain NUL, or are empty or too long after normalization', async () => {
     for (const name of ['', ' \r', '.ko', 'dir/.ko.xz', 'a\0/not a module.ko', `${'a'.repeat(56)}.ko`]) {
       expect(() => getModule(name))
         .to.throw(TypeError)
@@ -51,7 +51,7 @@ describe('names as people type them', () => {
 });
 
 describe('arguments of unloadModule and unloadModules', () => {
-  it('refuse bad options', async () => {
+  it('are rejected if an option is invalid', async () => {
     for (const [options, code] of [
       [{ dryrun: true }, 'ERR_INVALID_ARG_VALUE'],
       [Object.create({ dryrun: true }), 'ERR_INVALID_ARG_VALUE'],
@@ -90,19 +90,19 @@ describe('arguments of unloadModule and unloadModules', () => {
     }
   });
 
-  it('refuse names that are no list of strings', async () => {
+  it('are rejected if the names are not an array of strings', async () => {
     for (const names of ['not a module', undefined, new Set(), ['not a module', 1], Array(1)]) {
       expect(await failureOf(unloadModules(names))).to.include({ code: 'ERR_INVALID_ARG_TYPE' });
     }
   });
 
-  it('accept an empty list, undefined options and an endless wait', async () => {
+  it('may be an empty list, options set to undefined and an infinite wait', async () => {
     expect(await unloadModules([], { force: undefined, wait: Infinity })).to.eql({ unloaded: [], missing: [] });
   });
 });
 
 describe('arguments of explainModule', () => {
-  it('are checked like those', async () => {
+  it('are validated like those of unloadModule', async () => {
     for (const [args, code] of [
       [[''], 'ERR_INVALID_ARG_VALUE'],
       [['not a module', { holders: true }], 'ERR_INVALID_ARG_VALUE'],
@@ -117,8 +117,8 @@ describe('arguments of explainModule', () => {
   });
 });
 
-describe('looking at this machine', () => {
-  it('agrees with whether it has /proc/modules', () => {
+describe("inspecting the host's modules", () => {
+  it('works if /proc/modules exists, and otherwise fails with the reason kernel', () => {
     if (existsSync('/proc/modules')) {
       expect(listModules()).to.be.an('array');
       expect(getModule('not a module')).to.equal(undefined);
