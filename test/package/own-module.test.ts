@@ -1,4 +1,4 @@
-// The manual's CI job for a module of one's own, run from the page's text.
+// Runs the CI script that docs/contributing.md gives for testing your own kernel module, taken from the page itself.
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
@@ -23,7 +23,7 @@ function runJob(onExit, job = JOB) {
   return launch(['sh', '-ec', job], { cwd }).done;
 }
 
-describe("the manual's job for a module of one's own", () => {
+describe('the documented CI job for testing your own module', () => {
   it("passes in spite of the module's taint, and of a line that only looks like a warning", async () => {
     const { status, stdout, stderr } = await runJob('pr_warn("WARNING: goodbye\\n")');
     expect(status, stderr).to.equal(0);
@@ -31,7 +31,7 @@ describe("the manual's job for a module of one's own", () => {
     expect(stderr).not.to.include('The kernel reported');
   });
 
-  it("shows the kernel's warning, and fails for it only with the option", async () => {
+  it('shows a kernel warning, and fails because of it only with --fail-on-warning', async () => {
     for (const [job, expected] of [
       [JOB, 1],
       [JOB.replace(' --fail-on-warning', ''), 0],

@@ -1,4 +1,4 @@
-// Packs a copy of the checkout, and uses the result as a dependent would.
+// Packs a copy of the checkout, and uses the tarball as a project that depends on it would.
 import {
   appendFileSync,
   copyFileSync,
@@ -33,7 +33,7 @@ describe('the package', function () {
   const source = join(packed, 'source');
   const aptLog = join(work, 'apt-was-called');
   const installed = (project, ...path) => join(work, project, 'node_modules/linux-delete-module', ...path);
-  // Without the checkout's tools, and with an apt that only leaves a mark.
+  // This environment has none of the checkout's tools on PATH, and a fake apt-get that records being called and fails.
   const env = {
     ...process.env,
     ...gypEnvironment(),
@@ -57,12 +57,15 @@ describe('the package', function () {
   }
 
   function install(project, spec, ...flags) {
-    // npm 12 asks for this before it runs our install script. Others ignore it.
+    // npm 12 runs our install script only with this setting. Older versions ignore it.
     const approving = { ...env, npm_config_dangerously_allow_all_scripts: 'true' };
     return outputOf(['npm', 'install', ...flags, spec], { cwd: newProject(project), env: approving });
   }
 
-  /** As on Fedora, or for someone who may install nothing: every program but Debian's tools and the cross compilers. */
+  /**
+   * Returns an environment whose PATH has every program except apt, dpkg, sudo and the cross compilers. This imitates
+   * Fedora, or a user who may not install packages.
+   */
   function withoutDebian() {
     const folder = scratch('programs');
     const isLeft = (name) => !/^(apt|dpkg|sudo$|aarch64-|x86_64-linux-gnu-g\+\+$)/.test(name);
@@ -75,7 +78,9 @@ describe('the package', function () {
     return { ...env, PATH: folder };
   }
 
-  /** Runs a page's block that has the clone's path in it, in a project's folder. */
+  /**
+   * Runs, in `cwd`, the shell block from a documentation page that contains /path/to/clone, with `clone` as that path.
+   */
   function follow(page, cwd, clone, env) {
     const lines = blocksOf(page, 'sh').find((block) => block.includes('/path/to/clone'));
     return launch(['sh', '-ec', lines.replace('/path/to/clone', '"$1"'), 'sh', clone], { cwd, env }).done;
@@ -93,14 +98,14 @@ describe('the package', function () {
     await install('prebuilt', tarball, '--ignore-scripts');
   });
 
-  it('has an addon for x64 and for arm64, and builds none where one of them serves', async () => {
+  it('has prebuilt addons for x64 and arm64, and compiles nothing if one of them works', async () => {
     expect(readdirSync(installed('prebuilt', 'prebuilds'))).to.have.members(['linux-arm64', 'linux-x64']);
     await outputOf(['npm', 'run', 'install'], { cwd: installed('prebuilt'), env });
     expect(existsSync(installed('prebuilt', 'build'))).to.equal(false);
   });
 
-  it("unloads a module from the tarball, from a source build, from git, and by the README's route after npm ci", async () => {
-    // A machine for which there is no prebuild.
+  it('unloads a module when installed from the tarball, from source, from git, or as the README says and then by npm ci', async () => {
+    // Remove the prebuilds, to imitate a machine for which there is none.
     await outputOf(['tar', '-xf', tarball], { cwd: work });
     rmSync(join(work, 'package/prebuilds'), { recursive: true });
     await outputOf(['tar', '-czf', 'bare.tgz', 'package'], { cwd: work });
@@ -136,7 +141,7 @@ describe('the package', function () {
     expect({ status, output }).to.eql({ status: 0, output: 'unloaded dummy_plain\n'.repeat(4) });
   });
 
-  it("works by the README's route where .npmrc turns scripts off, and has the new build after a second time", async () => {
+  it('installs as the README says when .npmrc disables scripts, and repeating the steps installs the new build', async () => {
     const [cwd, clone] = [newProject('careful'), join(work, 'careful-clone')];
     writeFileSync(join(cwd, '.npmrc'), 'ignore-scripts=true\n');
     await git('clone', source, clone);
@@ -153,7 +158,7 @@ describe('the package', function () {
     expect(await installAndPrint('edition')).to.equal('second\n');
   });
 
-  it('is checked out with the line ends that the guest needs, also where git would give CRLF', async () => {
+  it('is checked out with LF line endings, which the guest needs, even with core.autocrlf', async () => {
     const clone = join(work, 'windows');
     await git('clone', '-c', 'core.autocrlf=true', source, clone);
     const endings = await git('-C', clone, 'ls-files', '--eol');
@@ -162,7 +167,7 @@ describe('the package', function () {
       .and.not.include('w/crlf');
   });
 
-  it('is published with every addon, each of them checked, or not at all', async () => {
+  it('can be published only if every prebuilt addon is built and checked', async () => {
     const prepack = (more) =>
       launch([process.execPath, 'scripts/bootstrap.mjs', 'prepack'], {
         cwd: source,
@@ -181,7 +186,7 @@ describe('the package', function () {
     expect(existsSync(join(source, 'prebuilds'))).to.equal(false);
   });
 
-  it('installs on another system without building, and on Linux without a compiler', async () => {
+  it('installs on another operating system without building, and on Linux without a compiler', async () => {
     await install('elsewhere', tarball, '--ignore-scripts');
     rmSync(installed('elsewhere', 'prebuilds'), { recursive: true });
     const cwd = installed('elsewhere');
@@ -228,7 +233,7 @@ describe('the package', function () {
     });
   }
 
-  it('gives require and import the same exports', async () => {
+  it('has the same exports with require and import', async () => {
     const script = `
       import * as imported from 'linux-delete-module';
       import { createRequire } from 'node:module';
@@ -275,7 +280,7 @@ describe('the package', function () {
     );
   });
 
-  it("runs by the manual's npx line with the flags that follow its name, and is not fetched by it", async () => {
+  it("runs with the README's npx command, which passes flags through and never downloads the package", async () => {
     const [line] = /npx .*?linux-delete-module/.exec(readFileSync(join(root, 'README.md'), 'utf8'));
     const npx = (cwd, rest) =>
       launch(['sh', '-c', line + rest, 'sh', tarball], { cwd, env: { ...env, npm_config_cache: scratch('npm') } }).done;
@@ -295,7 +300,7 @@ describe('the package', function () {
     expect(await outputOf([tool('tsc'), ...flags, 'consumer.mts', 'consumer.cts', 'manual.mts'], { cwd })).to.equal('');
   });
 
-  it('has types that fit the recipes and the example of a fake error', async () => {
+  it('has types that the documented recipes and the example of a fake error compile against', async () => {
     const cwd = join(work, 'prebuilt');
     const files = [...blocksOf('docs/recipes.md', 'js'), ...blocksOf('docs/errors.md', 'js')].map((text, index) => {
       writeFileSync(join(cwd, `recipe${index}.mjs`), text);
