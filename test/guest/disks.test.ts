@@ -28,7 +28,7 @@ suite('the disks that are listed for a module and removed with it', () => {
     expect(await disksOf('zram')).to.equal(undefined);
     shell('echo 8M >/sys/block/zram0/disksize');
     for (const flag of ['--why', '-n'])
-      expect((await command(flag, 'zram')).stdout).to.include('disks with it: zram0\n');
+      expect((await command(flag, 'zram')).stdout).to.include('removes these disks: zram0\n');
     await expectToTake('zram', ['zram0']);
   });
 

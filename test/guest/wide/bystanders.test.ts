@@ -53,7 +53,7 @@ suite('on other hardware', () => {
       .to.include("which keeps 'libnvdimm' loaded")
       .and.not.match(/best.?effort/i);
     const follow = (...more) => command(...more, '--holders', '--best-effort', 'libnvdimm');
-    expect((await follow('-n')).stdout).to.match(/would unload nd_pmem\n.*\n.*disks with it: pmem0\n/);
+    expect((await follow('-n')).stdout).to.match(/would unload nd_pmem\n.*\n.*removes these disks: pmem0\n/);
     expect((await follow('--protect', 'disks')).stderr).to.include('(pmem0)');
     expect(existsSync('/dev/pmem0')).to.equal(true);
     expect(await follow()).to.include({ status: 1 });
