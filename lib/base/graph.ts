@@ -27,8 +27,8 @@ export function postOrder(roots: Iterable<string>, edges: Edges, seen = new Set<
 }
 
 /**
- * Returns the graph with the direction of every edge reversed. Only edges that start at one of `names` are included,
- * and each result lists its nodes in the order of `names`.
+ * Reverses the direction of every edge that starts at one of `names`. The returned function takes a node and returns
+ * the nodes that pointed to it, in the order in which they appear in `names`.
  */
 export function reversed(names: Iterable<string>, edges: Edges): Edges {
   const lists = new Map<string, string[]>();

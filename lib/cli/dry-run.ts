@@ -45,9 +45,9 @@ export function printDryRun(
 
   for (const name of unloaded) printModule('would', name, mayStop.includes(name) ? stopRisk(name) : undefined);
 
-  // The result's `mayStop` does not cover the modules in `mayUnload`, so their risk is worked out here. Such a module
-  // can make the unload fail only if it was requested or depends on a requested module. Any other is an optional
-  // dependency.
+  // Now print the modules that a real run might also unload, and say what happens if the kernel refuses one. If the
+  // module was requested, or depends on a requested module, the whole unload stops. If it was only picked up by
+  // `--dependencies`, it just stays loaded.
   const required = new Set(withHolders(requested, loaded).map(({ name }) => name));
   const uncertain = new Set(loaded.filter(mayBeRefused).map(({ name }) => name));
   for (const name of mayUnload) {

@@ -20,8 +20,9 @@ export class Waiting {
   /**
    * Returns a phrase such as "waiting for vfat", or `undefined` if nothing is being waited for.
    *
-   * No progress event says when a module stops being in use, so this reads the reference counts and names the first
-   * module that is still in use. If there is none, it names the protected module that was reported most recently.
+   * Several modules may have been waited for, and no event says when one stops being in use. So the phrase names the
+   * first module whose reference count is still above 0. Failing that, it names the last module that `--protect`
+   * blocked.
    */
   describe(formatName = (name: string) => name): string | undefined {
     const modules = [...this.#modules];

@@ -43,9 +43,10 @@ export const soundCard: BackEnd = ({ read }) => {
 };
 
 /**
- * Finds the modules that an open PCM audio device references: the sound card's module, and the driver of its audio DSP
- * if it has one. With Sound Open Firmware, the DSP's driver is bound to the parent of the card's device. An Intel AVS
- * card has no such parent, so it is recognized by the name of its module.
+ * Finds the modules that are in use while a PCM audio device is open. One is the sound card's module. If the card has
+ * an audio DSP, the DSP's driver is in use too. Two DSP drivers are detected:
+ * - A Sound Open Firmware driver (snd_sof_*) is bound to the parent of the card's device.
+ * - Intel's snd_soc_avs is recognized by the card's module, whose name starts with snd_soc_avs_.
  */
 export const pcm: BackEnd = (device, context) => {
   const card = soundCard(device, context);
@@ -86,11 +87,14 @@ export function isDisplayPortAdapter({ read, list }: DeviceEvidence): boolean {
 const IDENTITIES = { softdog: 'Software Watchdog', i6300esb: 'i6300ESB timer' };
 
 /**
- * Finds the modules that an open watchdog device references.
+ * Finds the modules that are in use while a watchdog device is open.
  *
- * /dev/watchdog is normally a second node for watchdog0, but it can also belong to a legacy driver that does not use
- * the kernel's watchdog core. If the device has neither a parent driver nor a known identity, its driver is found by
- * elimination: it is reported only if exactly one candidate watchdog driver is in use.
+ * Most watchdogs have a parent device or an `identity` file in sysfs that reveals their driver. For the others, this
+ * looks for loaded watchdog drivers whose reference count shows that they are in use. If there is exactly one, it must
+ * be the device's driver.
+ *
+ * /dev/watchdog is normally a second name for /dev/watchdog0. If there is no watchdog0, it belongs to an old driver
+ * that does not use the kernel's `watchdog` core module.
  */
 export const watchdog: BackEnd = (device, context) => {
   const folder = device.miscName ? '/sys/class/watchdog/watchdog0' : '.';
@@ -99,7 +103,8 @@ export const watchdog: BackEnd = (device, context) => {
   if (known.length > 0 || device.drivers.length > 0) return [...core, ...known];
   const inUse = [...context.modules.values()].filter(mayHaveUsers).map(({ name }) => name);
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
-  // If the node belongs to a legacy driver, then every driver that depends on the watchdog core can be ruled out too.
+  // Exclude the drivers that cannot own this device. A driver in `IDENTITIES` would have been recognized above. And if
+  // the device is not registered with the `watchdog` core module, it cannot belong to a driver that uses that module.
   const ruledOut = [
     ...Object.keys(IDENTITIES),
     ...(core.length > 0 ? [] : (context.modules.get('watchdog')?.holders ?? [])),

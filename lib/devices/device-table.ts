@@ -116,11 +116,11 @@ export class DeviceTable {
       driversAbove: () => (folder ? readDriversAbove(folder) : []),
       declared: this.#declared[kind].filter(([alias]) => spellings.includes(alias)).map(([, module]) => module),
       miscName: isMisc ? this.#miscNames.get(minor) : undefined,
-      // Several drivers can share a major number, and /proc/devices does not list their minors. In that case, accept
-      // only a name that equals the name of the device.
+      // /proc/devices can list several drivers under one major number, without saying which minor numbers each one has.
+      // If it does, pick the driver that has the same name as the device, or none.
       majorName: isMisc ? undefined : [...majors].find((name) => majors.size === 1 || name === node),
-      // Only the disk's direct parent can be its underlying device. A character device further up, such as a USB
-      // device, is only a part of the bus.
+      // Find the character device that this disk is built on, such as mtd0 for mtdblock0. Check only the disk's direct
+      // parent in sysfs, because a more distant ancestor, such as a USB device, merely connects the disk.
       base: kind === 'block' && folder ? this.#at('char', dirname(folder).replace(/\/block$/, '')) : undefined,
     };
   }

@@ -22,11 +22,14 @@ interface Family {
   when?: (device: DeviceEvidence, context: Context) => boolean;
   /** The modules that are always referenced while such a device is open. */
   pins?: string[];
-  /** Finds further referenced modules, where those differ from one device to the next. */
+  /**
+   * A function that finds more modules that are in use while the device is open. Use it instead of `pins` when the
+   * module differs between devices, as it does between sound cards.
+   */
   backEnd?: BackEnd;
   /**
-   * Corrections to the general rules. Each key is a module that the rules would name wrongly. Its value is the module
-   * that is really referenced, or `null` if there is none.
+   * Corrects the matching in claims.ts for these devices. Each key is a module that claims.ts would wrongly treat as
+   * being used by the open device. Its value is the module that is really used, or `null` if there is none.
    */
   instead?: Record<string, string | null>;
   /** If true, only this entry is used for the device, and the general rules are skipped. */
@@ -59,8 +62,9 @@ const FAMILIES: Family[] = [
   { nodes: 'printer/*', pins: ['lp'], only: true },
   { nodes: 'gpio/*', only: true },
   { nodes: 'vfio/*', when: (_, { hasVfioDevice }) => !hasVfioDevice, pins: ['vfio'], only: true },
-  // These nodes belong to a shared library module, whichever driver created them: 8250 serial ports (major 4), modem
-  // control nodes, and I2C adapters that run over DisplayPort or sit behind a multiplexer.
+  // Opening one of the following devices takes a reference on a common helper module, such as cdc_wdm, and not on the
+  // hardware's driver. They are 8250 serial ports (major 4), modems' /dev/cdc-wdm*, and I2C adapters that run over
+  // DisplayPort or sit behind a multiplexer.
   { nodes: '4:*', only: true },
   { nodes: 'usbmisc/cdc-wdm*', pins: ['cdc_wdm', 'usbcore'], only: true },
   { nodes: 'i2c-dev/*', when: isDisplayPortAdapter, pins: ['i2c_dev', 'drm_display_helper'], only: true },
@@ -76,8 +80,8 @@ const FAMILIES: Family[] = [
   { nodes: 'bsg/*', only: true },
   { nodes: 'scsi_generic/*', instead: { ...SCSI_HOSTS, sd_mod: null, sr_mod: null, st: null, ch: null, ses: null } },
   { nodes: 'block/sd* block/sr* scsi_tape/*', instead: SCSI_HOSTS },
-  // Despite its name, the `nvme` module drives only PCI controllers. The controller's `transport` attribute shows which
-  // module is in use. For a disk, that attribute is found on its parent device.
+  // Each NVMe transport has its own module: `nvme` for PCI, `nvme_tcp` for TCP, and so on. The controller's `transport`
+  // file in sysfs shows which one applies. For a disk, that file is in the parent device's directory.
   {
     nodes: 'nvme/* nvme-generic/* block/nvme*',
     pins: ['nvme_core'],
@@ -103,9 +107,10 @@ const FAMILIES: Family[] = [
   { nodes: '195:254', pins: ['nvidia_modeset'], only: true },
   { nodes: '195:* nvidia-caps* nvidia-nvlink:* nvidia-nvswitch:*', pins: ['nvidia'], only: true },
 
-  // Both modules can be listed, because only the one that matches this machine's CPU can be loaded.
+  // An open /dev/kvm uses either kvm_intel or kvm_amd. Only one of them can be loaded, and the other is ignored.
   { nodes: 'misc/kvm', pins: ['kvm_intel', 'kvm_amd'] },
-  // It is safe to always list ipmi_watchdog here: that module has references only while it owns an open /dev/watchdog.
+  // /dev/watchdog may belong to ipmi_watchdog, so that module is always a candidate. This causes no false reports: if
+  // another driver owns the device, ipmi_watchdog's reference count is 0, and no users are reported for it.
   { nodes: 'misc/watchdog', pins: ['ipmi_watchdog'], backEnd: watchdog, instead: { watchdog: null } },
   { nodes: 'watchdog/*', backEnd: watchdog, instead: { watchdog: null } },
   // A VFIO container (/dev/vfio/vfio) references the IOMMU driver only after a VFIO group has been added to it.
@@ -113,8 +118,8 @@ const FAMILIES: Family[] = [
     nodes: 'misc/vfio',
     backEnd: (_, { opened }) => (opened.some(({ subsystem }) => subsystem === 'vfio') ? ['vfio_iommu_type1'] : []),
   },
-  // Most RDMA drivers, such as mlx5, can be unloaded while this node is open, so the node does not reference them.
-  // rdma_rxe is an exception, and its devices are recognized by their `parent` attribute.
+  // Opening /dev/infiniband/uverbsN normally takes no reference on the adapter's driver, such as mlx5. The software
+  // adapter rdma_rxe is an exception, and its devices are recognized by a sysfs file called `parent`.
   {
     nodes: 'infiniband_verbs/*',
     pins: ['ib_uverbs'],
@@ -137,8 +142,8 @@ const FAMILIES: Family[] = [
   { nodes: 'usbmisc/*', pins: ['usbcore'] },
   { nodes: 'vfio-dev/*', pins: ['vfio'] },
 
-  // The general rules match a module by the name of the device's class, major number or node. Each of the remaining
-  // devices belongs to a module whose name differs from all three.
+  // claims.ts expects a device's module to be named after the device or its class, as the module `tun` is named after
+  // /dev/net/tun. The entries below are for devices whose module has an unrelated name.
   { nodes: 'capi/*', pins: ['kernelcapi'] },
   { nodes: 'device-mapper:*', pins: ['dm_mod'] },
   { nodes: 'hidg/*', pins: ['usb_f_hid'] },

@@ -8,8 +8,8 @@ export interface SysfsInfo {
   /** The name of the device's class or bus. */
   subsystem?: string | undefined;
   /**
-   * The drivers that opening the device may reference, nearest first. sysfs does not always name a driver's module, so
-   * each driver is given as a list of possible module names.
+   * The drivers that may be in use while the device is open, ordered from the device upwards through its parents. sysfs
+   * does not always name a driver's module, so each driver is given as a list of possible module names.
    */
   drivers: string[][];
 }

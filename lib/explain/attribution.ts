@@ -10,7 +10,10 @@ import type { ModuleUser } from './types';
 export interface Use {
   user: ModuleUser;
   claims: Claims;
-  /** The device that this user keeps open, if any. Uses of the same device share one object. */
+  /**
+   * The device that the process or mount keeps open, if any. Each device has only one `DeviceEvidence` object, so
+   * devices can be compared by identity.
+   */
   device?: DeviceEvidence;
   /**
    * True if nothing has the device open, but it is set up in a way that holds a reference, like an attached loop
@@ -26,8 +29,11 @@ export interface Use {
 const leastReferences = (uses: Use[]): number => new Set(uses.map(({ device }) => device)).size;
 
 /**
- * Returns the uses that should be reported for a module. If the candidates would need more references than the module
- * has, the least certain ones are dropped. If there are still too many, none of them is reported.
+ * Selects the processes, mounts and sockets to report as users of a module.
+ *
+ * Each of them was matched to the module with some level of certainty, and each open device needs one reference. If the
+ * module's reference count is too low for all the matches, the least certain matches are dropped. If it is still too
+ * low, none is reported.
  *
  * @param available The module's reference count, minus one for each module that depends on it.
  */

@@ -5,23 +5,26 @@
 import { WITH_OWN_SOCKET } from '../kernel/self-references';
 
 /**
- * One entry of the table of hints. Its regular expressions are matched against a module's path in modules.dep, such as
+ * One entry in the table of hints. It describes something that can keep a module in use, such as a firewall rule.
+ *
+ * The entry's regular expressions are matched against a module's path in modules.dep, such as
  * `kernel/net/sched/sch_cake`, or against `/NAME` if the module is not listed there.
  */
 export interface Cause {
   /**
-   * Matches the modules that this cause is known to apply to. Match a whole directory only if the cause applies to
-   * every module in it that can be in use.
+   * Matches the paths of the modules for which this hint is known to be correct. The pattern may cover a whole
+   * directory only if the hint is correct for every module in that directory.
    */
   modules?: RegExp;
-  /** The cause is offered as a guess for any module that depends on one of these modules. */
+  /** If a module has no hint of its own but depends on one of these modules, this hint is shown as a possibility. */
   relatedDependencies?: string[];
-  /** The cause is offered as a guess for any module whose path matches this pattern. */
+  /** If a module has no hint of its own but its path matches this pattern, this hint is shown as a possibility. */
   relatedPaths?: RegExp;
   /** What holds the reference, as text that follows the words "held by". */
   heldBy: string;
   /**
-   * The commands or files that show the cause. For a guess, set this only if it works for every module that can match.
+   * The commands or files that the hint tells the user to check. Leave this out unless they work for every module that
+   * the entry applies to.
    */
   see?: string;
 }
@@ -175,8 +178,9 @@ const CONFIGFS: Cause[] = [
 
 const HIDDEN_MOUNT =
   'a mount that is not listed because it was detached with umount -l, is in a namespace with no process, or is a layer of an overlay';
-// After `umount -l`, the symlinks in /proc no longer show the mount's path, so the hint searches by device number. It
-// recommends `findmnt` for namespaces, because `lsns` may omit a namespace that has no process.
+// The commands that we recommend for finding a mount that `findmnt` does not list. A mount that was detached with
+// `umount -l` has no path any more, so the first command shows the device number of each open file instead. The second
+// uses `findmnt` to list namespaces, because `lsns` may omit those that have no process.
 const HIDDEN_MOUNTS =
   "`stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*` for open files on a device that has no mount, " +
   "`findmnt -t nsfs` for mount namespaces with no process, and `findmnt -t overlay` for an overlay's layers";
@@ -245,12 +249,15 @@ const CARD_USERS = 'a shared graphics buffer, or a deleted device node that is s
 const DELETED_NODES = "`find /proc/*/fd -lname '/dev/dri/* (deleted)' -o -lname '/dev/fb* (deleted)'`";
 
 /**
- * Causes for graphics drivers. The framebuffer console references the module that implements the framebuffer
- * operations. For most DRM drivers that is a helper module, so the console is named only for drivers that implement
- * their own.
+ * Hints about what keeps a graphics driver in use.
+ *
+ * The framebuffer console holds a reference to the module that implements the framebuffer. Most DRM drivers leave that
+ * to a helper module, so their hints do not mention the console. A few, such as i915 and radeon, implement it
+ * themselves.
  */
 const DISPLAYS: Cause[] = [
-  // Several graphics drivers work with the HD-audio driver for HDMI audio, but it holds a reference only to Intel's.
+  // For HDMI audio, the sound driver holds a reference to Intel's graphics drivers. It holds none to other vendors'
+  // drivers.
   {
     modules: /\/(i915|xe)$/,
     heldBy: `the sound driver (snd_hda_intel or snd_sof_pci_*) for HDMI audio, the framebuffer console, ${CARD_USERS}`,
@@ -293,7 +300,10 @@ const OTHERS: Cause[] = [
   { modules: /\/drivers\/watchdog\/|\/(softdog|\w+_wdt)$/, heldBy: RUNNING_WATCHDOG, see: WATCHDOG_STATE },
 ];
 
-/** Guesses for modules that have no known cause, based on their dependencies or their directory. */
+/**
+ * Fallback hints for modules that none of the entries above covers. They suggest what keeps similar modules in use,
+ * where "similar" means having the same dependencies or being in the same directory.
+ */
 const RELATED_CAUSES: Cause[] = [
   { relatedDependencies: ['ip_vs'], heldBy: 'a virtual service of IPVS', see: `/proc/net/ip_vs, ${IN_EACH_NETWORK}` },
   { relatedDependencies: ['ip_set'], heldBy: 'an IP set', see: `\`ipset list\`, ${IN_EACH_NETWORK}` },
@@ -340,7 +350,7 @@ const RELATED_CAUSES: Cause[] = [
 ];
 
 /**
- * All entries of the table. `hintFor` uses the first entry whose `modules` matches. If there is none, it tries
- * `relatedDependencies`, and then `relatedPaths`.
+ * The complete table of hints about what keeps a module in use. If several entries match a module, the first one is
+ * used.
  */
 export const CAUSES = [...NETWORK, ...CONFIGFS, ...STORAGE, ...DISPLAYS, ...OTHERS, ...RELATED_CAUSES];

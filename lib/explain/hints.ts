@@ -10,8 +10,8 @@ const GENERAL =
   'shows who takes each new reference';
 
 /**
- * Matches the modules that are known to be referenced by the driver of their parent device: HD-audio codecs by the
- * sound controller, and Ethernet PHYs by the network adapter. For other modules, that is only a possibility.
+ * Matches the paths of HD-audio codec drivers and Ethernet PHY drivers. A sound controller's driver is known to hold a
+ * reference to its codec's driver, and a network adapter's driver to its PHY's driver.
  */
 const HELD_BY_PARENT = /\/snd_hda_codec_\w+$|\/drivers\/net\/phy\//;
 

@@ -43,8 +43,10 @@ export function scan(
 }
 
 /**
- * Lists all processes, and reads the mounts and socket counts of their namespaces. This must finish before any open
- * files are examined, because a process can have a file open from another process's mount namespace.
+ * Lists all processes, and reads the mounts and socket counts of their namespaces.
+ *
+ * All mounts must be known before any open file is examined, because each file is looked up in the table of mounts, and
+ * it may be on a mount from another process's namespace.
  */
 function readNamespaces(reader: ScanReader, withProcess: Visitor) {
   const mounts = new MountTable(reader);

@@ -44,8 +44,10 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
    */
   hiddenInterfaces?: true;
   /**
-   * The interfaces that may belong to the module, but whose type sysfs does not show. This is omitted if the module may
-   * also own interfaces in another network namespace. In that case, assume that some of them are up.
+   * The network interfaces that may belong to the module, although sysfs does not show which driver they have.
+   *
+   * This field is omitted when the list would be incomplete because other network namespaces exist. If
+   * `hiddenInterfaces` is set and this field is missing, assume that the module has an interface that is up.
    */
   possibleInterfaces?: { name: string; up: boolean }[];
   /** The disks that unloading the module would remove, such as `sda`. This is omitted if there are none. */

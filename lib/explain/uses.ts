@@ -27,7 +27,8 @@ export interface Machine {
 }
 
 /**
- * Returns the uses of modules that are not tied to one process: mounts, disks that the kernel keeps open, and sockets.
+ * Returns a `Use` record for each mount, for each disk that the kernel keeps open, and for each protocol that has
+ * sockets.
  */
 export function usesByKernel({ reader, mounts, sockets, devices, aliases, context }: Machine): Use[] {
   const disks = new DiskTable(reader);

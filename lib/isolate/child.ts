@@ -17,8 +17,8 @@ function die(): void {
 
 async function serve(request: Request): Promise<unknown> {
   if ('scanRequest' in request) {
-    // A scan of /proc can block on another process's lock, and only a fatal signal interrupts that wait. So this
-    // process kills itself when the parent disconnects, instead of exiting normally.
+    // The thread that scans /proc can get stuck in the kernel, and a normal exit would then wait for it forever.
+    // SIGKILL does interrupt that thread, so this process kills itself when the parent disconnects.
     if (!process.connected) die();
     process.once('disconnect', die);
     return scanOnThread(request.scanRequest);

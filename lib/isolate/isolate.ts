@@ -76,9 +76,13 @@ export class Isolate {
   }
 
   /**
-   * Ends the child without waiting for it. A child that has started is only disconnected, and exits by itself once its
-   * system call returns, because a signal could interrupt a module's exit function. A child that has not started has
-   * made no system call and is killed, because Node can hang at startup when it cannot create its threads.
+   * Ends the child process without waiting for it.
+   *
+   * Normally the child is only disconnected, and then exits by itself. Killing it could interrupt a module's exit
+   * function.
+   *
+   * A child that has not finished starting is killed instead. It may be hung and unable to notice the disconnect, as
+   * happens when Node cannot create its threads. It has made no system call yet, so killing it is safe.
    */
   close(): void {
     // A child that could not be spawned has no pid, and `kill` would then signal our whole process group.

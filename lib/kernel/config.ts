@@ -5,8 +5,8 @@ import { lazyRequire } from '../base/lazy';
 import { readInstalled } from './installed';
 
 /**
- * Returns true if this system is known to have no support for kernel modules. A missing /proc/modules proves that only
- * if /proc/version exists, because otherwise /proc may simply be hidden.
+ * Returns true if this system has no support for kernel modules, which shows as a missing /proc/modules. /proc/version
+ * must exist, so that a hidden /proc is not mistaken for a kernel without modules.
  */
 export function lacksModules(): boolean {
   if (process.platform !== 'linux') return true;

@@ -31,7 +31,8 @@ export function readPins(module: string): string[][] {
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // If the module has a device node, the reference more likely belongs to an open file or a mount, so return nothing.
-  // Otherwise the parent's driver would be unloaded first, and that may be the controller of a mounted disk.
+  // Callers use this result to unload a parent device's driver first, expecting that to release the module. But if the
+  // module has a device node, it may really be in use through an open file or a mount, and unloading the parent's
+  // driver could remove a mounted disk. Return nothing in that case.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

@@ -1,5 +1,6 @@
-// Finds the disks that would disappear with a module. These are the disks below the module's devices in sysfs, plus
-// virtual disks such as zram0, which are matched to their module in the same way as open device nodes are.
+// Finds the disks that would disappear if a module were unloaded. Most are below the module's devices in sysfs. Virtual
+// disks such as zram0 have no parent device, so they are matched to their module by device number (see
+// devices/claims.ts).
 import { readFolder, readSymlink, readText } from '../base/files';
 import { contextOf } from '../devices/back-ends';
 import { claimsOn } from '../devices/claims';
@@ -40,8 +41,8 @@ export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string):
 }
 
 /**
- * Returns the disks that belong to a module. For a multipath disk, the result also lists its paths through other
- * modules.
+ * Returns the disks that belong to a module. If a multipath disk can also be reached through other modules'
+ * controllers, its `otherPaths` field lists those modules.
  *
  * @param below The disks that were found below the module's devices in sysfs.
  * @param nonEmpty All disks on the machine whose size is not 0.

@@ -1,8 +1,8 @@
 // Finds the drivers that are removed when a module is unloaded.
 //
-// sysfs usually shows these directly. But a library module can register a driver on behalf of a module that depends on
-// it, as libcomposite does for g_ether. sysfs then lists the driver under the library, so we recognize it by its name,
-// which matches the name of the dependent module.
+// sysfs usually lists these under the module itself. But one module can register a driver on behalf of another. For
+// example, libcomposite registers the driver of g_ether, and sysfs lists that driver under libcomposite. Such a driver
+// is recognized by its name, which is the name of the module that it really belongs to.
 import { basename } from 'node:path';
 import { exists, readFolder } from '../base/files';
 import { underscored } from '../base/text';
@@ -27,8 +27,8 @@ export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]
   const registeredByLibrary = ofLibraries.filter((folder) =>
     isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
   );
-  // Embedded boards often have libcomposite built into the kernel, so the search through loaded libraries above misses
-  // their USB gadget drivers. Look for those directly by name. On other buses, a matching name could be a coincidence.
+  // The search above finds a USB gadget driver such as g_ether only if libcomposite is a loaded module. Embedded boards
+  // often have libcomposite built in, so also look for a driver of the module's name on the gadget bus.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
   return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }

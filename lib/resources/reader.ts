@@ -1,5 +1,6 @@
-// Finds a module's resources: the disks, network interfaces and devices that would disappear if it were unloaded. The
-// options `protect` and `dependencies`, `explainModule` and the command all use this code, so they always agree.
+// Finds a module's resources: the disks, network interfaces and devices that would disappear if it were unloaded. This
+// code is shared by `explainModule`, by `delete-module`, and by the `protect` and `dependencies` options, so that they
+// all agree.
 import { exists, ignoringErrors } from '../base/files';
 import { memoized, once } from '../base/memo';
 import { readInstalled } from '../kernel/installed';

@@ -11,8 +11,9 @@ const ETHERNET = 1;
 const INFINIBAND = 32;
 
 /**
- * Each entry says which interfaces are deleted when one of its `modules` is unloaded. `below` limits those to
- * interfaces on adapters that the named module drives, and `type` limits them to one hardware type.
+ * Each entry lists some `modules`, and says which network interfaces are deleted when one of them is unloaded. `below`
+ * is the driver of the adapter that the interfaces are on, and `type` is the interfaces' hardware type. A missing field
+ * matches any interface.
  */
 const SHARED_ADAPTERS: { modules: string[]; below?: string; type?: number }[] = [
   // IP over InfiniBand creates interfaces on the adapters of any driver.

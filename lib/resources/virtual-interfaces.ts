@@ -40,9 +40,10 @@ function providerOf(iface: string): string | undefined {
 }
 
 /**
- * Returns all virtual network interfaces, each with the module that provides it. If sysfs does not show an interface's
- * type, it is returned as a `possible interface`. If other network namespaces may exist, a `hidden interface` entry is
- * added. Both of those could belong to any module that provides interfaces.
+ * Returns all virtual network interfaces, each with the module that provides it.
+ *
+ * An interface whose module cannot be determined gets the kind `possible interface`. If other network namespaces may
+ * exist, one extra entry of the kind `hidden interface` stands for the interfaces in them.
  */
 export function virtualInterfaces(): Resource[] {
   const { paths, complete } = interfacesIn(VIRTUAL_NET);
@@ -55,8 +56,8 @@ export function virtualInterfaces(): Resource[] {
         ? { kind: 'interface', path, idle, removedWith: [provider] }
         : { kind: 'possible interface', path, idle, removedWith: [] };
     });
-  // `complete` is false whenever another network namespace exists, because each namespace has its own `lo` interface.
-  // Do not trust `complete` in a container, where /sys may be an imitation of the kernel's sysfs.
+  // `complete` says whether the listing above included the virtual interfaces of every network namespace. Do not rely
+  // on it in a container, because some container runtimes provide an imitation of /sys.
   const seesAll = complete && inInitialPidNamespace();
   return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }

@@ -12,7 +12,8 @@ interface Addon {
    */
   start(name: string, flags: number, done: (errno: number) => void): object | number;
   /**
-   * Returns the result of the system call, or `undefined` while it is running. Do not call this after `done` has run.
+   * Returns the result of a system call that `start` began, or `undefined` while it is still running. The handle
+   * becomes invalid once the callback that was passed to `start` has run.
    */
   poll(handle: object): number | undefined;
 }

@@ -49,9 +49,7 @@ export class DeleteModuleError extends Error {
   declare requested?: string;
   /** The modules that `unloadModule` had already unloaded before it failed. */
   declare unloaded?: string[];
-  /**
-   * The requested modules that were skipped because of the `ignoreMissing` option. It is set whenever `unloaded` is.
-   */
+  /** The requested modules that `unloadModule` skipped because they were not loaded and `ignoreMissing` was set. */
   declare missing?: string[];
 
   constructor(message: string, details: Pick<DeleteModuleError, 'code' | 'errno' | 'module' | 'flags' | 'reason'>) {

@@ -15,7 +15,6 @@ export const O_NONBLOCK: number = nodeConstants.O_NONBLOCK ?? 0o4000;
  * Forces the unload of a module that is in use or has no exit function. This taints the kernel and can crash it. Most
  * distributions build their kernels without `CONFIG_MODULE_FORCE_UNLOAD`, and those kernels ignore this flag.
  *
- * @example deleteModuleSync('stuck', O_NONBLOCK
- * O_TRUNC);
+ * @example deleteModuleSync('stuck', O_NONBLOCK | O_TRUNC);
  */
 export const O_TRUNC: number = constants.O_TRUNC;

@@ -38,8 +38,8 @@ export function preconditionErrno(): number {
  * @example const { canUnload, reason } = checkSupport();
  */
 export function checkSupport(): Support {
-  // Check the addon before the privileges. That way, a missing addon is detected even by a check that is not run as
-  // root.
+  // Load the addon before checking privileges, so that `checkSupport` reports a missing addon even when it is not run
+  // as root.
   const lacksAddon = process.platform === 'linux' && !ignoringErrors(loadAddon);
   const errno = lacksAddon ? undefined : ignoringErrors(preconditionErrno);
   const canForce = honoursForce();

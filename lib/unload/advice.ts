@@ -9,8 +9,8 @@ import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 import type { UnloadOptions } from './options';
 
 /**
- * The advice also recommends `protect`, because a dependent module can be the driver of a network interface or a
- * mounted disk.
+ * The text that is appended to the error when other modules depend on the requested one. It recommends `protect` along
+ * with `holders`, because `holders` alone could unload the driver of a network interface or a mounted disk.
  */
 const UNLOAD_HOLDERS =
   '; to unload the dependent modules first, use the options holders and protect (--holders --protect disks,interfaces)';

@@ -19,8 +19,9 @@ export class Dependencies {
   /**
    * The disks, interfaces and devices that each dependency had before anything was unloaded.
    *
-   * Unloading one module can bring down an interface of another, as when a bond releases its members. A dependency must
-   * not count as idle because of that, since a dry run could not have predicted it.
+   * A dependency must have been idle from the start. Otherwise, a side effect of this unload could make it look idle.
+   * For example, unloading the bonding driver brings the bond's member interfaces down. A dry run cannot predict such
+   * effects, and a real run must not unload more than a dry run has shown.
    */
   readonly #resourcesAtStart: Map<string, Resource[]>;
 

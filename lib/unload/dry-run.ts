@@ -15,8 +15,8 @@ import type { System } from './system';
 import { type Snapshot, snapshotOf } from './snapshot';
 
 /**
- * Decides whether the simulation should treat a module's unexplained references as released. Those are the references
- * that do not come from dependent modules. `remaining` holds the modules that are still loaded in the simulation.
+ * Decides whether a simulated module has lost the references that did not come from dependent modules, such as those of
+ * open devices. `remaining` holds the modules that are still loaded in the simulation.
  */
 type ReleaseRule = (module: ModuleInfo, remaining: Snapshot) => boolean;
 
@@ -84,9 +84,9 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   const wanted = new Set(options.holders ? postOrder(names, snapshotOf(list ?? [], real.readPins).holdersOf) : names);
   const simulationOptions = { ...options, wait: 0, isolate: false, onProgress: undefined };
 
-  // The first simulation assumes that a module's unexplained references belong to the modules that depend on it, and
-  // are released once those are unloaded. If no module depends on it, they may belong to the drivers of its parent
-  // devices.
+  // A module's reference count can be higher than its number of dependent modules, and the kernel does not say why. To
+  // predict the expected result, assume that the extra references belong to other modules that this unload removes.
+  // Those are the dependent modules or, if there are none, the drivers that kernel/pins.ts finds.
   const releasedWithOwners: ReleaseRule = (module, { modules, holdersOf, pinsOf }) => {
     if (!wanted.has(module.name)) return false;
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
@@ -95,13 +95,15 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   };
   const expected = await new Job(names, simulationOptions, simulatedSystem(list, real, releasedWithOwners)).run();
   if (expected.stoppedBy) return stopped(expected.stoppedBy);
-  // If nothing can be unloaded, then no references would be released either, so the second simulation is not needed.
+  // The rest of this function works out which further modules might be released by the expected unloads. If no unloads
+  // are expected, there are none.
   if (expected.unloaded.length === 0) return expected;
 
   const certain = new Set(expected.unloaded);
   const withoutUsers = simulatedSystem(list, real, () => true);
-  // Unloading one module can bring down another module's interface. With `wait`, a real run would notice that and
-  // unload the second module too. So in that case, the second simulation does not protect interfaces.
+  // `protect` covers only interfaces that are up, and one unload can bring another module's interface down. A real run
+  // with `wait` would notice that, and go on to unload that module. To include this possibility in `mayUnload`,
+  // simulate without protecting interfaces when `wait` is set.
   const protect = options.wait ? options.protect?.filter((part) => part !== 'interfaces') : options.protect;
   const possible = await new Job(names, { ...simulationOptions, protect, ignoreMissing: true }, withoutUsers).run();
   if (possible.stoppedBy) return stopped(possible.stoppedBy);

@@ -38,7 +38,7 @@ export class JobState {
   }
 
   /**
-   * The latest error for each requested module, and for each dependency that failed with an error that rules out a
+   * The latest error for each requested module. A dependency appears here only if it failed in a way that rules out a
    * retry.
    */
   get refusals(): ReadonlyMap<string, DeleteModuleError> {

@@ -36,9 +36,9 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
 }
 
 /**
- * Returns whether polling the reference count can detect that this error no longer applies. It cannot for a module that
- * the `protect` option keeps loaded, or for an EBUSY of unknown cause, because in both cases the count may already be
- * 0.
+ * Returns true if a wait for this module should end as soon as its reference count is 0. That is wrong for a module
+ * that the `protect` option blocks, and for an EBUSY of unknown cause. Their counts may be 0 all along, so the wait
+ * would end immediately.
  */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
   return refusal.code === 'EAGAIN' ? !isProtected(refusal) : refusal.reason !== 'unknown';
@@ -52,8 +52,8 @@ export class Job {
   /** The time at which the `wait` option expires. */
   readonly #deadline: number;
   /**
-   * Whether force and waiting are allowed, as determined by the last round. This is updated only after a round, so that
-   * a normal unload is always tried before force becomes allowed.
+   * Whether force and waiting are currently allowed. This is updated only after all requested modules have been tried
+   * normally, so that force can never come before a normal attempt.
    */
   #allowed: Allowed = { forceFor: new Set(), forceInUse: false, mayWait: false };
   /**
@@ -92,8 +92,9 @@ export class Job {
   async #runStep(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        // Check the deadline before the round rather than after it. If the deadline passes during this round, there
-        // will be one more round of normal unloads before force is used.
+        // Force becomes allowed once the `wait` deadline has passed. Check the deadline before trying the modules, not
+        // after. That guarantees one last normal attempt after the deadline, so a module that was released in time is
+        // not forced.
         const mayWait = this.#system.now() < this.#deadline;
         const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();
@@ -117,8 +118,8 @@ export class Job {
   }
 
   /**
-   * Returns the time until which to wait for another process to finish loading or unloading a dependent module, or
-   * `undefined` if that is not happening. A deadline that is already set is not extended.
+   * If another process seems to be loading or unloading a dependent module, returns the deadline for it to finish.
+   * Otherwise returns `undefined`. An existing deadline is not extended.
    */
   #timeToSettle(): number | undefined {
     const awaitsOthers = this.#options.holders && this.#state.refused().some(holdersAreChanging);

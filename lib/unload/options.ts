@@ -9,11 +9,16 @@ export interface UnloadProgress {
    */
   type: 'unloading' | 'unloaded' | 'waiting';
   module: string;
-  /** The disks that the module would remove. It is set in a `waiting` event if `protect` is the reason for the wait. */
+  /** In a `waiting` event that is caused by the `protect` option: the disks that unloading the module would remove. */
   disks?: string[];
-  /** The active network interfaces that the module would or might remove. It is set whenever `disks` is. */
+  /**
+   * In a `waiting` event that is caused by the `protect` option: the active interfaces that the unload could delete.
+   */
   interfaces?: string[];
-  /** Set in such a `waiting` event if the module may also have interfaces in other network namespaces. */
+  /**
+   * In a `waiting` event that is caused by the `protect` option: set if the unload could also delete interfaces in
+   * other network namespaces.
+   */
   hiddenInterfaces?: true;
 }
 

@@ -1,17 +1,17 @@
-// Implements the `holders` option, which first unloads a module's holders: the modules that depend on it. The aim is to
-// unload no holder if the requested module would stay loaded anyway.
+// Implements the `holders` option, which first unloads a module's holders: the modules that depend on it. Holders
+// should be unloaded only if the requested module can then be unloaded too, so the work is planned in advance.
 //
 // As an example, take a request to unload snd, with these dependencies:
 //
 //   snd  <- used by -  snd_hda_codec  <- used by -  snd_hda_codec_generic, snd_hda_intel
 //
-// In addition, snd_hda_intel holds a reference to snd_hda_codec_generic, because it drives the codec's parent device
-// (see kernel/pins.ts). A plan is made in three steps:
+// No module depends on snd_hda_codec_generic, but its reference count is 1. sysfs suggests that the reference belongs
+// to snd_hda_intel, which drives the sound controller (see kernel/pins.ts). A plan is made in three steps:
 // 1. `unloadOrderFor` sorts the modules: snd_hda_intel, snd_hda_codec_generic, snd_hda_codec, snd.
 // 2. `#obstacleAt` looks for a module that the kernel would refuse to unload. There is none here. But if a music player
 //    had the sound card open, snd_hda_intel would be refused, and nothing would be unloaded.
-// 3. `stepsUntilRecheck` cuts the plan off after snd_hda_intel. Only then will the reference count of
-//    snd_hda_codec_generic show whether its reference really belonged to snd_hda_intel. The rest is planned again.
+// 3. `stepsUntilRecheck` shortens the plan to just snd_hda_intel. After that module has been unloaded, a new plan is
+//    made, which sees whether the count of snd_hda_codec_generic really dropped to 0.
 import { type Edges, postOrder } from '../base/graph';
 import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences } from '../kernel/proc-modules';
 import { selfReferenceOf } from '../kernel/self-references';
@@ -37,7 +37,8 @@ export interface Plan {
   /** True if the plan is incomplete. After its steps, reference counts must be read again and a new plan made. */
   partial?: boolean;
   /**
-   * A module that the kernel would refuse to unload, in the state that it would have after its holders were unloaded.
+   * A module that blocks the plan because the kernel would refuse to unload it. Its fields are a prediction: they show
+   * the module as it would be after the modules that depend on it were unloaded.
    */
   obstacle?: ModuleInfo;
 }
@@ -46,7 +47,7 @@ export interface Plan {
 interface PlannedModule {
   name: string;
   holders: readonly string[];
-  /** The drivers of the module's parent devices that probably hold a reference to it. */
+  /** Other drivers that probably hold a reference to this module without depending on it (see kernel/pins.ts). */
   pinners: readonly string[];
 }
 
@@ -73,14 +74,15 @@ export class Planner {
     const { unloadable, obstacles } = this.#simulate(ordered);
 
     const blocker = this.#chooseBlocker(obstacles);
-    // Do not cache the failure if a parent device's driver may be what holds the blocking module. That driver could
-    // still be unloaded for another request in the list.
+    // Remember that this module cannot be unloaded, to save work for the other requested modules. Skip that if another
+    // driver may be what keeps `blocker` in use, because that driver could still be unloaded later in the same list.
     if (blocker && this.#snapshot.pinsOf(blocker.name).length === 0) this.#blocked.set(name, blocker);
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
     const steps = stepsUntilRecheck(unloadable, ordered, this.#snapshot);
-    // If modules appear to hold references to each other in a cycle, the plan may neither unload the requested module
-    // nor find an obstacle. Mark the plan as partial in that case, so that the caller plans again.
+    // sysfs can wrongly suggest that two modules hold references to each other. The simulation then never reaches the
+    // requested module, and yet finds nothing that blocks it. Mark the plan as partial, so that the caller takes the
+    // steps that are possible and then plans again with fresh reference counts.
     const isUndecided = obstacles.length === 0 && !unloadable.includes(name);
     return { steps, partial: steps.length < unloadable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }
@@ -117,9 +119,9 @@ export class Planner {
   }
 
   /**
-   * Predicts a module's state after the modules that depend on it have been unloaded. The prediction is optimistic: it
-   * assumes that any other references belong to those modules or to the drivers of parent devices, and are released
-   * too.
+   * Predicts a module's state at the point when the plan reaches it, after the modules before it have been unloaded.
+   * The prediction is optimistic: if those modules could account for all of its references, its count is assumed to be
+   * 0.
    */
   #stateWhenReached(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
     const { name, refCount } = module;
@@ -134,8 +136,11 @@ export class Planner {
   }
 
   /**
-   * Chooses which obstacle to report, ignoring any that will be forced. A module that has no exit function or that
-   * references itself is preferred, because stopping the users of the other modules would not be enough to get past it.
+   * Given the modules that the kernel would refuse to unload, chooses the one to name in the error. Modules that will
+   * be forced are ignored.
+   *
+   * A module that has no exit function or references itself is named first. It can never be unloaded normally, so the
+   * user should not waste effort on freeing the others.
    */
   #chooseBlocker(obstacles: ModuleInfo[]): ModuleInfo | undefined {
     const blockers = obstacles.filter((module) => errnoFor(module, this.#context.willForce(module)) !== 0);
@@ -145,7 +150,8 @@ export class Planner {
 
 /**
  * Returns `root` and all modules that depend on it, in an order in which they can be unloaded. Each module comes after
- * the modules that depend on it, and after any driver in the list that may reference it from a parent device.
+ * the modules that use it. Those include its dependents, and also drivers such as a sound controller's, which uses its
+ * codec's driver without depending on it.
  */
 function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): PlannedModule[] {
   const tree = new Set(postOrder([root], holdersOf));
@@ -153,19 +159,19 @@ function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): P
   const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
   const acyclic = new Set<string>();
   return postOrder([root], before).map((name) => {
-    // If a module that must come first has not been ordered yet, the references form a cycle. Such references cannot
-    // all be real, so the module's `pinners` are ignored.
+    // If a module that should precede this one has not been placed yet, the two appear to use each other in a cycle. No
+    // unload order would then release this module, so do not count on other drivers to do so.
     if (before(name).every((other) => acyclic.has(other))) acyclic.add(name);
     return { name, holders: holdersOf(name), pinners: acyclic.has(name) ? pinnersOf(name) : [] };
   });
 }
 
 /**
- * Shortens a plan to the steps that can be taken before reference counts must be checked again.
+ * Shortens a plan so that it stops where one of its assumptions can be checked.
  *
- * A plan assumes that a module's unexplained references belong to other modules in the plan. The steps are cut off as
- * soon as those modules have been unloaded. If the references are still there at that point, the module has some other
- * user, and unloading more modules would be pointless.
+ * Suppose that module A has a higher reference count than its dependents explain, and the plan assumes that unloading
+ * module B will release the rest. The plan is then cut off right after B. If A is still in use at that point, the next
+ * plan will see that, and no more modules are unloaded in vain.
  */
 function stepsUntilRecheck(steps: string[], ordered: PlannedModule[], { modules }: Snapshot): string[] {
   const positions = new Map(steps.map((name, index) => [name, index]));

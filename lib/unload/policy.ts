@@ -27,7 +27,7 @@ export type Decision =
   /** Try to force each of these modules in turn, stopping at the first success. */
   | { action: 'force'; names: string[] }
   | Wait
-  /** Give up. `forceWithheldFrom` lists the modules that were not forced only because /sys is hidden. */
+  /** Give up. `forceWithheldFrom` lists the modules that would have been forced if /sys had been readable. */
   | { action: 'stop'; forceWithheldFrom: RefusedModule[] };
 
 /** What the next step is allowed to do, given the caller's options and the time that has passed. */
@@ -46,7 +46,8 @@ export interface Situation {
   /** The time at which the `wait` option expires. */
   deadline: number;
   /**
-   * The time until which to wait for another process that is loading or unloading a dependent module, if there is one.
+   * Set while another process is loading or unloading a dependent module. It is the deadline for that process to
+   * finish.
    */
   settleUntil: number | undefined;
   /** The milliseconds that the `protect` option has spent reading /sys since the last wait. */
@@ -93,7 +94,8 @@ export function mayForce(module: Pick<ModuleInfo, 'name' | 'permanent' | 'refCou
 }
 
 /**
- * Returns the modules to force. Unused modules come first, because unloading them may release references to the others.
+ * Returns the modules to force, in order. Modules that merely lack an exit function come before modules that are in
+ * use, because unloading the former may release the latter.
  */
 function toForce(refused: RefusedModule[], allowed: Allowed, refCountOf: Situation['refCountOf']): string[] {
   return refused
@@ -124,8 +126,10 @@ function forceCanOverride({ refusal }: RefusedModule): boolean {
 }
 
 /**
- * Returns whether waiting could resolve this error. For a module that has no exit function, waiting helps only if the
- * module will be forced afterwards, because it gives the module's users time to release it.
+ * Returns whether it is worth waiting after this error.
+ *
+ * Waiting never gives a module an exit function. So a module without one is waited for only if it is going to be
+ * forced, since forcing is much safer after the module's users have released it.
  */
 function waitMightHelp({ refusal }: RefusedModule, { forceFor, mayWait }: Allowed): boolean {
   if (!mayWait || refusal.reason === 'holders') return false;

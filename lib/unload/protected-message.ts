@@ -1,8 +1,8 @@
 // Builds the message of a `ModuleProtectedError`.
 //
-// The only remedy that the message suggests is to protect less, which does no harm unless the unload then succeeds. It
-// never suggests bringing an interface down or detaching a disk. The user would lose those immediately, and the unload
-// might still fail for another reason.
+// The only remedy that the message suggests is to retry with a narrower `protect` option, or without it. If that retry
+// fails, the user has lost nothing. The message never suggests bringing an interface down or detaching a disk, because
+// the user would lose the interface or disk even if the unload then failed for another reason.
 import { shortList, printable } from '../base/text';
 import { namesOf } from '../resources/names';
 import type { Category } from '../resources/reader';
@@ -62,11 +62,12 @@ function remedyFor(resources: Resource[], categories: readonly Category[]): stri
 }
 
 /**
- * Describes what an unload would remove, and how to allow it.
+ * Returns the text of a `ModuleProtectedError`. The text names the disks and interfaces that the unload would remove,
+ * and says how to change the `protect` option to allow that.
  *
- * @param own The protected disks and interfaces of the module that the error is about.
- * @param further The protected disks and interfaces of the other modules that would be unloaded with it. They are named
- *   too, because following the message's advice would also remove them.
+ * @param own The protected disks and interfaces of the module that was refused.
+ * @param further Those of the other modules in the same unload. They are named too, because a retry would remove them
+ *   as well.
  * @param categories The value of the caller's `protect` option.
  */
 export function describeProtected(own: Resource[], further: Resource[], categories: readonly Category[]): string {

@@ -19,8 +19,10 @@ export class Protection {
   readonly #state: JobState;
   readonly #system: System;
   /**
-   * The protected disks and interfaces of each module, cached until the next wait. Because of this cache, an interface
-   * is still protected if unloading another module has brought it down, as happens to the members of a bond.
+   * A cache of each module's disks and active interfaces, which is cleared whenever the unload pauses to wait.
+   *
+   * The cache also matters for safety. Unloading one module can bring another's interface down, as unloading the
+   * bonding driver does to a bond's members. The cache still shows that interface as up, so it stays protected.
    */
   readonly #found = new Map<string, Resource[]>();
 
@@ -46,9 +48,10 @@ export class Protection {
   }
 
   /**
-   * Returns an error if unloading a requested module would remove something protected, according to the cached scan.
+   * Returns an error if unloading the requested module would remove a protected disk or interface. This uses the
+   * results of the last `read`, and does not read /sys again.
    *
-   * @param modules The requested module, and all other modules that would be unloaded for it.
+   * @param modules The requested module, and the dependent modules that would have to be unloaded first.
    */
   refusalFor(name: string, modules: readonly string[], snapshot: Snapshot): ModuleProtectedError | undefined {
     const together = new Set(modules);

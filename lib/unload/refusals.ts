@@ -44,8 +44,8 @@ export const isProtected = (refusal: unknown) => refusal instanceof ModuleProtec
 export const wasForced = ({ flags }: DeleteModuleError): boolean => (flags & O_TRUNC) !== 0;
 
 /**
- * Returns whether an error proves that the kernel ignores force. A kernel that supports force would not refuse a forced
- * unload because the module has references or lacks an exit function.
+ * Returns whether an error proves that the kernel ignores force. That is so if a forced unload failed for a reason that
+ * force should have overridden: the module is in use, or has no exit function.
  */
 export function showsForceIgnored(refusal: DeleteModuleError): boolean {
   return wasForced(refusal) && (refusal.reason === 'references' || refusal.reason === 'permanent');

@@ -92,10 +92,11 @@ export class Remover {
   }
 
   /**
-   * Reads the list of loaded modules, and sorts the requested modules into the order in which to unload them.
+   * Reads the list of loaded modules, and sorts the requested modules into the order in which to unload them. This is
+   * skipped for a simple unload of one module, to keep that fast.
    *
-   * This is skipped for a simple unload of one module, to keep that fast. The options `holders`, `dependencies` and
-   * `dryRun` require /proc/modules. Otherwise, /sys/module is used as a fallback if /proc/modules is hidden.
+   * If /proc/modules is hidden, the list is read from /sys/module instead. That list has less information, so the
+   * options `holders`, `dependencies` and `dryRun` fail rather than use it.
    */
   #takeSnapshot(): void {
     const { holders, dependencies, dryRun } = this.#options;
@@ -191,9 +192,10 @@ export class Remover {
   }
 
   /**
-   * Returns the flags to report in the error for a module that was refused without a system call. If the caller asked
-   * for force and the kernel is known to ignore it, O_TRUNC is included, so that the message explains why force did not
-   * help.
+   * Returns the `flags` for the error about a module that we predict the kernel would refuse.
+   *
+   * If the caller asked for force but this kernel ignores it, the force flag O_TRUNC is included. The error message is
+   * built from these flags, and then explains that force had no effect.
    */
   #flagsToReport(obstacle: ModuleInfo): number {
     const forceWasAskedFor = this.#options.force && this.#state.requested.has(obstacle.name);

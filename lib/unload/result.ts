@@ -35,8 +35,8 @@ export interface UnloadFailure extends Error, UnloadResult {
 }
 
 /**
- * Returns whether an error comes from `unloadModule` or `unloadModules` and lists the modules that were already
- * unloaded.
+ * Returns true if `error` is an `UnloadFailure`: an error from `unloadModule` or `unloadModules` whose `unloaded`
+ * property shows which modules were unloaded before the failure.
  *
  * @example if (isUnloadFailure(error)) console.log(error.unloaded);
  */

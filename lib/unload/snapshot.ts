@@ -10,8 +10,8 @@ export interface Snapshot {
   modules: Map<string, ModuleInfo>;
   holdersOf: Edges;
   /**
-   * Returns the modules that may hold a reference to this one because they drive a parent of one of its devices. There
-   * is one list of candidates for each such device.
+   * Returns the drivers that may be using a module without depending on it, as a sound controller's driver uses its
+   * codec's driver. There is one list of candidates for each of the module's devices (see kernel/pins.ts).
    */
   pinsOf: (name: string) => string[][];
 }

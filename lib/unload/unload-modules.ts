@@ -12,8 +12,8 @@ import type { UnloadResult } from './result';
 import { linux } from './system';
 
 /**
- * Adds non-enumerable properties to an error. This is used for an error that the caller's `onProgress` threw, so that
- * it can report the unloaded modules without any change to its keys or its JSON form.
+ * Adds non-enumerable properties to an error. We use this to attach the list of unloaded modules to an error that the
+ * caller's `onProgress` threw. That error belongs to the caller, so its keys and its JSON form must not change.
  */
 function withNonEnumerable(error: Error, fields: Record<string, unknown>): Error {
   for (const [key, value] of Object.entries(fields)) {

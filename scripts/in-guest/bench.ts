@@ -64,8 +64,9 @@ async function idle() {
 }
 
 /**
- * Measures the overhead of an asynchronous call that unloads nothing. Each sample first loads and unloads a module and
- * then sleeps, so that it starts in the same cold state as a sample of the `idle` benchmark.
+ * Measures the fixed costs of an asynchronous call, such as starting a thread. Before each sample, a module is loaded
+ * and unloaded and the process sleeps, as in the `idle` benchmark. The CPU's caches are then equally cold in both
+ * benchmarks.
  */
 async function roundTrips() {
   const addon = { exports: {} as { start: (name: string, flags: number, done: (errno: number) => void) => unknown } };

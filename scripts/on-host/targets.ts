@@ -44,8 +44,8 @@ const BASICS = files('targets/basics');
 const ON_ANY_NODE = [...BASICS, ...files('targets/permissions targets/debugger targets/systemd')];
 const ALL = ['out/test/guest/core', 'out/test/guest', RECIPES, ...ON_ANY_NODE, LAST];
 /**
- * The tests that run in the second of two parallel Linux 6.1 VMs. They are chosen to balance the load: these tests plus
- * the package tests take about as long as the tests in the first VM.
+ * The Linux 6.1 tests are split between two VMs that run in parallel, and these are the tests for the second VM. It
+ * gets the smaller share, because it starts only after the tests of the npm package have finished.
  */
 const SECOND_PART = [...files('stress users dependencies protect command driver-users hints'), CAUSES];
 const KERNEL_DEPENDENT = files(
@@ -133,10 +133,10 @@ export async function stepsOnDefaultKernel(morePackages: Record<string, string>)
 }
 
 /**
- * Downloads the other kernels and runtimes that `npm run test:targets` covers, and returns the test steps for them,
- * slowest first.
+ * Returns the test steps of `npm run test:targets`, slowest first, after downloading the kernels and runtimes that they
+ * need.
  *
- * @param pack Returns the folder in which `packCopy` has packed the package.
+ * @param pack A function that builds the npm tarball, and returns the folder that contains it.
  */
 export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[]> {
   const [older, newer, newest, arm64, uml] = await prepareGuests(['6.1', '6.12', 'newest', 'arm64', 'uml'], PACKAGES);

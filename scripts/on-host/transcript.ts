@@ -31,7 +31,9 @@ export class Transcript {
     this.#onFailure = onFailure;
   }
 
-  /** Returns all of the output received so far, with the reporter's progress notes removed. */
+  /**
+   * Returns the test output so far, without the marker lines that test/support/reporter.ts prints to report progress.
+   */
   get text(): string {
     return this.#text + this.#unfinishedLine;
   }

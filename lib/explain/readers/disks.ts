@@ -18,9 +18,8 @@ export interface Disk extends OpenDevice {
 const pathOf = (name: string): string => `/dev/${name.replaceAll('!', '/')}`;
 
 /**
- * Matches the virtual block devices that reference their driver for as long as they are set up, which shows as a
- * nonzero size. RAM disks, RAID arrays and ZFS volumes are left out, because they hold no reference while they are
- * closed.
+ * Matches the virtual block devices that hold a reference to their driver even while they are closed, such as a loop
+ * device that is attached to a file. RAM disks, RAID arrays and ZFS volumes do not do that, so they are not included.
  */
 const PINS_WHILE_SET_UP = /\/virtual\/block\/(loop|nbd|dm-|bcache|drbd|pktcdvd)\d+$/;
 

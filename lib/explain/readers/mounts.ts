@@ -78,8 +78,8 @@ export class MountTable {
   }
 
   /**
-   * Adds the mounts that a process sees. Call this for our own process first, because its namespace is taken to be
-   * ours.
+   * Adds the mounts that a process sees. Our own process must be added first, because mounts are marked as foreign if
+   * they are not in the namespace of the first process added.
    */
   add(pid: number): void {
     const namespace = this.#reader.link(`/proc/${pid}/ns/mnt`);

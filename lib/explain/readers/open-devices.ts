@@ -21,11 +21,12 @@ function asDevice(stats: Stats, path: string): OpenDevice | null {
 }
 
 /**
- * How to check the open files of a directory, once the first of them has shown which mount the directory is on:
- * - `stat`: the file system is local, so it is safe to call `stat` on each file.
- * - `plain`: the directory was listed and has no device nodes, so only deleted files still need a `stat`.
- * - `skip`: the file system is remote or does not allow device nodes, so its files are ignored.
- * - `none`: a remote file system may be mounted over the directory, so each file's mount must be checked.
+ * The cheapest safe way to find out whether the open files in a directory are device nodes:
+ * - `stat`: call `stat` on each file. This is safe because the file system is local.
+ * - `plain`: a listing of the directory showed no device nodes, so skip its files. Deleted files still get a `stat`,
+ *   because they are not in the listing.
+ * - `skip`: ignore the files, because the file system is remote or does not allow device nodes.
+ * - `none`: check each file's mount first, because a remote file system may be mounted over the directory.
  */
 type Shortcut = 'stat' | 'plain' | 'skip' | 'none';
 
@@ -92,9 +93,11 @@ export class DeviceFinder {
   }
 
   /**
-   * Returns true if the directory that contains an open file has no device nodes. Returns false if that cannot be
-   * checked safely: the path may cross a remote file system, or may now lead to a different file system from the
-   * file's.
+   * Lists the directory of an open file, and returns true if it contains no device nodes.
+   *
+   * To be safe, this returns false in two cases. One is when the directory's path crosses a remote file system, where a
+   * listing could hang. The other is when something has been mounted over the directory, so that the listing would show
+   * different files.
    */
   #hasNoNode(link: string, path: string, pid: number): boolean {
     const view = this.#mounts.views.get(pid) ?? '';
@@ -115,8 +118,11 @@ export class DeviceFinder {
   }
 
   /**
-   * Returns the device behind an open file, or `null` if the file is not a device. Finding a file's mount takes five
-   * system calls, so this is normally done only for the first file in each directory, and reused for the others.
+   * Returns the device behind an open file, or `null` if the file is not a device.
+   *
+   * Before calling `stat` on a file, we need to know its mount, because `stat` can hang on a remote file system.
+   * Looking up the mount takes five system calls, so the result for the first file in a directory is reused for the
+   * other files there.
    */
   #deviceBehind(link: string, path: string, folders: Map<string, Folder>): OpenDevice | null {
     const folder = folderOf(path);
@@ -140,11 +146,11 @@ export class DeviceFinder {
   }
 
   /**
-   * Finds the mount of an open file, and calls `stat` on the file only if that mount is local. On a hung FUSE or NFS
-   * mount, `stat` would never return.
+   * Finds the mount of another process's open file, and calls `stat` on the file only if that mount is local. On a hung
+   * FUSE or NFS mount, `stat` would never return.
    *
-   * The file is reopened with O_PATH, which contacts no server or driver. That also guarantees that both checks see the
-   * same file, even if the process reuses its descriptor meanwhile.
+   * We first open the file ourselves with O_PATH, which contacts no server or driver. Our own descriptor keeps pointing
+   * at the same file, even if the other process closes its descriptor and reuses the number.
    */
   #probe(link: string, path: string): { mount: SeenMount | undefined; device: OpenDevice | null } {
     const handle = openSync(link, O_PATH);

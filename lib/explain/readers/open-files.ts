@@ -23,8 +23,9 @@ export const isInDev = (path: string): boolean =>
   path.includes('/dev/') && !/\/dev\/(shm\/|zero \(deleted\)$)/.test(path);
 
 /**
- * Parses /proc/PID/maps. Returns a map from a key for each mapped file to one of its address ranges, formatted like the
- * names in /proc/PID/map_files.
+ * Parses /proc/PID/maps, and returns one entry for each memory-mapped file. The entry's key consists of the file's
+ * device number, inode and path. Its value is an address range, which is also the name of the file's symlink in
+ * /proc/PID/map_files.
  */
 export function parseMaps(text: string): Map<string, string> {
   const lines = text.matchAll(/^0*([0-9a-f]+)-0*([0-9a-f]+) \S+ \S+ (\S+ \d+) +(\/.*)/gm);

@@ -39,8 +39,8 @@ export function parseCgroup(text: string): string | undefined {
 }
 
 /**
- * Returns a process's cgroup path. A failed read does not make the scan incomplete, because no user is missed as a
- * result.
+ * Returns a process's cgroup path, or `undefined` if it cannot be read. The cgroup is only extra information about the
+ * process, so a failure here is silently ignored.
  */
 export function readCgroup(thread: number): string | undefined {
   return parseCgroup(readText(`/proc/${thread}/cgroup`) ?? '');

@@ -3,8 +3,8 @@ import { codeOf } from '../../base/files';
 import { accessDeniedGap, GAPS } from '../gaps';
 
 /**
- * The error codes which mean that a file does not exist or that its process has exited, so that nothing was missed.
- * Reading /proc/PID/mountinfo fails with EINVAL after the process has exited.
+ * The error codes that a read from /proc or /sys gives when the file or the process no longer exists. These errors are
+ * harmless, and are ignored. EINVAL is included because /proc/PID/mountinfo returns it after the process has exited.
  */
 const GONE = ['ENOENT', 'ESRCH', 'EINVAL'];
 const DENIED = ['EACCES', 'EPERM'];
@@ -47,8 +47,9 @@ export class ScanReader {
   }
 
   /**
-   * Runs `read`, which reads the files of one process. If the process exits meanwhile, any failures are discarded,
-   * because reads from an exiting process can fail with EACCES even though nothing was hidden.
+   * Runs `read`, which reads the /proc files of one process. A failed read normally marks the scan as incomplete. If
+   * the process has exited meanwhile, its failed reads are forgotten, because an exiting process can cause spurious
+   * EACCES errors.
    */
   ofProcess(pid: number, read: () => void): void {
     const before = this.gaps.length;

@@ -38,8 +38,8 @@ async function hostSources(): Promise<string> {
   const ask = (options: string[]) => run('apt-get', [...options, 'indextargets', '--format', '$(LABEL) $(REPO_URI)']);
   const known = await ask([]);
   if (known !== '') return known;
-  // apt reads the labels from its downloaded package indexes, which container images usually omit. Download the indexes
-  // into a temporary folder and ask again.
+  // `apt-get indextargets` prints nothing unless apt has downloaded its package indexes, and container images usually
+  // omit those. Download the indexes into a temporary folder, and run the command again.
   const options = privateStateOptions();
   await run('apt-get', [...options, 'update']).catch(() => undefined);
   return ask(options);

@@ -36,8 +36,8 @@ export interface Kernel extends KernelSpec {
   release: string;
   hasHeaders: boolean;
   /**
-   * The cache folder into which the kernel was unpacked. It contains boot/, lib/modules/ and a static busybox. It also
-   * contains the kernel headers if `hasHeaders` is true, and Node with its libraries for arm64.
+   * The cache folder into which the kernel was unpacked. It contains boot/, lib/modules/ and a static busybox, plus the
+   * kernel headers if `hasHeaders` is true. The folder of the arm64 kernel also contains Node and its libraries.
    */
   folder: string;
 }
@@ -45,7 +45,8 @@ export interface Kernel extends KernelSpec {
 const KERNELS = new Map<string, KernelSpec>([
   ['6.1', { machine: 'x64', archive: 'bookworm/amd64' }],
   ['6.12', { machine: 'x64', archive: 'bookworm/amd64' }],
-  // The newest kernel is downloaded without headers, because building modules for it needs Debian 13's compiler.
+  // We build no modules for the newest kernel, because that needs Debian 13's compiler, which the host may not have.
+  // Its headers are therefore not downloaded.
   ['newest', { machine: 'x64', archive: 'trixie-backports/amd64', image: 'linux-image-amd64' }],
   ['arm64', { machine: 'arm64', archive: 'bookworm/arm64', image: 'linux-image-arm64', nodeFrom: 'trixie/arm64' }],
   ['uml', { machine: 'uml', archive: 'bookworm/amd64', image: 'user-mode-linux' }],
