@@ -12,7 +12,7 @@ const LAYERS = ['cli', 'explain', 'unload', 'isolate', 'modules', 'syscall', 're
 const SLOW_TO_LOAD = ['node:child_process', 'node:worker_threads', 'node:zlib'].map((name) => ({
   name,
   allowTypeImports: true,
-  message: 'This module is slow to load. Load it on first use with lazy() from base/lazy.',
+  message: 'This module is slow to load. Load it on first use with lazyRequire() from base/lazy.',
 }));
 
 function layerRules(layer, index) {

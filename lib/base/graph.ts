@@ -27,8 +27,9 @@ export function postOrder(roots: Iterable<string>, edges: Edges, seen = new Set<
 }
 
 /**
- * Reverses the direction of every edge that starts at one of `names`. The returned function takes a node and returns
- * the nodes that pointed to it, in the order in which they appear in `names`.
+ * Returns a graph in which every edge points the other way: if A pointed to B, then B now points to A.
+ *
+ * @param names The nodes whose edges are reversed. Their order is kept in the new graph's lists of edges.
  */
 export function reversed(names: Iterable<string>, edges: Edges): Edges {
   const lists = new Map<string, string[]>();

@@ -36,9 +36,11 @@ function describeEach(users: ModuleUser[]): string[] {
 }
 
 /**
- * Returns a warning for each process that uses one of these modules and has a watchdog device open. The warning
- * suggests no command for disarming the watchdog, because such a command would open the device, and that starts a
- * stopped watchdog.
+ * Returns a warning for each user of these modules that has a watchdog device open. Killing such a process leaves the
+ * watchdog running, which then resets the machine.
+ *
+ * The warning deliberately suggests no command. A command to disarm a watchdog must open its device, and if someone ran
+ * that command later or on the wrong device, it would start a stopped watchdog.
  */
 export function watchdogWarnings(modules: string[], { usersFor, watchdogPids }: UserScan): string[] {
   const users = modules.flatMap((module) => usersFor(module).users);

@@ -28,8 +28,8 @@ export function printDryRun(
   const mayForce = options.force && honoursForce() !== false;
   const reportFor = resourceReporter(loaded);
 
-  // With `--force`, mention that the module may be forced. Otherwise the line would suggest that the worst possible
-  // outcome is a harmless failure.
+  // Returns the warning to print under a module that the kernel may refuse to unload. If `--force` applies to the
+  // module, the warning must say so, because the result could be a crash instead of a harmless failure.
   const stopRisk = (name: string): string =>
     mayForce && requested.includes(name)
       ? 'the unload may stop here, or use force, which can crash the kernel'

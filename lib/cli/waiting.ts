@@ -11,7 +11,8 @@ function protectedBy({ disks = [], interfaces = [], hiddenInterfaces }: UnloadPr
 /** Tracks which modules the unload is waiting for, and shows that in a status line if stderr is a terminal. */
 export class Waiting {
   /**
-   * Maps each module being waited for to a phrase that names its protected disks and interfaces, or to an empty string.
+   * The modules that are being waited for. If `--protect` is the reason, the value is the text to show after the
+   * module's name, such as ", which is protected because of eth0". Otherwise the value is an empty string.
    */
   readonly #modules = new Map<string, string>();
   #ticker: NodeJS.Timeout | undefined;
@@ -20,9 +21,8 @@ export class Waiting {
   /**
    * Returns a phrase such as "waiting for vfat", or `undefined` if nothing is being waited for.
    *
-   * Several modules may have been waited for, and no event says when one stops being in use. So the phrase names the
-   * first module whose reference count is still above 0. Failing that, it names the last module that `--protect`
-   * blocked.
+   * Some of the modules that we began to wait for may have become unused since. So the phrase preferably names a module
+   * whose reference count is still above 0. The second choice is the module that `--protect` blocked most recently.
    */
   describe(formatName = (name: string) => name): string | undefined {
     const modules = [...this.#modules];

@@ -45,8 +45,8 @@ export const soundCard: BackEnd = ({ read }) => {
 /**
  * Finds the modules that are in use while a PCM audio device is open. One is the sound card's module. If the card has
  * an audio DSP, the DSP's driver is in use too. Two DSP drivers are detected:
- * - A Sound Open Firmware driver (snd_sof_*) is bound to the parent of the card's device.
- * - Intel's snd_soc_avs is recognized by the card's module, whose name starts with snd_soc_avs_.
+ * - Sound Open Firmware (snd_sof_*), which is the driver of the card's parent device.
+ * - Intel's snd_soc_avs, which is in use if the card's module is called snd_soc_avs_*.
  */
 export const pcm: BackEnd = (device, context) => {
   const card = soundCard(device, context);
@@ -103,8 +103,8 @@ export const watchdog: BackEnd = (device, context) => {
   if (known.length > 0 || device.drivers.length > 0) return [...core, ...known];
   const inUse = [...context.modules.values()].filter(mayHaveUsers).map(({ name }) => name);
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
-  // Exclude the drivers that cannot own this device. A driver in `IDENTITIES` would have been recognized above. And if
-  // the device is not registered with the `watchdog` core module, it cannot belong to a driver that uses that module.
+  // Some drivers cannot be the owner of this device. The drivers in `IDENTITIES` are ruled out because the device's
+  // `identity` did not match. If this is an old-style watchdog, so are all drivers that use the `watchdog` core module.
   const ruledOut = [
     ...Object.keys(IDENTITIES),
     ...(core.length > 0 ? [] : (context.modules.get('watchdog')?.holders ?? [])),

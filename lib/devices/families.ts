@@ -56,8 +56,8 @@ const FAMILIES: Family[] = [
   { nodes: 'tpm/* tpmrm/*', pins: ['tpm'], only: true },
   { nodes: 'drm_dp_aux_dev/*', pins: ['drm_display_helper'], only: true },
   { nodes: 'infiniband_mad/*', pins: ['ib_umad'], only: true },
-  // Opening one of these nodes does not reference the hardware's driver. That happens only later, when the process
-  // claims the parallel port, requests a GPIO line, or obtains a VFIO device.
+  // Opening one of these nodes takes no reference on the hardware's driver. That reference is taken by a separate
+  // action: registering a device on the parallel port, requesting a GPIO line, or obtaining a VFIO device.
   { nodes: 'ppdev/*', pins: ['ppdev'], only: true },
   { nodes: 'printer/*', pins: ['lp'], only: true },
   { nodes: 'gpio/*', only: true },
@@ -109,8 +109,8 @@ const FAMILIES: Family[] = [
 
   // An open /dev/kvm uses either kvm_intel or kvm_amd. Only one of them can be loaded, and the other is ignored.
   { nodes: 'misc/kvm', pins: ['kvm_intel', 'kvm_amd'] },
-  // /dev/watchdog may belong to ipmi_watchdog, so that module is always a candidate. This causes no false reports: if
-  // another driver owns the device, ipmi_watchdog's reference count is 0, and no users are reported for it.
+  // sysfs does not show whether /dev/watchdog belongs to ipmi_watchdog, so always assume that it does. A wrong guess is
+  // harmless, because ipmi_watchdog then has a reference count of 0, and users are never reported for such a module.
   { nodes: 'misc/watchdog', pins: ['ipmi_watchdog'], backEnd: watchdog, instead: { watchdog: null } },
   { nodes: 'watchdog/*', backEnd: watchdog, instead: { watchdog: null } },
   // A VFIO container (/dev/vfio/vfio) references the IOMMU driver only after a VFIO group has been added to it.
@@ -118,8 +118,9 @@ const FAMILIES: Family[] = [
     nodes: 'misc/vfio',
     backEnd: (_, { opened }) => (opened.some(({ subsystem }) => subsystem === 'vfio') ? ['vfio_iommu_type1'] : []),
   },
-  // Opening /dev/infiniband/uverbsN normally takes no reference on the adapter's driver, such as mlx5. The software
-  // adapter rdma_rxe is an exception, and its devices are recognized by a sysfs file called `parent`.
+  // Most RDMA drivers, such as mlx5, can detach themselves from an open /dev/infiniband/uverbsN, so opening that device
+  // takes no reference on them. rdma_rxe cannot detach, and is referenced. Its adapters have a sysfs file called
+  // `parent`.
   {
     nodes: 'infiniband_verbs/*',
     pins: ['ib_uverbs'],
@@ -142,8 +143,8 @@ const FAMILIES: Family[] = [
   { nodes: 'usbmisc/*', pins: ['usbcore'] },
   { nodes: 'vfio-dev/*', pins: ['vfio'] },
 
-  // claims.ts expects a device's module to be named after the device or its class, as the module `tun` is named after
-  // /dev/net/tun. The entries below are for devices whose module has an unrelated name.
+  // claims.ts expects a device's module to have the name that sysfs, /proc/devices or /proc/misc shows for the device,
+  // as `tun` does. The entries below are for devices whose module has a different name.
   { nodes: 'capi/*', pins: ['kernelcapi'] },
   { nodes: 'device-mapper:*', pins: ['dm_mod'] },
   { nodes: 'hidg/*', pins: ['usb_f_hid'] },

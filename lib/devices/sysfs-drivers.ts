@@ -48,11 +48,11 @@ function busOf(device: string): string | undefined {
 const PASS_THROUGH_BUSES = ['scsi', 'usb-serial', 'serial-base'];
 
 /**
- * Returns a device and its parents, up to the nearest one that has a driver, even if that driver is built in. On the
- * `PASS_THROUGH_BUSES`, the walk continues to the next driver.
+ * Returns a device and its parents, up to and including the first one that has a driver. A SCSI disk or serial port
+ * also needs its adapter, so the list continues past the devices on `PASS_THROUGH_BUSES`.
  *
- * Drivers further up usually only provide the bus, and opening the device does not reference them. Many of them have a
- * nonzero reference count for other reasons, so including them would make us blame unrelated processes.
+ * The list stops there because opening a device takes no reference on the drivers further up. If one of those drivers
+ * were in use for another reason, we would wrongly blame the process that has the device open.
  */
 function upToDriver(folder: string): string[] {
   const chain = upToTransport(folder);
@@ -69,8 +69,8 @@ export interface Driver {
 }
 
 /**
- * Returns the drivers of a device and of its parents, nearest first. This is needed for the few kinds of device that
- * reference a driver beyond the nearest one, such as SPI flash.
+ * Returns the drivers of a device and of all its parents, nearest first. A few devices need this full list. For
+ * example, an open SPI flash chip keeps both its own driver and its SPI controller's driver in use.
  */
 export function readDriversAbove(folder: string): Driver[] {
   return upToTransport(folder).flatMap((path) => {
@@ -83,8 +83,8 @@ export function readSysfsInfo(folder: string): SysfsInfo {
   const subsystem = symlinkTargetName(`${folder}/subsystem`);
   const drivers = (subsystem === 'vfio' ? membersOf(folder) : upToDriver(folder)).map((path) => {
     const bus = busOf(path);
-    // Skip a USB gadget's driver. It only combines USB functions, and the device nodes belong to those functions'
-    // modules.
+    // Skip USB gadget drivers such as g_serial. A gadget's device nodes are created by other modules, such as
+    // usb_f_acm, so opening them does not use the gadget driver.
     return bus === undefined || bus === 'gadget' ? [] : namesOfDriver(path, bus);
   });
   return { subsystem, drivers: drivers.filter((names) => names.length > 0) };

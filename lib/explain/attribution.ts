@@ -23,17 +23,16 @@ export interface Use {
 }
 
 /**
- * Returns the minimum number of references that these uses must hold. Processes and mounts can share a reference, but
- * each distinct open device holds at least one.
+ * Returns the smallest reference count that could account for these users. Each distinct open device needs one
+ * reference, however many processes or mounts have it open.
  */
 const leastReferences = (uses: Use[]): number => new Set(uses.map(({ device }) => device)).size;
 
 /**
  * Selects the processes, mounts and sockets to report as users of a module.
  *
- * Each of them was matched to the module with some level of certainty, and each open device needs one reference. If the
- * module's reference count is too low for all the matches, the least certain matches are dropped. If it is still too
- * low, none is reported.
+ * Some candidates are only guesses, so they are checked against the module's reference count. If the count is too low
+ * for all of the candidates, the least certain ones are dropped. If it is still too low, none is reported.
  *
  * @param available The module's reference count, minus one for each module that depends on it.
  */

@@ -101,8 +101,8 @@ const NETWORK: Cause[] = [
     heldBy: 'an IPsec state',
     see: `\`ip xfrm state\`, ${IN_EACH_NETWORK}`,
   },
-  // The hints for these socket types recommend `lsof`, because `ss` supports only some protocols and omits unbound
-  // sockets.
+  // For vsock, CAN, TIPC and RxRPC sockets, tell the user to run `lsof`. `ss` alone is not enough, because it supports
+  // only some protocols and omits sockets that are not bound.
   {
     modules: /\/(vsock|vsock_loopback|vhost_vsock|vmw_vsock_\w+|hv_sock)$/,
     heldBy: 'a vsock socket',
@@ -178,9 +178,10 @@ const CONFIGFS: Cause[] = [
 
 const HIDDEN_MOUNT =
   'a mount that is not listed because it was detached with umount -l, is in a namespace with no process, or is a layer of an overlay';
-// The commands that we recommend for finding a mount that `findmnt` does not list. A mount that was detached with
-// `umount -l` has no path any more, so the first command shows the device number of each open file instead. The second
-// uses `findmnt` to list namespaces, because `lsns` may omit those that have no process.
+// The commands that we recommend for finding three kinds of hidden mount:
+// - A mount that was detached with `umount -l` has no path, but files that are open on it still show its device number.
+// - A mount namespace with no process is listed by `findmnt -t nsfs`, while `lsns` may omit it.
+// - A file system that only an overlay still uses appears in that overlay's mount options.
 const HIDDEN_MOUNTS =
   "`stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*` for open files on a device that has no mount, " +
   "`findmnt -t nsfs` for mount namespaces with no process, and `findmnt -t overlay` for an overlay's layers";
@@ -251,9 +252,9 @@ const DELETED_NODES = "`find /proc/*/fd -lname '/dev/dri/* (deleted)' -o -lname 
 /**
  * Hints about what keeps a graphics driver in use.
  *
- * The framebuffer console holds a reference to the module that implements the framebuffer. Most DRM drivers leave that
- * to a helper module, so their hints do not mention the console. A few, such as i915 and radeon, implement it
- * themselves.
+ * The text console holds a reference to whichever module implements the framebuffer. For most graphics cards that is a
+ * DRM helper module, not the card's driver. So the console is mentioned only for the few drivers, such as i915 and
+ * radeon, that have their own framebuffer code.
  */
 const DISPLAYS: Cause[] = [
   // For HDMI audio, the sound driver holds a reference to Intel's graphics drivers. It holds none to other vendors'
@@ -350,7 +351,8 @@ const RELATED_CAUSES: Cause[] = [
 ];
 
 /**
- * The complete table of hints about what keeps a module in use. If several entries match a module, the first one is
- * used.
+ * The complete table of hints about what keeps a module in use. `hintFor` searches it for the first entry whose
+ * `modules` field matches. If there is none, it searches again by the `relatedDependencies` field, and finally by
+ * `relatedPaths`.
  */
 export const CAUSES = [...NETWORK, ...CONFIGFS, ...STORAGE, ...DISPLAYS, ...OTHERS, ...RELATED_CAUSES];

@@ -11,7 +11,8 @@ const GENERAL =
 
 /**
  * Matches the paths of HD-audio codec drivers and Ethernet PHY drivers. A sound controller's driver is known to hold a
- * reference to its codec's driver, and a network adapter's driver to its PHY's driver.
+ * reference to its codec's driver, and a network adapter's driver to its PHY's driver. Controllers on other buses do
+ * not necessarily do that.
  */
 const HELD_BY_PARENT = /\/snd_hda_codec_\w+$|\/drivers\/net\/phy\//;
 
@@ -24,7 +25,9 @@ export interface HintInput {
   file?: string | undefined;
   taints?: string;
   dependencies: string[];
-  /** The module that drives a parent of one of this module's devices, if any. */
+  /**
+   * Another driver that may be holding a reference to this module, as a sound controller's driver does to a codec's.
+   */
   pinner?: string | undefined;
 }
 

@@ -44,10 +44,10 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
    */
   hiddenInterfaces?: true;
   /**
-   * The network interfaces that may belong to the module, although sysfs does not show which driver they have.
+   * The network interfaces that might belong to the module. sysfs does not show which driver these interfaces have.
    *
-   * This field is omitted when the list would be incomplete because other network namespaces exist. If
-   * `hiddenInterfaces` is set and this field is missing, assume that the module has an interface that is up.
+   * This field is omitted if the module might also have interfaces in other network namespaces, which cannot be listed.
+   * Those could be up, so treat `hiddenInterfaces` without this field as a warning.
    */
   possibleInterfaces?: { name: string; up: boolean }[];
   /** The disks that unloading the module would remove, such as `sda`. This is omitted if there are none. */

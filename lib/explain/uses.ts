@@ -71,8 +71,8 @@ export function usesByKernel({ reader, mounts, sockets, devices, aliases, contex
 const KVM_GUEST: OpenDevice = { kind: 'char', number: '10:232', path: 'anon_inode:kvm-vm' };
 
 /**
- * Returns whether a device is a watchdog. /dev/watchdog always has the number 10:130, and /dev/watchdog0,
- * /dev/watchdog1 and so on are recognized by the name of their class or major number.
+ * Returns whether a device is a watchdog. /dev/watchdog always has the number 10:130. The numbers of /dev/watchdog0 and
+ * so on vary, but sysfs and /proc/devices both list those devices under the name `watchdog`.
  */
 function isWatchdog({ number, subsystem, majorName }: DeviceEvidence): boolean {
   return number === '10:130' || [subsystem, majorName].includes('watchdog');

@@ -1,5 +1,5 @@
-// The child process that is started for the `isolate` option. It makes system calls and scans /proc for its parent, and
-// exits once the parent has disconnected and no system call is running.
+// The child process that is started for the `isolate` option. On request from the parent, it unloads modules and
+// searches for their users. It exits once the parent has disconnected and no system call is running.
 import { call, THREAD_DIED } from '../syscall/addon';
 import { preconditionErrno } from '../syscall/support';
 import { codeOf } from '../base/files';
@@ -17,8 +17,8 @@ function die(): void {
 
 async function serve(request: Request): Promise<unknown> {
   if ('scanRequest' in request) {
-    // The thread that scans /proc can get stuck in the kernel, and a normal exit would then wait for it forever.
-    // SIGKILL does interrupt that thread, so this process kills itself when the parent disconnects.
+    // This process must end when its parent disconnects. A normal exit would hang if the thread that scans /proc were
+    // stuck in the kernel, so use SIGKILL, which interrupts that thread.
     if (!process.connected) die();
     process.once('disconnect', die);
     return scanOnThread(request.scanRequest);

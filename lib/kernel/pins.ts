@@ -22,8 +22,11 @@ function mayHaveNode(device: string): boolean {
 }
 
 /**
- * Finds the modules that may hold a reference to `module` because they drive a parent of one of its devices. Returns
- * one list for each such device, with the nearest parent's driver first.
+ * Finds the drivers that may be holding a reference to `module`. For example, for an audio codec's driver it finds the
+ * sound controller's driver, because the controller is the codec's parent in sysfs.
+ *
+ * The result has one list for each device that `module` drives. Each list has the drivers of that device's parents,
+ * nearest first.
  */
 export function readPins(module: string): string[][] {
   const devices = boundDevices(module);
@@ -31,8 +34,8 @@ export function readPins(module: string): string[][] {
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // Callers use this result to unload a parent device's driver first, expecting that to release the module. But if the
-  // module has a device node, it may really be in use through an open file or a mount, and unloading the parent's
-  // driver could remove a mounted disk. Return nothing in that case.
+  // So far we have assumed that a controller's driver is what keeps `module` in use, and our callers would unload that
+  // driver first. But if one of the module's devices can be opened or mounted, the real user may be a process or a
+  // mount. Return nothing in that case, so that we never unload the controller of a mounted disk.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

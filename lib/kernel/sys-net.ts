@@ -16,8 +16,8 @@ export function isUp(iface: string): boolean {
 /**
  * Lists the interfaces in a `net` directory in sysfs, and reports whether that list is complete.
  *
- * sysfs lists only the interfaces of one network namespace, but the directory's hard link count is 2 plus the number of
- * interfaces in all namespaces. If the two numbers disagree, some interfaces are in another namespace.
+ * sysfs lists only the interfaces of one network namespace. The directory's hard link count, however, is 2 plus the
+ * number of interfaces in all namespaces. So the list is complete if its length is the link count minus 2.
  */
 export function interfacesIn(folder: string): { paths: string[]; complete: boolean } {
   const paths = (readEntries(folder) ?? []).map(({ name }) => `${folder}/${name}`);

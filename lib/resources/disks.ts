@@ -21,8 +21,8 @@ export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string):
   // the second case.
   if (names.length === 0) return readText('/proc/partitions') === '' ? [] : [unreadable('/sys/block')];
   const disks = names.flatMap((name) => {
-    // Read the size before the symlink. If the disk is removed meanwhile, the symlink is gone and the disk is skipped.
-    // In the opposite order, the disk would be reported as unreadable.
+    // A disk can be removed while we read it, and then its size is unreadable. Read the symlink after the size: if the
+    // symlink is gone too, we know that the disk was removed, and skip it instead of reporting it as unreadable.
     const size = readText(`/sys/block/${name}/size`);
     const path = deviceAt(readSymlink(`/sys/block/${name}`));
     return path && size !== '0\n' && !path.includes('/nvme-subsystem/') ? { path, size } : [];

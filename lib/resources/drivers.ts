@@ -27,8 +27,9 @@ export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]
   const registeredByLibrary = ofLibraries.filter((folder) =>
     isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
   );
-  // The search above finds a USB gadget driver such as g_ether only if libcomposite is a loaded module. Embedded boards
-  // often have libcomposite built in, so also look for a driver of the module's name on the gadget bus.
+  // libcomposite registers USB gadget drivers on behalf of modules such as g_ether. If libcomposite is built into the
+  // kernel, the search above misses them, so also look on the gadget bus for a driver that is named after `module`.
+  // Other buses are not searched in this way, because a matching name there could be a coincidence.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
   return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }

@@ -16,8 +16,8 @@ import { interfacesOnSharedAdapter } from './shared-adapters';
 import { type Resource, unreadable } from './types';
 
 /**
- * The categories of resource that the `protect` option can select. Finding either one requires a scan of all disks or
- * all network interfaces on the machine, so a reader skips a category that was not requested.
+ * The values that the `protect` option accepts. Each one requires a slow scan of all disks or all network interfaces on
+ * the machine, so only the requested categories are scanned.
  */
 export const CATEGORIES = ['disks', 'interfaces'] as const;
 export type Category = (typeof CATEGORIES)[number];

@@ -11,9 +11,8 @@ const ETHERNET = 1;
 const INFINIBAND = 32;
 
 /**
- * Each entry lists some `modules`, and says which network interfaces are deleted when one of them is unloaded. `below`
- * is the driver of the adapter that the interfaces are on, and `type` is the interfaces' hardware type. A missing field
- * matches any interface.
+ * Unloading any of an entry's `modules` deletes the network interfaces that pass the entry's two optional filters.
+ * `below` selects the interfaces on adapters that have the given driver. `type` selects those of one hardware type.
  */
 const SHARED_ADAPTERS: { modules: string[]; below?: string; type?: number }[] = [
   // IP over InfiniBand creates interfaces on the adapters of any driver.

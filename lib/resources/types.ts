@@ -5,10 +5,9 @@
 export interface Resource {
   /**
    * The kind of resource. Besides disks, input devices and network interfaces, there are these:
-   * - `possible interface` is a virtual network interface whose type sysfs does not show, so it may belong to the
-   *   module.
+   * - `possible interface` is a virtual network interface whose driver is unknown, so it might be the module's.
    * - `hidden interface` stands for interfaces that may exist in another network namespace.
-   * - `child device` is a device below one of the module's devices that is bound to a different driver.
+   * - `child device` is a device that has a different driver but is attached to one of the module's devices.
    * - `unreadable` stands for a path that could not be read, so that the resources there are unknown.
    */
   kind: 'disk' | 'input' | 'interface' | 'possible interface' | 'hidden interface' | 'child device' | 'unreadable';

@@ -56,8 +56,9 @@ export function virtualInterfaces(): Resource[] {
         ? { kind: 'interface', path, idle, removedWith: [provider] }
         : { kind: 'possible interface', path, idle, removedWith: [] };
     });
-  // `complete` says whether the listing above included the virtual interfaces of every network namespace. Do not rely
-  // on it in a container, because some container runtimes provide an imitation of /sys.
+  // `complete` is true if the listing above included the virtual interfaces of every network namespace. Every namespace
+  // has at least a loopback interface, so it is true only if there is no other namespace. Do not rely on it in a
+  // container, because some container runtimes provide an imitation of /sys.
   const seesAll = complete && inInitialPidNamespace();
   return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }

@@ -3,9 +3,10 @@ import { withJson } from '../base/json';
 import { quote } from '../base/text';
 
 /**
- * The longest module name that is accepted. Many kernels silently truncate a longer name, and could then unload a
- * different module. 32-bit kernels allow 59 bytes, but a 32-bit process may be running on a 64-bit kernel, so the lower
- * limit is used everywhere.
+ * The longest module name that a 64-bit kernel allows. Longer names are rejected, because many kernels silently
+ * truncate them and could then unload a different module.
+ *
+ * 32-bit kernels allow 59 bytes. We use 55 everywhere, because even a 32-bit process may be running on a 64-bit kernel.
  */
 const MAX_NAME_BYTES = 55;
 

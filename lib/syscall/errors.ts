@@ -43,8 +43,8 @@ export class DeleteModuleError extends Error {
   /** The cause of the failure, determined by reading /proc and /sys after the system call. */
   declare readonly reason: Reason;
   /**
-   * The module that you asked `unloadModule` or `unloadModules` to unload. It differs from `module` when the failure
-   * was in a module that depends on the requested one.
+   * The module that you asked `unloadModule` or `unloadModules` to unload, as the kernel spells its name. It differs
+   * from `module` when the failure was in a module that depends on the requested one.
    */
   declare requested?: string;
   /** The modules that `unloadModule` had already unloaded before it failed. */

@@ -47,8 +47,9 @@ export class Dependencies {
   /**
    * Records that a module was unloaded, and returns the dependencies that have become candidates for unloading.
    *
-   * If the module was unloaded only because it depended on a requested module, nothing is returned yet. Its
-   * dependencies are returned later, once the requested module has been unloaded too.
+   * Suppose that the caller asked to unload `fat` with the `holders` option. Unloading `vfat` then returns nothing,
+   * because the request could still fail. Once `fat` has been unloaded too, the dependencies of both modules are
+   * returned.
    */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
@@ -66,8 +67,9 @@ export class Dependencies {
   }
 
   /**
-   * Returns true if the module has no disk, active network interface or other device that unloading it would remove.
-   * Devices that were already removed with another module do not count. If sysfs cannot be read, this returns false.
+   * Returns true if unloading the module would remove no disk, input device, active network interface, or device of
+   * another driver. Devices that were already removed with another module do not count. If sysfs cannot be read, this
+   * returns false.
    */
   isIdle(name: string): boolean {
     const { unloaded } = this.#state;

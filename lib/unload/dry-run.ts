@@ -84,9 +84,10 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   const wanted = new Set(options.holders ? postOrder(names, snapshotOf(list ?? [], real.readPins).holdersOf) : names);
   const simulationOptions = { ...options, wait: 0, isolate: false, onProgress: undefined };
 
-  // A module's reference count can be higher than its number of dependent modules, and the kernel does not say why. To
-  // predict the expected result, assume that the extra references belong to other modules that this unload removes.
-  // Those are the dependent modules or, if there are none, the drivers that kernel/pins.ts finds.
+  // The kernel does not say who holds a module's references, so the simulation has to guess when they are released. It
+  // assumes that a module loses all of its references once its dependent modules are unloaded, since one dependent can
+  // hold several. If the module has no dependents, it loses them once the drivers that use it (see kernel/pins.ts) are
+  // unloaded.
   const releasedWithOwners: ReleaseRule = (module, { modules, holdersOf, pinsOf }) => {
     if (!wanted.has(module.name)) return false;
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
@@ -101,9 +102,9 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
 
   const certain = new Set(expected.unloaded);
   const withoutUsers = simulatedSystem(list, real, () => true);
-  // `protect` covers only interfaces that are up, and one unload can bring another module's interface down. A real run
-  // with `wait` would notice that, and go on to unload that module. To include this possibility in `mayUnload`,
-  // simulate without protecting interfaces when `wait` is set.
+  // With `wait`, a real run keeps rechecking the interfaces that `protect` found to be up. An earlier unload may have
+  // brought them down by then, which would allow more modules to be unloaded. `mayUnload` must list those modules too,
+  // so with `wait` this simulation does not protect interfaces.
   const protect = options.wait ? options.protect?.filter((part) => part !== 'interfaces') : options.protect;
   const possible = await new Job(names, { ...simulationOptions, protect, ignoreMissing: true }, withoutUsers).run();
   if (possible.stoppedBy) return stopped(possible.stoppedBy);

@@ -38,8 +38,8 @@ export class JobState {
   }
 
   /**
-   * The latest error for each requested module. A dependency appears here only if it failed in a way that rules out a
-   * retry.
+   * The latest error for each module that failed to unload. Modules that only the `dependencies` option tried to unload
+   * are left out if they were merely in use, because that does not count as a failure.
    */
   get refusals(): ReadonlyMap<string, DeleteModuleError> {
     return this.#refusals;

@@ -9,8 +9,8 @@
 // 2. No dependent module is unloaded in vain. `planFor` in plan.ts returns no steps if the unload is known to fail.
 // 3. A busy module does not delay the others. Each round tries every requested module, and `decide` limits each wait to
 //    about a second.
-// 4. Missing information leads to fewer unloads. See `allowed` in remover.ts and `isIdle` in dependencies.ts.
-// 5. A dry run predicts a real run, because dry-run.ts runs this same loop. job-state.ts reports each module once.
+// 4. Hiding /proc or /sys never causes extra unloads. See `allowed` in remover.ts and `isIdle` in dependencies.ts.
+// 5. A dry run predicts a real run, because dry-run.ts runs this same loop.
 // 6. Protected modules stay loaded. remover.ts checks before it plans, and calls.ts checks again before each system
 //    call.
 import { throwIfAborted } from '../isolate/abort';
@@ -36,9 +36,9 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
 }
 
 /**
- * Returns true if a wait for this module should end as soon as its reference count is 0. That is wrong for a module
- * that the `protect` option blocks, and for an EBUSY of unknown cause. Their counts may be 0 all along, so the wait
- * would end immediately.
+ * Returns true if a reference count of 0 would mean that this error has cleared, so that the count is worth polling.
+ * Returns false for an error from the `protect` option and for an EBUSY of unknown cause, which can occur at a count of
+ * 0.
  */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
   return refusal.code === 'EAGAIN' ? !isProtected(refusal) : refusal.reason !== 'unknown';
@@ -52,8 +52,8 @@ export class Job {
   /** The time at which the `wait` option expires. */
   readonly #deadline: number;
   /**
-   * Whether force and waiting are currently allowed. This is updated only after all requested modules have been tried
-   * normally, so that force can never come before a normal attempt.
+   * Whether the next step may use force or may wait. It is recomputed only after every remaining module has been tried
+   * without force, which guarantees that force is never the first attempt.
    */
   #allowed: Allowed = { forceFor: new Set(), forceInUse: false, mayWait: false };
   /**
@@ -92,9 +92,8 @@ export class Job {
   async #runStep(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        // Force becomes allowed once the `wait` deadline has passed. Check the deadline before trying the modules, not
-        // after. That guarantees one last normal attempt after the deadline, so a module that was released in time is
-        // not forced.
+        // `mayWait` decides whether the next step waits or turns to force. Compute it before trying the modules. If the
+        // `wait` deadline passes while they are being tried, they then get one more attempt without force.
         const mayWait = this.#system.now() < this.#deadline;
         const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();
@@ -118,8 +117,8 @@ export class Job {
   }
 
   /**
-   * If another process seems to be loading or unloading a dependent module, returns the deadline for it to finish.
-   * Otherwise returns `undefined`. An existing deadline is not extended.
+   * Another process may be in the middle of loading or unloading a dependent module. If so, returns the time until
+   * which we will wait for that process, which is one second after we first noticed. Otherwise returns `undefined`.
    */
   #timeToSettle(): number | undefined {
     const awaitsOthers = this.#options.holders && this.#state.refused().some(holdersAreChanging);

@@ -16,7 +16,7 @@ export interface UnloadProgress {
    */
   interfaces?: string[];
   /**
-   * In a `waiting` event that is caused by the `protect` option: set if the unload could also delete interfaces in
+   * In a `waiting` event that is caused by the `protect` option: set if the module may have interfaces of its own in
    * other network namespaces.
    */
   hiddenInterfaces?: true;

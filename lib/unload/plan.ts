@@ -80,9 +80,9 @@ export class Planner {
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
     const steps = stepsUntilRecheck(unloadable, ordered, this.#snapshot);
-    // sysfs can wrongly suggest that two modules hold references to each other. The simulation then never reaches the
-    // requested module, and yet finds nothing that blocks it. Mark the plan as partial, so that the caller takes the
-    // steps that are possible and then plans again with fresh reference counts.
+    // If two modules appear to use each other, neither is ordered first. The requested module is then missing from the
+    // steps although no obstacle was found. Mark such a plan as partial, so that the caller plans again after taking
+    // its steps.
     const isUndecided = obstacles.length === 0 && !unloadable.includes(name);
     return { steps, partial: steps.length < unloadable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }
@@ -109,8 +109,8 @@ export class Planner {
   }
 
   /**
-   * Returns the module if the kernel would refuse to unload it even after the modules before it in the plan are
-   * unloaded.
+   * Checks one step of a plan, assuming that all earlier steps have succeeded. Returns the step's module if the kernel
+   * would refuse to unload it, and `undefined` otherwise.
    */
   #obstacleAt({ name, pinners }: PlannedModule): ModuleInfo | undefined {
     const seen = this.#snapshot.modules.get(name);
@@ -119,9 +119,8 @@ export class Planner {
   }
 
   /**
-   * Predicts a module's state at the point when the plan reaches it, after the modules before it have been unloaded.
-   * The prediction is optimistic: if those modules could account for all of its references, its count is assumed to be
-   * 0.
+   * Predicts what /proc/modules will show for a module once its dependents and its `pinners` have been unloaded. The
+   * prediction is optimistic: if those modules could be holding all of the references, the predicted count is 0.
    */
   #stateWhenReached(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
     const { name, refCount } = module;
@@ -139,8 +138,8 @@ export class Planner {
    * Given the modules that the kernel would refuse to unload, chooses the one to name in the error. Modules that will
    * be forced are ignored.
    *
-   * A module that has no exit function or references itself is named first. It can never be unloaded normally, so the
-   * user should not waste effort on freeing the others.
+   * A module that has no exit function or references itself is named first. Stopping processes cannot free such a
+   * module, so the user should learn of it before stopping the users of the others.
    */
   #chooseBlocker(obstacles: ModuleInfo[]): ModuleInfo | undefined {
     const blockers = obstacles.filter((module) => errnoFor(module, this.#context.willForce(module)) !== 0);
@@ -149,9 +148,8 @@ export class Planner {
 }
 
 /**
- * Returns `root` and all modules that depend on it, in an order in which they can be unloaded. Each module comes after
- * the modules that use it. Those include its dependents, and also drivers such as a sound controller's, which uses its
- * codec's driver without depending on it.
+ * Returns `root` and all modules that depend on it, in an order in which they can be unloaded. A module always comes
+ * after its dependents. It also comes after any other driver in the list that uses it (see kernel/pins.ts).
  */
 function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): PlannedModule[] {
   const tree = new Set(postOrder([root], holdersOf));
@@ -159,8 +157,9 @@ function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): P
   const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
   const acyclic = new Set<string>();
   return postOrder([root], before).map((name) => {
-    // If a module that should precede this one has not been placed yet, the two appear to use each other in a cycle. No
-    // unload order would then release this module, so do not count on other drivers to do so.
+    // Normally, all users of this module come earlier in the order. If one does not, the modules appear to use each
+    // other in a cycle, which no order can resolve. Leave `pinners` empty then, so that the module is treated as being
+    // in use.
     if (before(name).every((other) => acyclic.has(other))) acyclic.add(name);
     return { name, holders: holdersOf(name), pinners: acyclic.has(name) ? pinnersOf(name) : [] };
   });

@@ -128,8 +128,8 @@ function forceCanOverride({ refusal }: RefusedModule): boolean {
 /**
  * Returns whether it is worth waiting after this error.
  *
- * Waiting never gives a module an exit function. So a module without one is waited for only if it is going to be
- * forced, since forcing is much safer after the module's users have released it.
+ * A module that has no exit function can be unloaded only with force, so waiting for it is normally pointless. If the
+ * caller did ask for force, we wait for the module's users to release it, because that makes forcing much safer.
  */
 function waitMightHelp({ refusal }: RefusedModule, { forceFor, mayWait }: Allowed): boolean {
   if (!mayWait || refusal.reason === 'holders') return false;

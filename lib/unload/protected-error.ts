@@ -17,14 +17,11 @@ export class ModuleProtectedError extends ModuleInUseError {
     this.prototype.name = 'ModuleProtectedError';
   }
 
-  /**
-   * The disks that the unload would remove, such as `sda`. This includes the disks of holders that would be unloaded
-   * too.
-   */
+  /** The disks that would be removed with the module, or with any dependent module that would be unloaded too. */
   readonly disks: string[];
-  /** The network interfaces that are up and that the unload would or might delete, including those of holders. */
+  /** The active network interfaces that could be deleted with the module, or with any dependent module. */
   readonly interfaces: string[];
-  /** Set if the unload might also delete interfaces in other network namespaces, which this process cannot see. */
+  /** Set if the module, or a dependent module, may have interfaces of its own in other network namespaces. */
   declare readonly hiddenInterfaces?: true;
 
   constructor(

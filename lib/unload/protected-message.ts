@@ -1,8 +1,8 @@
 // Builds the message of a `ModuleProtectedError`.
 //
-// The only remedy that the message suggests is to retry with a narrower `protect` option, or without it. If that retry
-// fails, the user has lost nothing. The message never suggests bringing an interface down or detaching a disk, because
-// the user would lose the interface or disk even if the unload then failed for another reason.
+// The message never advises bringing an interface down or detaching a disk. The user would lose it at once, and the
+// unload might still fail for another reason. Instead, the message says how to relax the `protect` option. With that
+// remedy, the interface or disk is lost only if its driver really is unloaded.
 import { shortList, printable } from '../base/text';
 import { namesOf } from '../resources/names';
 import type { Category } from '../resources/reader';

@@ -19,10 +19,11 @@ export class Protection {
   readonly #state: JobState;
   readonly #system: System;
   /**
-   * A cache of each module's disks and active interfaces, which is cleared whenever the unload pauses to wait.
+   * A cache of each module's disks and active interfaces. It is kept until the unload next pauses for the `wait`
+   * option.
    *
-   * The cache also matters for safety. Unloading one module can bring another's interface down, as unloading the
-   * bonding driver does to a bond's members. The cache still shows that interface as up, so it stays protected.
+   * The cache also prevents a surprise. Unloading the bonding driver brings the bond's member interfaces down as a side
+   * effect. They were up when the caller asked to protect them, so their driver must not be unloaded next.
    */
   readonly #found = new Map<string, Resource[]>();
 
@@ -32,7 +33,10 @@ export class Protection {
     this.#system = system;
   }
 
-  /** Finds the protected disks and interfaces of the given modules in one scan of /sys. Cached modules are skipped. */
+  /**
+   * Scans /sys for the disks and active interfaces of the given modules, and stores them in `#found`. Modules that are
+   * already in `#found` are not scanned again.
+   */
   read(modules: readonly string[]): void {
     const began = this.#system.now();
     const resourcesOf = this.#system.resourceReader();

@@ -31,7 +31,10 @@ export function errnoFor(module: ModuleInfo | undefined, force = false): number 
   return module.refCount > 0 ? EAGAIN : 0;
 }
 
-/** Builds the error for a requested module that cannot be unloaded because the kernel would refuse `obstacle`. */
+/**
+ * Builds the error for a request to unload `name` that is certain to fail. `obstacle` is the module that the kernel
+ * would refuse to unload, which is either `name` itself or a module that depends on it.
+ */
 export function refusalFor(name: string, obstacle: ModuleInfo, flags: number): DeleteModuleError {
   return diagnose(errnoFor(obstacle), obstacle.name, flags, obstacle, name);
 }

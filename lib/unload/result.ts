@@ -13,7 +13,8 @@ export interface UnloadResult {
   mayUnload?: string[];
   /**
    * Set only by a dry run. Lists the modules in `unloaded` that the kernel might refuse to unload. A real run would
-   * then fail at that module, or force it if the `force` option is set. It is omitted if there are none.
+   * then fail at that module, unless you requested it with `force` and the kernel supports that. It is omitted if there
+   * are none.
    */
   mayStop?: string[];
 }
@@ -28,8 +29,7 @@ export interface UnloadFailure extends Error, UnloadResult {
    */
   errors?: DeleteModuleError[];
   /**
-   * Set after an abort if a system call was still running. This is the module of that call, which may still get
-   * unloaded.
+   * The module that the kernel was still unloading when the signal was aborted, if any. That unload may still succeed.
    */
   inFlight?: string;
 }

@@ -9,10 +9,7 @@ import { hasNonHolderReferences, type ModuleInfo } from '../kernel/proc-modules'
 export interface Snapshot {
   modules: Map<string, ModuleInfo>;
   holdersOf: Edges;
-  /**
-   * Returns the drivers that may be using a module without depending on it, as a sound controller's driver uses its
-   * codec's driver. There is one list of candidates for each of the module's devices (see kernel/pins.ts).
-   */
+  /** Returns the other drivers that may be holding a reference to a module. See `readPins` in kernel/pins.ts. */
   pinsOf: (name: string) => string[][];
 }
 

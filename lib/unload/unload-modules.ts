@@ -56,7 +56,8 @@ export async function unloadModule(name: string, options?: UnloadOptions): Promi
 
 /**
  * Unloads several kernel modules, with the same options as {@link unloadModule}. The names can be in any order, because
- * a module is always unloaded before the modules that it depends on. If one module fails, the others are still tried.
+ * a module is always unloaded before the modules that it depends on. If one module is in use, the others are still
+ * tried, and it is retried after any of them has been unloaded.
  *
  * @returns A promise for the list of unloaded modules. On failure it rejects with an `AggregateError` that has one
  *   error for each failed module, or with an `AbortError`. Both have an `unloaded` property.

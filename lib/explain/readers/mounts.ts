@@ -61,8 +61,8 @@ export class MountTable {
   /** The file system types that require a block device. */
   readonly diskTypes: Set<string>;
   /**
-   * Maps each process id to a key made of its mount namespace and root directory. Processes with equal keys see the
-   * same mounts.
+   * Maps each process id to a key that consists of its mount namespace followed by its root directory. Processes with
+   * equal keys see the same mounts.
    */
   readonly views = new Map<number, string>();
   readonly #reader: ScanReader;

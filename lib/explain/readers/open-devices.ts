@@ -31,8 +31,8 @@ function asDevice(stats: Stats, path: string): OpenDevice | null {
 type Shortcut = 'stat' | 'plain' | 'skip' | 'none';
 
 /**
- * Once this many open files have been seen in one directory, list the directory instead of calling `stat` on each file.
- * Listing costs about a third as much for each entry.
+ * We need each open file's type, which either `stat` or a directory listing provides. A listing costs about a third as
+ * much for each file, so we switch to one once this many open files have been seen in the same directory.
  */
 const WORTH_LISTING = 32;
 
@@ -126,9 +126,9 @@ export class DeviceFinder {
    */
   #deviceBehind(link: string, path: string, folders: Map<string, Folder>): OpenDevice | null {
     const folder = folderOf(path);
-    // Some files must be checked individually: mount points, files under /dev, and files that appear to be in `/`. The
-    // last group may really be on a lazily unmounted file system, because /proc shows such paths without their mount
-    // point.
+    // For some files, the mount cannot be inferred from other files in the same directory. That is so for mount points
+    // and for files under /dev. It is also so for files directly in `/`, because /proc shows a file on a detached mount
+    // with its mount point missing: /mnt/file appears as /file.
     const needsOwnCheck = folder === '' || this.#mountPoints.has(path) || isInDev(path);
     const shortcut = needsOwnCheck ? 'none' : folders.get(folder)?.shortcut;
     if (shortcut === 'skip') return null;
@@ -158,8 +158,8 @@ export class DeviceFinder {
       const id = /^mnt_id:\s*(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${handle}`, 'utf8'))?.[1];
       const mount = this.#mounts.byId.get(id ?? '');
       if (mount?.local) return { mount, device: asDevice(fstatSync(handle), path) };
-      // The file cannot be examined safely. Report the scan as incomplete only if the file is under /dev itself,
-      // because other directories named "dev", such as /home/me/dev, usually hold ordinary files.
+      // We cannot tell whether this file is a device, because `stat` could hang. If the file is under /dev, it probably
+      // is one, so report the scan as incomplete. A file elsewhere, even in /home/me/dev, is probably an ordinary file.
       const mustBeNode = path.startsWith('/dev/') && isInDev(path);
       if (mount?.allowsDevices !== false && mustBeNode) this.#reader.addGap(GAPS.remoteNode);
       return { mount, device: null };

@@ -58,8 +58,8 @@ export class ScanReader {
   }
 
   /**
-   * Returns its argument, and marks the scan as incomplete if that is `undefined`. Use it for files that should always
-   * exist.
+   * Passes through the result of reading a file that should always exist. If the read returned `undefined`, this also
+   * marks the scan as incomplete, with `gap` as the reason.
    */
   required<T>(evidence: T | undefined, gap = GAPS.hidden): T | undefined {
     if (evidence === undefined) this.addGap(gap);

@@ -78,8 +78,8 @@ export async function boot(
   const folders = sharedFolders(guest, [cwd, ...share, ...nodes.map((node) => dirname(node))]);
   const libraries = await gatherLibraries(guest.nodeFrom ? [] : nodes);
   if (libraries.links.size > 0) folders.push([libraries.folder, LIBRARIES]);
-  // Put Node's own folder last on the PATH, so that other programs in that folder cannot shadow the system's. /node
-  // comes first and contains only a symlink to the chosen Node.
+  // The guest's /node contains only a symlink to the chosen Node, and comes first on the PATH. The folder in which that
+  // Node is installed comes last, so that any other programs in it cannot shadow the system's.
   const searchPath = `/node:/usr/sbin:/usr/bin:/busybox:${dirname(nodes[0])}`;
   const initramfs = await packInitramfs(
     guest,
@@ -103,8 +103,8 @@ export async function boot(
   const machine = start(program, args, {
     // Give User-mode Linux its own process group, because it signals every process in its group when it exits.
     detached: guest.machine === 'uml',
-    // User-mode Linux keeps its RAM in a temporary file, which is in /dev/shm by default. In Docker, /dev/shm is too
-    // small and is mounted noexec, which User-mode Linux cannot use. Put the file in the kernel's cache folder instead.
+    // User-mode Linux keeps its RAM in a temporary file, which is in /dev/shm by default. That fails in Docker, where
+    // /dev/shm is small and mounted noexec. Use the folder into which we unpacked this kernel instead.
     env: guest.machine === 'uml' ? { TMPDIR: guest.folder } : {},
     stdio: [
       interactive ? 'inherit' : 'ignore',

@@ -13,8 +13,8 @@ const MARK = /^.*linux-delete-module: taints (\d+)\r?\n/m;
 const FAULTS = { 5: 'a bad page', 7: 'an oops', 9: 'a warning' };
 
 /**
- * Returns what the kernel logged during the command, followed by a line that names the kind of fault. Returns undefined
- * if there was no fault.
+ * Checks the guest's console log for a kernel warning, oops or bad page that occurred while the user's command ran. If
+ * there was one, returns the kernel's messages followed by a one-line summary. Otherwise returns `undefined`.
  */
 export function faultReport(log: string): string | undefined {
   const [, before, during = '', after] = log.split(MARK);

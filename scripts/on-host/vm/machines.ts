@@ -8,8 +8,9 @@ export interface MachineConfig {
   /** The host folders to share with the guest VM. Their 9p mount tags are `share0`, `share1` and so on, in order. */
   folders: string[];
   /**
-   * Whether to connect the guest's serial port 1 to the user's terminal. Any of the four serial ports that is not
-   * connected to the terminal writes to a file descriptor of the VM's process: port N writes to descriptor N + 3.
+   * Whether to connect the guest's serial port 1 to the user's terminal.
+   *
+   * The guest has four serial ports. By default, port N writes to file descriptor N + 3 of the VM's process.
    */
   interactive: boolean;
   wide: boolean;
