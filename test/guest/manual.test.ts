@@ -1,8 +1,9 @@
-// The README's examples, read from the page and run as a user would run them.
+// The examples in the README and the API reference, read from the page and run as a user would run them.
 import { expect } from 'chai';
 import { renamedCopy } from '../../scripts/in-guest/fixtures';
 import { blocksOf } from '../support/manual';
 import { mountFat, RECIPES, runExample, SILENT } from './support/examples';
+import { ip } from './support/network';
 import { loaded, modprobe, run, suite, taintedByForce } from './support/kernel';
 
 /** Returns the lines that an example should print, which are given in its comments. */
@@ -33,5 +34,16 @@ suite('the README', () => {
     run('insmod', renamedCopy('stuck_driver', 'dummy_pinned'));
     expect(await runExample(forced)).to.include(SILENT);
     expect({ loaded: loaded(), tainted: taintedByForce() }).to.eql({ loaded: [], tainted: true });
+  });
+});
+
+suite('the API reference', () => {
+  it("shows the error that protect gives for an adapter's driver while its interface is up", async () => {
+    const example = blocksOf('docs/api.md', 'js').find((block) => block.includes('protect'));
+    modprobe('e1000');
+    ip('link set eth0 up');
+    const { status, stderr } = await runExample(example);
+    expect({ status, loaded: loaded() }).to.eql({ status: 1, loaded: ['e1000'] });
+    expect(stderr).to.include(promisedBy(example)[0].replace('...\n', ''));
   });
 });
