@@ -66,6 +66,8 @@ export function describeUsers(module: string, scan: UserScan): string[] {
 
 const MOST_SHOWN = 6;
 
+const OWNED_ELSEWHERE =
+  'unloading it might delete network interfaces that this process cannot see, such as those in other network namespaces';
 const STACKED_ELSEWHERE =
   "any interface in another network namespace that is stacked on these, such as a container's macvlan, would be deleted too";
 
@@ -78,8 +80,14 @@ function withStates(interfaces: ExplainedModule['interfaces']): string[] {
   return upFirst.map(({ name, up }) => `${name} (${up ? 'up' : 'down'})`);
 }
 
-export function describeResources({ fields, mayHaveHiddenUppers }: ResourceReport): string[] {
-  const { devices, interfaces, hiddenInterfaces, possibleInterfaces, disks = [], inputDevices = [] } = fields;
+/** Returns a warning if unloading the module could delete network interfaces that we are unable to list. */
+function describeUnlisted({ fields, mayHaveHiddenUppers }: ResourceReport): string[] {
+  if (fields.hiddenInterfaces && !fields.possibleInterfaces) return [OWNED_ELSEWHERE];
+  return mayHaveHiddenUppers ? [STACKED_ELSEWHERE] : [];
+}
+
+export function describeResources(report: ResourceReport): string[] {
+  const { devices, interfaces, possibleInterfaces, disks = [], inputDevices = [] } = report.fields;
   const inputs = inputDevices.map(({ name, label }) => `${name} (${label})`);
   return [
     ...listed('it drives these devices', devices),
@@ -90,11 +98,6 @@ export function describeResources({ fields, mayHaveHiddenUppers }: ResourceRepor
       'unloading it might delete these network interfaces, whose driver is unknown',
       withStates(possibleInterfaces ?? []),
     ),
-    ...(hiddenInterfaces && !possibleInterfaces
-      ? [
-          'unloading it might delete network interfaces that this process cannot see, such as those in other network namespaces',
-        ]
-      : []),
-    ...(mayHaveHiddenUppers ? [STACKED_ELSEWHERE] : []),
+    ...describeUnlisted(report),
   ];
 }

@@ -16,7 +16,7 @@ export interface Finding {
 
 const IGNORED_FORCE = 'force had no effect: a kernel built without CONFIG_MODULE_FORCE_UNLOAD ignores it';
 /** /proc/modules looks the same whether an init or exit function is slow or has crashed, so the advice covers both. */
-const WAIT_OR_REBOOT = 'wait for it to finish, or reboot if dmesg shows that it has crashed';
+const WAIT_OR_REBOOT = 'wait for it to finish, but if dmesg shows that it has crashed, only a reboot will help';
 
 const SELF_REFERENCES: Record<SelfReference, string> = {
   socket: 'it keeps itself loaded through its own control socket, which stays open until a reboot',

@@ -19,7 +19,7 @@ suite('a module reference that is related to configfs', () => {
   itHolds('libcomposite', 'configfs', folder('usb_gadget', 'g'), { [FOLDERS]: /usb_gadget\/g$/m });
   itHolds('target_core_file', 'configfs', folder('target', 'core/fileio_0'), { [FOLDERS]: /fileio_0$/m });
   itHolds('null_blk', 'configfs', folder('nullb', 'disk'), { [FOLDERS]: /nullb\/disk$/m });
-  itHolds('configfs', 'while it is not mounted', scripts('modprobe libcomposite', 'rmmod libcomposite'), {
+  itHolds('configfs', 'while configfs is not mounted', scripts('modprobe libcomposite', 'rmmod libcomposite'), {
     lsmod: /^configfs .*libcomposite/m,
   });
 
