@@ -51,9 +51,9 @@ struct Call {
   // call, and the other to the finalizer of `callback`. Either of them may finish first.
   std::atomic<int> owners{2};
 
-  // `open` is true while `callback` may still be used. `mutex` guards both. The flag is needed
-  // because Node frees a worker's callbacks when the worker exits, even if our thread is still
-  // running. Just before that, Node runs Finalize(), which sets `open` to false.
+  // When a worker exits, Node frees `callback` even if our thread is still running. Node calls
+  // Finalize() first, which sets `open` to false so that the thread knows not to use `callback`.
+  // `mutex` guards `open` and `callback`.
   std::mutex mutex;
   bool open = true;
   Callback callback;

@@ -6,8 +6,8 @@ import { fileURLToPath } from 'node:url';
 const root = fileURLToPath(new URL('..', import.meta.url));
 
 /**
- * Returns true if the prebuilt addon can be loaded on this machine. lib/syscall/addon.ts uses the same test. Loading is
- * enough to show that the addon is compatible, because it is linked to resolve all its symbols at load time.
+ * Returns true if the prebuilt addon can be loaded on this machine. lib/syscall/addon.ts uses the same test. The addon
+ * resolves all of its symbols at load time, so a successful load proves that it is compatible.
  */
 function prebuildLoads() {
   try {

@@ -12,8 +12,10 @@ function closeIfHungUp(terminals: number[]): void {
 }
 
 /**
- * Calls `interrupt` on SIGINT or SIGTERM, and also on SIGHUP if stdout or stderr is a terminal. Returns a function that
- * removes the SIGINT and SIGTERM handlers. Those two run only once, so pressing Ctrl-C again kills the process.
+ * Calls `interrupt` on SIGINT or SIGTERM, and also on SIGHUP if stdout or stderr is a terminal. Only the first SIGINT
+ * or SIGTERM is caught, so pressing Ctrl-C again kills the process.
+ *
+ * Returns a function that removes the SIGINT and SIGTERM handlers.
  */
 export function onInterruption(interrupt: () => void): () => void {
   const terminals = [0, 1, 2].filter((descriptor) => isatty(descriptor));

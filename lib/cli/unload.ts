@@ -52,8 +52,8 @@ function describeAbort({ cause, inFlight }: UnloadFailure, waiting: string | und
 }
 
 /**
- * Warns about each missing name that is an alias of a loaded module. With `--ignore-missing`, the command would
- * otherwise succeed silently while the module that the user meant stays loaded.
+ * Prints a warning if the user gave an alias, such as `fs-vfat`, instead of a module's name. With `--ignore-missing`,
+ * the command would otherwise succeed silently while the module that the user meant stays loaded.
  */
 function warnOfAliases(missing: string[]): void {
   const aliasOf = aliasDescriber();

@@ -63,8 +63,8 @@ const emulatedFlash = byAttribute((node) => `../${node.replace(/ro$/, '')}/name`
 });
 
 /**
- * Finds the extra module that an open MTD flash device references. For an SPI NOR chip, that is the driver of its SPI
- * controller. For an emulated chip, which has no parent driver, it is the module that emulates the chip.
+ * Finds the module that provides an MTD flash device. For an SPI NOR chip, it returns the driver of the SPI controller.
+ * For an emulated chip, it returns the module that does the emulation, such as mtdram.
  */
 export const flash: BackEnd = (device, context) => {
   const [chip, controller] = device.driversAbove();
@@ -103,8 +103,9 @@ export const watchdog: BackEnd = (device, context) => {
   if (known.length > 0 || device.drivers.length > 0) return [...core, ...known];
   const inUse = [...context.modules.values()].filter(mayHaveUsers).map(({ name }) => name);
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
-  // Some drivers cannot be the owner of this device. The drivers in `IDENTITIES` are ruled out because the device's
-  // `identity` did not match. If this is an old-style watchdog, so are all drivers that use the `watchdog` core module.
+  // List the watchdog drivers that cannot own this device. The drivers in `IDENTITIES` cannot, because we would have
+  // recognized their devices above. If the device is not registered with the `watchdog` core module, then the drivers
+  // that use that core module cannot own it either.
   const ruledOut = [
     ...Object.keys(IDENTITIES),
     ...(core.length > 0 ? [] : (context.modules.get('watchdog')?.holders ?? [])),

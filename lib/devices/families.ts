@@ -1,5 +1,5 @@
-// A table of the device families for which the general rules in claims.ts miss a module or name the wrong one.
-// docs/ownership.md explains how to add an entry.
+// claims.ts has general rules for working out which modules an open device keeps in use. This file lists the families
+// of devices for which those rules give the wrong answer. docs/ownership.md explains how to add an entry.
 import {
   type BackEnd,
   byAttribute,
@@ -20,16 +20,16 @@ interface Family {
   nodes: string;
   /** An extra condition, for kinds of device that `nodes` cannot tell apart by name. */
   when?: (device: DeviceEvidence, context: Context) => boolean;
-  /** The modules that are always referenced while such a device is open. */
+  /** The modules that are always in use while a device of this family is open. */
   pins?: string[];
   /**
-   * A function that finds more modules that are in use while the device is open. Use it instead of `pins` when the
-   * module differs between devices, as it does between sound cards.
+   * A function that examines an open device and returns the modules that it keeps in use. It is needed when the answer
+   * differs within the family: for example, each sound card has its own driver.
    */
   backEnd?: BackEnd;
   /**
-   * Corrects the matching in claims.ts for these devices. Each key is a module that claims.ts would wrongly treat as
-   * being used by the open device. Its value is the module that is really used, or `null` if there is none.
+   * Replaces modules that claims.ts would wrongly report as being used by a device of this family. Each key is a wrong
+   * module. Its value is the module that is really used, or `null` if there is none.
    */
   instead?: Record<string, string | null>;
   /** If true, only this entry is used for the device, and the general rules are skipped. */
@@ -37,7 +37,7 @@ interface Family {
 }
 
 /**
- * The am53c974 driver lets the esp_scsi library register its SCSI host, so an open disk references esp_scsi instead.
+ * A disk on an am53c974 SCSI adapter keeps the helper module esp_scsi in use, rather than the am53c974 driver itself.
  */
 const SCSI_HOSTS = { am53c974: 'esp_scsi' };
 const NVME_TRANSPORTS = { nvme: 'pcie', nvme_tcp: 'tcp', nvme_rdma: 'rdma', nvme_fc: 'fc', nvme_loop: 'loop' };
@@ -62,9 +62,8 @@ const FAMILIES: Family[] = [
   { nodes: 'printer/*', pins: ['lp'], only: true },
   { nodes: 'gpio/*', only: true },
   { nodes: 'vfio/*', when: (_, { hasVfioDevice }) => !hasVfioDevice, pins: ['vfio'], only: true },
-  // Opening one of the following devices takes a reference on a common helper module, such as cdc_wdm, and not on the
-  // hardware's driver. They are 8250 serial ports (major 4), modems' /dev/cdc-wdm*, and I2C adapters that run over
-  // DisplayPort or sit behind a multiplexer.
+  // Opening these devices takes no reference on the hardware's driver, only on generic code such as cdc_wdm. This
+  // applies to 8250 serial ports (major 4), to modems' /dev/cdc-wdm*, and to DisplayPort and multiplexed I2C adapters.
   { nodes: '4:*', only: true },
   { nodes: 'usbmisc/cdc-wdm*', pins: ['cdc_wdm', 'usbcore'], only: true },
   { nodes: 'i2c-dev/*', when: isDisplayPortAdapter, pins: ['i2c_dev', 'drm_display_helper'], only: true },
@@ -99,8 +98,8 @@ const FAMILIES: Family[] = [
   { nodes: 'sound/sequencer*', pins: ['snd_seq_oss'] },
   { nodes: 'sound/control*', backEnd: soundCard },
 
-  // A graphics card's nodes reference the module that registered the card with DRM. For NVIDIA and virtio cards, that
-  // is not the driver of the parent device.
+  // An open graphics device normally keeps the driver of its PCI device in use. NVIDIA and virtio cards are exceptions,
+  // because a separate module (nvidia_drm or virtio_gpu) provides their graphics devices.
   { nodes: 'drm/* graphics/*', instead: { nvidia: 'nvidia_drm', virtio_pci: 'virtio_gpu', virtio_mmio: 'virtio_gpu' } },
   // NVIDIA's nodes have no entry in sysfs. They are matched by the major number 195, because the name of that major in
   // /proc/devices changed after driver version 535.
@@ -110,7 +109,7 @@ const FAMILIES: Family[] = [
   // An open /dev/kvm uses either kvm_intel or kvm_amd. Only one of them can be loaded, and the other is ignored.
   { nodes: 'misc/kvm', pins: ['kvm_intel', 'kvm_amd'] },
   // sysfs does not show whether /dev/watchdog belongs to ipmi_watchdog, so always assume that it does. A wrong guess is
-  // harmless, because ipmi_watchdog then has a reference count of 0, and users are never reported for such a module.
+  // harmless: ipmi_watchdog is in use only while its own device is open, and we report no users for an unused module.
   { nodes: 'misc/watchdog', pins: ['ipmi_watchdog'], backEnd: watchdog, instead: { watchdog: null } },
   { nodes: 'watchdog/*', backEnd: watchdog, instead: { watchdog: null } },
   // A VFIO container (/dev/vfio/vfio) references the IOMMU driver only after a VFIO group has been added to it.
@@ -118,9 +117,8 @@ const FAMILIES: Family[] = [
     nodes: 'misc/vfio',
     backEnd: (_, { opened }) => (opened.some(({ subsystem }) => subsystem === 'vfio') ? ['vfio_iommu_type1'] : []),
   },
-  // Most RDMA drivers, such as mlx5, can detach themselves from an open /dev/infiniband/uverbsN, so opening that device
-  // takes no reference on them. rdma_rxe cannot detach, and is referenced. Its adapters have a sysfs file called
-  // `parent`.
+  // Opening /dev/infiniband/uverbsN takes no reference on most RDMA drivers, because they can detach from an open
+  // device. rdma_rxe cannot, so it stays in use. We recognize an rdma_rxe adapter by its sysfs file `parent`.
   {
     nodes: 'infiniband_verbs/*',
     pins: ['ib_uverbs'],

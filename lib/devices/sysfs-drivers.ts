@@ -48,11 +48,10 @@ function busOf(device: string): string | undefined {
 const PASS_THROUGH_BUSES = ['scsi', 'usb-serial', 'serial-base'];
 
 /**
- * Returns a device and its parents, up to and including the first one that has a driver. A SCSI disk or serial port
- * also needs its adapter, so the list continues past the devices on `PASS_THROUGH_BUSES`.
+ * Returns a device and its parents, up to and including the first one that has a driver. Opening a device takes no
+ * reference on the drivers further up, so including those would blame processes that are not using them.
  *
- * The list stops there because opening a device takes no reference on the drivers further up. If one of those drivers
- * were in use for another reason, we would wrongly blame the process that has the device open.
+ * SCSI disks and serial ports are an exception (see `PASS_THROUGH_BUSES`). For them, the adapter is included too.
  */
 function upToDriver(folder: string): string[] {
   const chain = upToTransport(folder);

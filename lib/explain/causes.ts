@@ -16,9 +16,9 @@ export interface Cause {
    * directory only if the hint is correct for every module in that directory.
    */
   modules?: RegExp;
-  /** If a module has no hint of its own but depends on one of these modules, this hint is shown as a possibility. */
+  /** Show this entry as a guess for modules that depend on one of these modules, if no better entry matches them. */
   relatedDependencies?: string[];
-  /** If a module has no hint of its own but its path matches this pattern, this hint is shown as a possibility. */
+  /** Show this entry as a guess for modules whose path in modules.dep matches, if no better entry matches them. */
   relatedPaths?: RegExp;
   /** What holds the reference, as text that follows the words "held by". */
   heldBy: string;
@@ -178,10 +178,11 @@ const CONFIGFS: Cause[] = [
 
 const HIDDEN_MOUNT =
   'a mount that is not listed because it was detached with umount -l, is in a namespace with no process, or is a layer of an overlay';
-// The commands that we recommend for finding three kinds of hidden mount:
-// - A mount that was detached with `umount -l` has no path, but files that are open on it still show its device number.
-// - A mount namespace with no process is listed by `findmnt -t nsfs`, while `lsns` may omit it.
-// - A file system that only an overlay still uses appears in that overlay's mount options.
+// Tells the user how to find three kinds of hidden mount:
+// - `stat` finds a mount that was detached with `umount -l`, through the device number of the files that are open on
+//   it.
+// - `findmnt -t nsfs` finds a mount namespace that has no process, which `lsns` may omit.
+// - `findmnt -t overlay` finds an unmounted file system that is still a layer of an overlay.
 const HIDDEN_MOUNTS =
   "`stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*` for open files on a device that has no mount, " +
   "`findmnt -t nsfs` for mount namespaces with no process, and `findmnt -t overlay` for an overlay's layers";
@@ -252,9 +253,8 @@ const DELETED_NODES = "`find /proc/*/fd -lname '/dev/dri/* (deleted)' -o -lname 
 /**
  * Hints about what keeps a graphics driver in use.
  *
- * The text console holds a reference to whichever module implements the framebuffer. For most graphics cards that is a
- * DRM helper module, not the card's driver. So the console is mentioned only for the few drivers, such as i915 and
- * radeon, that have their own framebuffer code.
+ * Only the hints for a few drivers, such as i915 and radeon, mention the text console. The console holds a reference to
+ * the module that implements the framebuffer, and for most cards that is a DRM helper module, not the driver.
  */
 const DISPLAYS: Cause[] = [
   // For HDMI audio, the sound driver holds a reference to Intel's graphics drivers. It holds none to other vendors'

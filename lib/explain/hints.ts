@@ -10,9 +10,8 @@ const GENERAL =
   'shows who takes each new reference';
 
 /**
- * Matches the paths of HD-audio codec drivers and Ethernet PHY drivers. A sound controller's driver is known to hold a
- * reference to its codec's driver, and a network adapter's driver to its PHY's driver. Controllers on other buses do
- * not necessarily do that.
+ * Matches HD-audio codec drivers and Ethernet PHY drivers, by their path in modules.dep. These are the only modules for
+ * which we are sure that the driver of the parent device (the sound controller or network adapter) holds a reference.
  */
 const HELD_BY_PARENT = /\/snd_hda_codec_\w+$|\/drivers\/net\/phy\//;
 
@@ -26,7 +25,8 @@ export interface HintInput {
   taints?: string;
   dependencies: string[];
   /**
-   * Another driver that may be holding a reference to this module, as a sound controller's driver does to a codec's.
+   * Another driver that may be keeping this module in use. For an audio codec's driver, it is the sound controller's
+   * driver.
    */
   pinner?: string | undefined;
 }

@@ -16,8 +16,8 @@ export interface ResourceReport {
   /** The fields that `explainModule` returns. */
   fields: Omit<ExplainedModule, keyof ModuleInfo | keyof ModuleUsers>;
   /**
-   * True if interfaces in another network namespace may be stacked on the module's interfaces. The command prints a
-   * warning for this, but `explainModule` does not report it.
+   * True if another network namespace might have an interface, such as a macvlan, that is built on one of the module's
+   * interfaces. `delete-module` prints a warning for this, but `explainModule` does not report it.
    */
   mayHaveHiddenUppers: boolean;
 }

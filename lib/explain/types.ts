@@ -15,9 +15,9 @@ export type ModuleUser =
    */
   | { type: 'mount'; path: string; fsType: string; seenBy?: number; sameAs?: string }
   /**
-   * A block device that the kernel itself is using. `usedBy` contains either `swap` or the paths of the devices that
-   * are built on top of it. If `usedBy` is absent, the device is merely set up, like a loop device that is attached to
-   * a file.
+   * A block device that keeps the module in use although no process has it open. `usedBy` contains either `swap` or the
+   * paths of the devices that are built on top of it. If `usedBy` is absent, the device is in use just by being
+   * configured, like a loop device that is attached to a file.
    */
   | { type: 'device'; path: string; usedBy?: string[] }
   | { type: 'sockets'; protocol: string; count: number };
@@ -44,10 +44,10 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
    */
   hiddenInterfaces?: true;
   /**
-   * The network interfaces that might belong to the module. sysfs does not show which driver these interfaces have.
+   * The network interfaces that might belong to the module, because sysfs does not show which driver they have.
    *
-   * This field is omitted if the module might also have interfaces in other network namespaces, which cannot be listed.
-   * Those could be up, so treat `hiddenInterfaces` without this field as a warning.
+   * This field is present only if the list is complete. It is omitted if other network namespaces might contain more
+   * such interfaces, and `hiddenInterfaces` is then the only sign of them.
    */
   possibleInterfaces?: { name: string; up: boolean }[];
   /** The disks that unloading the module would remove, such as `sda`. This is omitted if there are none. */

@@ -26,10 +26,7 @@ export interface Machine {
   context: Context;
 }
 
-/**
- * Returns a `Use` record for each mount, for each disk that the kernel keeps open, and for each protocol that has
- * sockets.
- */
+/** Finds the users of modules that are not processes: mounts, disks that the kernel keeps open, and sockets. */
 export function usesByKernel({ reader, mounts, sockets, devices, aliases, context }: Machine): Use[] {
   const disks = new DiskTable(reader);
   const types = parseAliases(aliases, 'fs-');

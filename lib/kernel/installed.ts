@@ -38,8 +38,8 @@ export function moduleFiles(): (name: string) => string | undefined {
   const modulesDep = once(() => underscored(readInstalled('modules.dep') ?? ''));
   return (name) => {
     const text = modulesDep();
-    // The first match may be the module's own line or an entry in another module's dependency list. Both have the same
-    // path.
+    // The module can appear in modules.dep several times, also as a dependency of other modules. Every occurrence has
+    // the same path, so the first one will do.
     const at = text.indexOf(`/${name}.ko`);
     if (at < 0) return undefined;
     return `${/\S*$/.exec(text.slice(Math.max(0, at - 256), at))?.[0] ?? ''}/${name}`;

@@ -34,8 +34,8 @@ export function readPins(module: string): string[][] {
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // So far we have assumed that a controller's driver is what keeps `module` in use, and our callers would unload that
-  // driver first. But if one of the module's devices can be opened or mounted, the real user may be a process or a
-  // mount. Return nothing in that case, so that we never unload the controller of a mounted disk.
+  // If one of the module's devices has a device node, as a disk does, the module may be in use because that node is
+  // open or mounted. Do not blame the parent device's driver in that case. Our callers would unload that driver first,
+  // and it could be the controller of a mounted disk.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

@@ -22,8 +22,9 @@ function aliasesOfLoadedModules(): { pattern: RegExp | undefined; module: string
 }
 
 /**
- * Returns a function that checks whether a name is an alias of a loaded module, and if so returns a phrase that says
- * so. Its first call reads modules.alias, which is about a megabyte, so use it only for names that were not found.
+ * Creates a function that takes a name and, if it is an alias of a loaded module, returns the text "this is an alias of
+ * ...". Calling that function reads modules.alias, which is about a megabyte, so call it only after an unload has
+ * failed.
  */
 export function aliasDescriber(): (name: string) => string | undefined {
   const aliases = once(aliasesOfLoadedModules);

@@ -41,8 +41,8 @@ export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string):
 }
 
 /**
- * Returns the disks that belong to a module. If a multipath disk can also be reached through other modules'
- * controllers, its `otherPaths` field lists those modules.
+ * Returns the disks that belong to a module. For a multipath disk, `otherPaths` is set to the disk's connections that
+ * do not involve this module.
  *
  * @param below The disks that were found below the module's devices in sysfs.
  * @param nonEmpty All disks on the machine whose size is not 0.

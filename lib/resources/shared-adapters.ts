@@ -11,11 +11,11 @@ const ETHERNET = 1;
 const INFINIBAND = 32;
 
 /**
- * Unloading any of an entry's `modules` deletes the network interfaces that pass the entry's two optional filters.
- * `below` selects the interfaces on adapters that have the given driver. `type` selects those of one hardware type.
+ * A table of the modules that create network interfaces on another driver's adapter. In each entry, `below` names that
+ * driver and `type` is the hardware type of the interfaces. If either field is missing, any value matches.
  */
 const SHARED_ADAPTERS: { modules: string[]; below?: string; type?: number }[] = [
-  // IP over InfiniBand creates interfaces on the adapters of any driver.
+  // ib_ipoib creates the IP interfaces of every InfiniBand adapter, whichever module drives the adapter.
   { modules: ['ib_ipoib'], type: INFINIBAND },
   // On Mellanox adapters, a core module drives the device, and a separate module for each protocol creates the
   // interfaces.

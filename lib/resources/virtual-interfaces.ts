@@ -19,8 +19,9 @@ const MODULE_OF_KIND = new Map([
 ]);
 
 /**
- * The in-tree modules that provide a type of virtual network interface. They are listed here because modules.alias may
- * be missing, and because some of them declare no `rtnl-link-` alias.
+ * The in-tree modules that provide a type of virtual network interface. Such modules can usually be recognized by an
+ * `rtnl-link-` alias in modules.alias. This list is still needed, because that file may be missing and some have no
+ * alias.
  */
 const PROVIDERS = `
   8021q amt bareudp batman_adv bonding bridge can_dev dummy geneve gtp hsr ib_ipoib ieee802154_6lowpan ifb ip6_gre
@@ -56,9 +57,9 @@ export function virtualInterfaces(): Resource[] {
         ? { kind: 'interface', path, idle, removedWith: [provider] }
         : { kind: 'possible interface', path, idle, removedWith: [] };
     });
-  // `complete` is true if the listing above included the virtual interfaces of every network namespace. Every namespace
-  // has at least a loopback interface, so it is true only if there is no other namespace. Do not rely on it in a
-  // container, because some container runtimes provide an imitation of /sys.
+  // sysfs lists only the interfaces in our own network namespace. Any other namespace has at least a loopback interface
+  // that is missing from the list, and `complete` is then false. Do not rely on `complete` in a container, because some
+  // container runtimes provide an imitation of /sys.
   const seesAll = complete && inInitialPidNamespace();
   return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }

@@ -55,8 +55,8 @@ export function callSync(name: string, flags: number): number {
 }
 
 /**
- * How often running system calls are polled. A thread that the kernel kills never calls back, so only polling detects
- * it.
+ * The interval at which we check that the threads making system calls are still alive. If the kernel kills such a
+ * thread, its callback is never called, so polling is the only way to notice.
  */
 const POLL_MS = 100;
 const pendingCalls = new Set<object>();

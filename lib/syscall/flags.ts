@@ -1,6 +1,7 @@
 import { constants } from 'node:fs';
 
-// The flags' values differ between architectures, so they are taken from Node. On Windows, Node has no O_NONBLOCK.
+// O_NONBLOCK and O_TRUNC have different values on different architectures, so take them from Node. The type is
+// `Partial` because Node has no O_NONBLOCK on Windows.
 const nodeConstants: Partial<typeof constants> = constants;
 
 /**

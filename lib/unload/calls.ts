@@ -35,8 +35,8 @@ export class Calls {
   ): Promise<DeleteModuleError | undefined> {
     const { isolate, signal } = this.#options;
     const caller = isolate ? await abortable(signal, () => this.#readyIsolate()) : this.#system;
-    // `checkProtection` reads /sys synchronously, which can be slow, and our caller may have just done the same. Let
-    // the event loop run between the two reads.
+    // `checkProtection` blocks the event loop while it reads /sys, and another slow read may have just finished. Yield
+    // first, so that the event loop is not blocked for the duration of both.
     if (checkProtection) await yieldToEventLoop(signal);
     this.report({ type: 'unloading', module: name });
     const protectedError = checkProtection?.();

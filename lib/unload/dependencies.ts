@@ -19,9 +19,9 @@ export class Dependencies {
   /**
    * The disks, interfaces and devices that each dependency had before anything was unloaded.
    *
-   * A dependency must have been idle from the start. Otherwise, a side effect of this unload could make it look idle.
-   * For example, unloading the bonding driver brings the bond's member interfaces down. A dry run cannot predict such
-   * effects, and a real run must not unload more than a dry run has shown.
+   * We unload a dependency only if it was already idle at that time, because our own unloads can make a driver look
+   * idle. For example, unloading the bonding driver brings the bond's member interfaces down. A dry run could not
+   * predict that.
    */
   readonly #resourcesAtStart: Map<string, Resource[]>;
 
@@ -47,9 +47,8 @@ export class Dependencies {
   /**
    * Records that a module was unloaded, and returns the dependencies that have become candidates for unloading.
    *
-   * Suppose that the caller asked to unload `fat` with the `holders` option. Unloading `vfat` then returns nothing,
-   * because the request could still fail. Once `fat` has been unloaded too, the dependencies of both modules are
-   * returned.
+   * If the module was unloaded only to make way for a requested module, this returns nothing yet, because the request
+   * could still fail. Its dependencies are returned when this method is called for the requested module.
    */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
@@ -67,9 +66,9 @@ export class Dependencies {
   }
 
   /**
-   * Returns true if unloading the module would remove no disk, input device, active network interface, or device of
-   * another driver. Devices that were already removed with another module do not count. If sysfs cannot be read, this
-   * returns false.
+   * Returns true if the module is idle. A module is not idle if it has a disk, an input device, an active network
+   * interface, or a device that another driver is using, unless this unload has already removed that device. If sysfs
+   * cannot be read, the module is not considered idle.
    */
   isIdle(name: string): boolean {
     const { unloaded } = this.#state;

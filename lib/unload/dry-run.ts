@@ -15,8 +15,8 @@ import type { System } from './system';
 import { type Snapshot, snapshotOf } from './snapshot';
 
 /**
- * Decides whether a simulated module has lost the references that did not come from dependent modules, such as those of
- * open devices. `remaining` holds the modules that are still loaded in the simulation.
+ * The simulation's guess as to whether a module's other users, such as open devices, have released it by now.
+ * `remaining` holds the modules that are still loaded in the simulation.
  */
 type ReleaseRule = (module: ModuleInfo, remaining: Snapshot) => boolean;
 
@@ -76,7 +76,7 @@ const stopped = (stoppedBy: Error): Outcome => ({ unloaded: [], missing: [], err
  * unloaded, which are reported as `mayUnload`.
  */
 export async function simulateUnload(names: string[], options: UnloadOptions, system: System): Promise<Outcome> {
-  // Cache what is read from the system, so that both simulations see the same state.
+  // Two simulations are run below. Cache what is read from the system, so that they see the same state.
   const canForce = options.force ? system.honoursForce() : null;
   const [readPins, resourceReader] = [memoized(system.readPins), once(system.resourceReader)];
   const real = { ...system, readPins, resourceReader, honoursForce: () => canForce };
@@ -84,10 +84,9 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   const wanted = new Set(options.holders ? postOrder(names, snapshotOf(list ?? [], real.readPins).holdersOf) : names);
   const simulationOptions = { ...options, wait: 0, isolate: false, onProgress: undefined };
 
-  // The kernel does not say who holds a module's references, so the simulation has to guess when they are released. It
-  // assumes that a module loses all of its references once its dependent modules are unloaded, since one dependent can
-  // hold several. If the module has no dependents, it loses them once the drivers that use it (see kernel/pins.ts) are
-  // unloaded.
+  // The kernel does not say who holds a module's references, so the simulation has to guess. It assumes that they all
+  // belong to the module's dependents, and are released when those are unloaded. For a module without dependents, it
+  // uses the drivers that kernel/pins.ts suspects of holding the references.
   const releasedWithOwners: ReleaseRule = (module, { modules, holdersOf, pinsOf }) => {
     if (!wanted.has(module.name)) return false;
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
@@ -96,15 +95,14 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   };
   const expected = await new Job(names, simulationOptions, simulatedSystem(list, real, releasedWithOwners)).run();
   if (expected.stoppedBy) return stopped(expected.stoppedBy);
-  // The rest of this function works out which further modules might be released by the expected unloads. If no unloads
-  // are expected, there are none.
+  // If the simulation unloaded nothing, then no other module can become unused as a result, so `mayUnload` is empty.
   if (expected.unloaded.length === 0) return expected;
 
   const certain = new Set(expected.unloaded);
   const withoutUsers = simulatedSystem(list, real, () => true);
-  // With `wait`, a real run keeps rechecking the interfaces that `protect` found to be up. An earlier unload may have
-  // brought them down by then, which would allow more modules to be unloaded. `mayUnload` must list those modules too,
-  // so with `wait` this simulation does not protect interfaces.
+  // Unloading one module can bring down another module's interface, which `protect` then no longer protects. A real run
+  // with `wait` would notice that and unload the second module too. To list such modules in `mayUnload`, simulate as if
+  // interfaces were not protected.
   const protect = options.wait ? options.protect?.filter((part) => part !== 'interfaces') : options.protect;
   const possible = await new Job(names, { ...simulationOptions, protect, ignoreMissing: true }, withoutUsers).run();
   if (possible.stoppedBy) return stopped(possible.stoppedBy);

@@ -38,8 +38,8 @@ export class JobState {
   }
 
   /**
-   * The latest error for each module that failed to unload. Modules that only the `dependencies` option tried to unload
-   * are left out if they were merely in use, because that does not count as a failure.
+   * The latest error for each module that failed to unload. A dependency that is still in use has no entry, because
+   * that is not a failure.
    */
   get refusals(): ReadonlyMap<string, DeleteModuleError> {
     return this.#refusals;
@@ -58,8 +58,9 @@ export class JobState {
   }
 
   /**
-   * Discards a module's latest error, so that the next round makes a new system call for it. If the unload is aborted
-   * before then, no error is reported for this module.
+   * Discards a module's latest error. While an error is stored, the system call may be skipped as pointless, so this
+   * ensures that the module is really tried again. If the unload is aborted before then, no error is reported for this
+   * module.
    */
   forgetRefusal(name: string): void {
     this.#refusals.delete(name);

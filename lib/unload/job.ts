@@ -36,9 +36,8 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
 }
 
 /**
- * Returns true if a reference count of 0 would mean that this error has cleared, so that the count is worth polling.
- * Returns false for an error from the `protect` option and for an EBUSY of unknown cause, which can occur at a count of
- * 0.
+ * Returns whether it is useful to poll the module's reference count while waiting after this error. It is not useful if
+ * the `protect` option refused the module or the cause of an EBUSY is unknown, because the count may already be 0.
  */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
   return refusal.code === 'EAGAIN' ? !isProtected(refusal) : refusal.reason !== 'unknown';
@@ -52,8 +51,8 @@ export class Job {
   /** The time at which the `wait` option expires. */
   readonly #deadline: number;
   /**
-   * Whether the next step may use force or may wait. It is recomputed only after every remaining module has been tried
-   * without force, which guarantees that force is never the first attempt.
+   * Whether the next step may use force or may wait. It starts out allowing neither, and is updated only after every
+   * remaining module has been tried without force. Force is therefore never the first attempt.
    */
   #allowed: Allowed = { forceFor: new Set(), forceInUse: false, mayWait: false };
   /**
@@ -92,8 +91,8 @@ export class Job {
   async #runStep(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        // `mayWait` decides whether the next step waits or turns to force. Compute it before trying the modules. If the
-        // `wait` deadline passes while they are being tried, they then get one more attempt without force.
+        // Compare the time with the `wait` deadline before trying the modules. If the deadline passes during the
+        // attempts, `mayWait` is still true, so the loop makes one more normal attempt before it turns to force.
         const mayWait = this.#system.now() < this.#deadline;
         const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();
@@ -117,8 +116,8 @@ export class Job {
   }
 
   /**
-   * Another process may be in the middle of loading or unloading a dependent module. If so, returns the time until
-   * which we will wait for that process, which is one second after we first noticed. Otherwise returns `undefined`.
+   * Returns a deadline if another process seems to be loading or unloading a dependent module, and `undefined`
+   * otherwise. The deadline gives that process one second to finish, counted from when we first noticed it.
    */
   #timeToSettle(): number | undefined {
     const awaitsOthers = this.#options.holders && this.#state.refused().some(holdersAreChanging);

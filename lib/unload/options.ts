@@ -16,8 +16,8 @@ export interface UnloadProgress {
    */
   interfaces?: string[];
   /**
-   * In a `waiting` event that is caused by the `protect` option: set if the module may have interfaces of its own in
-   * other network namespaces.
+   * True in a `waiting` event if `protect` refused the module because it may have interfaces in other network
+   * namespaces.
    */
   hiddenInterfaces?: true;
 }

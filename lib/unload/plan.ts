@@ -74,15 +74,14 @@ export class Planner {
     const { unloadable, obstacles } = this.#simulate(ordered);
 
     const blocker = this.#chooseBlocker(obstacles);
-    // Remember that this module cannot be unloaded, to save work for the other requested modules. Skip that if another
-    // driver may be what keeps `blocker` in use, because that driver could still be unloaded later in the same list.
+    // Cache the failure, so that planning for the other requested modules does not repeat this work. Do not cache it if
+    // `blocker` may be in use by another driver, because that driver could be one of the modules that we unload next.
     if (blocker && this.#snapshot.pinsOf(blocker.name).length === 0) this.#blocked.set(name, blocker);
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
     const steps = stepsUntilRecheck(unloadable, ordered, this.#snapshot);
-    // If two modules appear to use each other, neither is ordered first. The requested module is then missing from the
-    // steps although no obstacle was found. Mark such a plan as partial, so that the caller plans again after taking
-    // its steps.
+    // If two modules appear to use each other, the simulation cannot unload either of them, but it reports neither as
+    // an obstacle. Mark the plan as partial then, so that the caller plans again instead of assuming success.
     const isUndecided = obstacles.length === 0 && !unloadable.includes(name);
     return { steps, partial: steps.length < unloadable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }
@@ -94,7 +93,7 @@ export class Planner {
 
   /**
    * Simulates unloading the modules in the given order. Returns those that could be unloaded and those that the kernel
-   * would refuse. A module that is waiting on a refused one is in neither list.
+   * would refuse. A module that is only held up because one of its dependents is refused appears in neither list.
    */
   #simulate(ordered: PlannedModule[]): { unloadable: string[]; obstacles: ModuleInfo[] } {
     const unloadable = new Set<string>();
@@ -119,8 +118,10 @@ export class Planner {
   }
 
   /**
-   * Predicts what /proc/modules will show for a module once its dependents and its `pinners` have been unloaded. The
+   * Predicts what /proc/modules will show for a module once the other modules that use it have been unloaded. The
    * prediction is optimistic: if those modules could be holding all of the references, the predicted count is 0.
+   *
+   * @param pinners The drivers that seem to use the module without depending on it.
    */
   #stateWhenReached(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
     const { name, refCount } = module;
@@ -138,8 +139,8 @@ export class Planner {
    * Given the modules that the kernel would refuse to unload, chooses the one to name in the error. Modules that will
    * be forced are ignored.
    *
-   * A module that has no exit function or references itself is named first. Stopping processes cannot free such a
-   * module, so the user should learn of it before stopping the users of the others.
+   * We prefer a module that has no exit function or that keeps itself loaded. If we named a busy module instead, the
+   * administrator might stop its processes, only to find that the unload still fails.
    */
   #chooseBlocker(obstacles: ModuleInfo[]): ModuleInfo | undefined {
     const blockers = obstacles.filter((module) => errnoFor(module, this.#context.willForce(module)) !== 0);
@@ -157,20 +158,20 @@ function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): P
   const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
   const acyclic = new Set<string>();
   return postOrder([root], before).map((name) => {
-    // Normally, all users of this module come earlier in the order. If one does not, the modules appear to use each
-    // other in a cycle, which no order can resolve. Leave `pinners` empty then, so that the module is treated as being
-    // in use.
+    // Every module that uses this one should already be in the order. If one is not, the modules seem to use each other
+    // in a cycle, so we cannot unload them first. Return no `pinners` then, and the module's references will count as a
+    // real user's.
     if (before(name).every((other) => acyclic.has(other))) acyclic.add(name);
     return { name, holders: holdersOf(name), pinners: acyclic.has(name) ? pinnersOf(name) : [] };
   });
 }
 
 /**
- * Shortens a plan so that it stops where one of its assumptions can be checked.
+ * Shortens a plan, so that the caller plans again as soon as one of its assumptions can be checked.
  *
- * Suppose that module A has a higher reference count than its dependents explain, and the plan assumes that unloading
- * module B will release the rest. The plan is then cut off right after B. If A is still in use at that point, the next
- * plan will see that, and no more modules are unloaded in vain.
+ * Suppose that module A is in use, and the plan assumes that module B is what uses it. The plan is then cut off right
+ * after B. If A is still in use after B is unloaded, the new plan will see that, and no more modules are unloaded in
+ * vain.
  */
 function stepsUntilRecheck(steps: string[], ordered: PlannedModule[], { modules }: Snapshot): string[] {
   const positions = new Map(steps.map((name, index) => [name, index]));

@@ -7,8 +7,8 @@ export const POLL_MS = 25;
 /** How long to wait for another process to finish loading or unloading a dependent module. */
 export const SETTLE_MS = 1000;
 /**
- * The longest time between two attempts. A wait polls only one module, so this limits how long the other requested
- * modules can be delayed after they become unused.
+ * The longest pause before all requested modules are tried again. During a pause we watch only one module's reference
+ * count, so another module that becomes unused can be delayed by this long.
  */
 const LONGEST_WAIT_MS = 1000;
 /**
@@ -27,7 +27,10 @@ export type Decision =
   /** Try to force each of these modules in turn, stopping at the first success. */
   | { action: 'force'; names: string[] }
   | Wait
-  /** Give up. `forceWithheldFrom` lists the modules that would have been forced if /sys had been readable. */
+  /**
+   * Give up. `forceWithheldFrom` lists the modules that we did not dare to force, because /sys is hidden and so we
+   * could not check whether another requested module is using them.
+   */
   | { action: 'stop'; forceWithheldFrom: RefusedModule[] };
 
 /** What the next step is allowed to do, given the caller's options and the time that has passed. */
@@ -50,7 +53,7 @@ export interface Situation {
    * finish.
    */
   settleUntil: number | undefined;
-  /** The milliseconds that the `protect` option has spent reading /sys since the last wait. */
+  /** How many milliseconds it took to read /sys for the `protect` option in the latest attempt. */
   readCost?: number | undefined;
   /** Returns whether a requested module still has dependent modules that must be unloaded first. */
   hasHoldersToUnload: (name: string) => boolean;
@@ -110,8 +113,8 @@ function toForce(refused: RefusedModule[], allowed: Allowed, refCountOf: Situati
 }
 
 /**
- * Returns whether force is worth trying on a requested module. The error must be about that module itself, must not
- * come from the `protect` option, and must not come from an attempt that was already forced.
+ * Returns whether force is worth trying on a requested module that has failed to unload. It is not if the failure was
+ * in a dependent module, if the `protect` option caused it, or if force has already been tried.
  */
 function forceMightHelp({ name, refusal }: RefusedModule, { forceFor }: Allowed): boolean {
   return refusal.module === name && !isProtected(refusal) && forceFor.has(name) && !wasForced(refusal);

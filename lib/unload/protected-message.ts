@@ -11,8 +11,8 @@ import type { Resource } from '../resources/types';
 const MOST_NAMED = 20;
 
 /**
- * The sentence for each kind of protected resource. `modules` is "it" or "the other modules", and `names` lists the
- * disks, interfaces or unreadable paths.
+ * For each kind of disk or interface, a function that builds its part of the error message. The function takes the
+ * words that refer to the affected modules (such as "it"), and the names of the disks or interfaces.
  */
 const CAUSES: { kind: Resource['kind']; cause: (modules: string, names: string) => string }[] = [
   { kind: 'disk', cause: (modules, names) => `unloading ${modules} would remove disks (${names})` },
@@ -63,11 +63,11 @@ function remedyFor(resources: Resource[], categories: readonly Category[]): stri
 
 /**
  * Returns the text of a `ModuleProtectedError`. The text names the disks and interfaces that the unload would remove,
- * and says how to change the `protect` option to allow that.
+ * and says how to relax the `protect` option to allow that.
  *
  * @param own The protected disks and interfaces of the module that was refused.
- * @param further Those of the other modules in the same unload. They are named too, because a retry would remove them
- *   as well.
+ * @param further The protected disks and interfaces of the other modules in the same unload. Relaxing `protect` would
+ *   remove these too, so the text must name them.
  * @param categories The value of the caller's `protect` option.
  */
 export function describeProtected(own: Resource[], further: Resource[], categories: readonly Category[]): string {

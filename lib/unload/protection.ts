@@ -22,8 +22,8 @@ export class Protection {
    * A cache of each module's disks and active interfaces. It is kept until the unload next pauses for the `wait`
    * option.
    *
-   * The cache also prevents a surprise. Unloading the bonding driver brings the bond's member interfaces down as a side
-   * effect. They were up when the caller asked to protect them, so their driver must not be unloaded next.
+   * Because of the cache, an interface that was up stays protected even if one of our own unloads brings it down. For
+   * example, unloading the bonding driver brings down the bond's member interfaces.
    */
   readonly #found = new Map<string, Resource[]>();
 

@@ -1,5 +1,6 @@
-// Carries out the two steps of job.ts that unload modules: trying every requested module normally, and forcing one
-// module. With the `dependencies` option, each unload is followed by the unload of its idle dependencies.
+// Unloads modules on behalf of the main loop in job.ts. `removeWithoutForce` tries all requested modules normally, and
+// `forceOneOf` forces a single module. With the `dependencies` option, both also unload any dependencies that become
+// idle.
 import { ignoringErrors } from '../base/files';
 import { postOrder } from '../base/graph';
 import { yieldToEventLoop } from '../isolate/abort';
@@ -71,11 +72,11 @@ export class Remover {
   }
 
   /**
-   * Determines which modules may be forced now.
+   * Determines which modules may be forced now. A module that is in use is never forced before the `wait` option
+   * expires.
    *
-   * A module that is in use may be forced only after the `wait` option has expired. If /sys is hidden, it must also be
-   * the last module left to unload. Without /sys we cannot rule out that another module in the list is what uses it,
-   * and forcing it could then crash the kernel.
+   * Forcing a module that another module is using can crash the kernel, and only /sys shows such uses. So if /sys is
+   * hidden, a module that is in use is forced only when no other module is left to unload.
    */
   allowed(mayWait: boolean): Allowed {
     if (!this.#options.force) return { forceFor: new Set(), forceInUse: false, mayWait };
@@ -169,8 +170,8 @@ export class Remover {
   }
 
   /**
-   * Returns the module's previous error if nothing has changed since then, to avoid repeating a system call that would
-   * fail.
+   * Returns the error from the previous attempt to unload this module, if the module's state is still the same. The
+   * caller then reuses that error instead of repeating a system call that would fail.
    */
   #unchangedRefusal(name: string, { steps }: Plan): DeleteModuleError | undefined {
     const last = this.#state.refusals.get(name);
@@ -192,10 +193,10 @@ export class Remover {
   }
 
   /**
-   * Returns the `flags` for the error about a module that we predict the kernel would refuse.
+   * Returns the system call flags to record in an error that we report without making the call.
    *
-   * If the caller asked for force but this kernel ignores it, the force flag O_TRUNC is included. The error message is
-   * built from these flags, and then explains that force had no effect.
+   * If the caller asked for force but this kernel ignores it, the force flag O_TRUNC is included. The error's message
+   * is built from its flags, and then explains that force had no effect.
    */
   #flagsToReport(obstacle: ModuleInfo): number {
     const forceWasAskedFor = this.#options.force && this.#state.requested.has(obstacle.name);

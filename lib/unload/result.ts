@@ -12,9 +12,8 @@ export interface UnloadResult {
    */
   mayUnload?: string[];
   /**
-   * Set only by a dry run. Lists the modules in `unloaded` that the kernel might refuse to unload. A real run would
-   * then fail at that module, unless you requested it with `force` and the kernel supports that. It is omitted if there
-   * are none.
+   * In the result of a dry run, the modules whose unload is expected but might fail. A real run would stop at such a
+   * module, or might force it if the `force` option is set. This field is omitted if there are none.
    */
   mayStop?: string[];
 }

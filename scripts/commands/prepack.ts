@@ -12,8 +12,8 @@ import { COMPILER, installPackages, isInstalled } from '../on-host/setup/host';
 
 async function prebuildForPublish(): Promise<void> {
   const compilers = TARGETS.map(({ triplet }) => [`g++-${triplet.replace('_', '-')}`, `${triplet}-g++`] as const);
-  // Install g++ first, because it provides the compiler for this machine's own architecture. The second
-  // `installPackages` call then only has to install the cross compilers.
+  // g++ provides the compiler for this machine's own architecture. Install it in a separate, earlier call, so that the
+  // next call finds that compiler already present and installs only the cross compiler.
   await installPackages({ ...COMPILER, ...DOWNLOADER });
   await installPackages(Object.fromEntries(compilers));
   await Promise.all(

@@ -42,9 +42,9 @@ export function onHost(title: string, program: string, args: string[], env = {})
 export const total = { passed: 0, failed: 0 };
 
 /**
- * Returns the numbers of passed and failed tests, parsed from a step's mocha output. Every test that mocha did not
- * report as passing counts as failed, including tests that never ran. If the step exited with an error or one of its
- * mocha runs passed no tests, at least one failure is counted.
+ * Parses mocha's output, and returns the numbers of passed and failed tests. Every test that mocha did not report as
+ * passing counts as failed, including tests that never ran. At least one failure is counted if `status` is not 0, or if
+ * any run of mocha had no passing test.
  */
 export function tally(output: string, status: number | null, suites: number): typeof total {
   const counts = (word: string) => (output.match(new RegExp(`(?<=^ {2})\\d+(?= ${word})`, 'gm')) ?? []).map(Number);

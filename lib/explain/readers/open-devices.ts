@@ -31,8 +31,9 @@ function asDevice(stats: Stats, path: string): OpenDevice | null {
 type Shortcut = 'stat' | 'plain' | 'skip' | 'none';
 
 /**
- * We need each open file's type, which either `stat` or a directory listing provides. A listing costs about a third as
- * much for each file, so we switch to one once this many open files have been seen in the same directory.
+ * The number of open files in one directory at which we list the directory instead of calling `stat` on each file. Both
+ * show whether a file is a device. A listing is about three times cheaper per file, but it also reads files that are
+ * not open.
  */
 const WORTH_LISTING = 32;
 
@@ -93,11 +94,11 @@ export class DeviceFinder {
   }
 
   /**
-   * Lists the directory of an open file, and returns true if it contains no device nodes.
+   * Returns true if the directory that contains an open file is known to have no device nodes. The caller can then skip
+   * the directory's other files.
    *
-   * To be safe, this returns false in two cases. One is when the directory's path crosses a remote file system, where a
-   * listing could hang. The other is when something has been mounted over the directory, so that the listing would show
-   * different files.
+   * The directory is not listed if its path crosses a remote file system, where that could hang, or if something has
+   * been mounted over it. The answer is then false.
    */
   #hasNoNode(link: string, path: string, pid: number): boolean {
     const view = this.#mounts.views.get(pid) ?? '';
@@ -126,9 +127,9 @@ export class DeviceFinder {
    */
   #deviceBehind(link: string, path: string, folders: Map<string, Folder>): OpenDevice | null {
     const folder = folderOf(path);
-    // For some files, the mount cannot be inferred from other files in the same directory. That is so for mount points
-    // and for files under /dev. It is also so for files directly in `/`, because /proc shows a file on a detached mount
-    // with its mount point missing: /mnt/file appears as /file.
+    // Files in one directory are normally on the same mount. That may not be true of mount points or of files under
+    // /dev. Nor is it true of files that seem to be in `/`: after `umount -l /mnt`, /proc shows an open /mnt/file as
+    // /file.
     const needsOwnCheck = folder === '' || this.#mountPoints.has(path) || isInDev(path);
     const shortcut = needsOwnCheck ? 'none' : folders.get(folder)?.shortcut;
     if (shortcut === 'skip') return null;

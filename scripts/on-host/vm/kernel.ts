@@ -20,9 +20,9 @@ interface KernelSpec {
   machine: 'x64' | 'arm64' | 'uml';
   archive: Archive;
   /**
-   * The kernel package to download. It must be a name without a version, such as `linux-image-amd64`, because Debian
-   * removes old versions from its archive. If this is omitted, the newest kernel of the series is downloaded together
-   * with its headers.
+   * The Debian package to download. It must be a name without a version, such as `linux-image-amd64`, because Debian
+   * removes old versions from its archive. If `image` is omitted, the latest build of the requested Linux version (such
+   * as 6.1) is downloaded, together with its headers.
    */
   image?: string;
   /** The Debian archive from which to download Node and its libraries, for a VM that cannot run the host's Node. */

@@ -45,8 +45,9 @@ async function prepareFixtures(kernel: Kernel, onlyModule?: string) {
   const modules = join(root, 'test/modules');
   const programs = join(root, 'test/programs');
   const inputs = [fingerprint([modules, programs]), await compilerVersion(), onlyModule];
-  // Cache the fixtures inside the kernel's own folder, so that they are deleted along with the kernel. The release
-  // string is not a safe cache key, because Debian can publish a different kernel under the same release string.
+  // Cache the test modules and programs inside the folder of the kernel that they were built for, so that they are
+  // deleted along with it. Debian can replace a kernel without changing its release string, and old modules may not fit
+  // the new build.
   return cached(`${basename(kernel.folder)}/fixtures`, inputs, async (folder) => {
     progress(`Building the test fixtures for Linux ${kernel.series}`);
     if (kernel.hasHeaders) {

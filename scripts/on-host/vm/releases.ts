@@ -10,8 +10,8 @@ export interface Packages {
  * Returns the package names of the newest x64 kernel in a series, such as 6.1, whose image and headers are both in
  * `available`. An unsigned image is chosen only if no signed one has headers, because real users run signed kernels.
  *
- * Debian's meta-packages cannot be used for this. They point to the newest signed image, but Debian removes that
- * image's headers as soon as the next kernel is built, which is before the next kernel is signed.
+ * Debian's meta-packages cannot be used for this. While a new kernel is waiting to be signed, they still point to the
+ * previous image, whose headers have already been removed from the archive.
  */
 export function newestWithHeaders(series: string, available: string[]): Packages {
   const allHeaders = available
