@@ -6,7 +6,7 @@ import { unloadModule } from 'linux-delete-module';
 import { renamedCopy } from '../../scripts/in-guest/fixtures';
 import { until } from '../support/common';
 import { load, loadAs, modprobe, run, suite } from './support/kernel';
-import { addNamespace, entryOf, ip, linksOf } from './support/network';
+import { addNamespace, entryOf, ip, interfacesOf } from './support/network';
 import { hiding, inNode, PIDS_ONLY } from './support/processes';
 import { expectGone, expectRefused, expectShown } from './support/protect';
 
@@ -69,6 +69,6 @@ suite('a driver that sysfs lists under a library module', () => {
     for (const name of ['dummy_adapter_holder', 'made_up_card']) {
       expect(await entryOf(name)).to.deep.include({ devices: [], interfaces: [] });
     }
-    expect(await linksOf('dummy_adapter')).to.have.members(['ib0', 'port0']);
+    expect(await interfacesOf('dummy_adapter')).to.have.members(['ib0', 'port0']);
   });
 });

@@ -8,7 +8,7 @@ import { command, hiding, inNode } from './support/processes';
 
 const nicName = () => realpathSync('/sys/class/net/eth0/device').split('/').pop();
 
-async function cargoOf(name) {
+async function resourcesOf(name) {
   const [{ devices, interfaces }] = (await explainModule(name)).modules;
   return { devices, interfaces };
 }
@@ -16,7 +16,7 @@ async function cargoOf(name) {
 suite("explainModule's list of what an unload removes", () => {
   it("has a network adapter's device and its interface, whether that is up or down", async () => {
     modprobe('e1000');
-    expect(await cargoOf('e1000')).to.eql({ devices: [nicName()], interfaces: [{ name: 'eth0', up: false }] });
+    expect(await resourcesOf('e1000')).to.eql({ devices: [nicName()], interfaces: [{ name: 'eth0', up: false }] });
     ip('link set eth0 up');
     expect((await command('--why', 'e1000')).stdout.split('\n')).to.eql([
       'e1000: no holders and no references',
@@ -30,9 +30,9 @@ suite("explainModule's list of what an unload removes", () => {
   it("has a virtio network adapter's interface, under the bus driver too", async () => {
     modprobe('virtio_net');
     const interfaces = [{ name: 'eth0', up: false }];
-    expect(await cargoOf('virtio_net')).to.eql({ devices: [nicName()], interfaces });
+    expect(await resourcesOf('virtio_net')).to.eql({ devices: [nicName()], interfaces });
     // Debian's 6.12 kernel has virtio_pci built in.
-    if (getModule('virtio_pci')) expect(await cargoOf('virtio_pci')).to.deep.include({ interfaces });
+    if (getModule('virtio_pci')) expect(await resourcesOf('virtio_pci')).to.deep.include({ interfaces });
   });
 
   it('has each virtual network interface whose type sysfs shows', async () => {
@@ -43,7 +43,7 @@ suite("explainModule's list of what an unload removes", () => {
     ip('link add vx0 type vxlan id 1 dstport 4789', 'link add wg0 type wireguard', 'link set wg0 up');
     for (const [module, names] of Object.entries(links)) {
       const interfaces = names.split(' ').map((name) => ({ name, up: name === 'wg0' }));
-      expect(await cargoOf(module)).to.eql({ devices: [], interfaces });
+      expect(await resourcesOf(module)).to.eql({ devices: [], interfaces });
     }
   });
 });

@@ -6,14 +6,14 @@ import { unloadModule } from 'linux-delete-module';
 import { failureOf } from '../support/common';
 import { isModule, optionalDrivers } from './support/drivers';
 import { modprobe, run, suite } from './support/kernel';
-import { addNamespace, entryOf, ip, linksOf } from './support/network';
+import { addNamespace, entryOf, ip, interfacesOf } from './support/network';
 import { command } from './support/processes';
 
 const { itWith, suiteWith } = optionalDrivers('links');
 
 /** Asserts that explainModule lists exactly these interfaces, and that unloading the module deletes exactly these. */
 async function expectToTake(module, links) {
-  expect(await linksOf(module)).to.have.members(links);
+  expect(await interfacesOf(module)).to.have.members(links);
   const before = readdirSync('/sys/class/net');
   await unloadModule(module, { wait: 60000 });
   const after = [...readdirSync('/sys/class/net'), 'bonding_masters'];
@@ -75,7 +75,7 @@ suiteWith('e1000', 'an interface that is stacked on a network adapter', () => {
     modprobe('macvlan');
     addNamespace();
     ip('link add u0 link eth0 netns other type macvlan');
-    expect(await linksOf('e1000')).to.eql(['eth0']);
+    expect(await interfacesOf('e1000')).to.eql(['eth0']);
     expect(await entryOf('e1000')).not.to.have.property('hiddenInterfaces');
   });
 

@@ -72,7 +72,8 @@ describe("the command's usage", () => {
     [['-', 'n', NAME], 'a dash by itself'],
   ]) {
     it(`is rejected with an explanation of the wrong dash for ${JSON.stringify(args)}`, async () => {
-      const { status, stdout, stderr } = await command(...args);
+      // With -n, no system call is made even if the check under test is broken.
+      const { status, stdout, stderr } = await command('-n', ...args);
       expect({ status, stdout }).to.eql({ status: 2, stdout: '' });
       expect(stderr)
         .to.match(/^delete-module: .*dash.*\n$/)

@@ -6,7 +6,7 @@ import { modprobe, run, undo } from './kernel';
 export const ip = (...lines) => run('sh', '-ec', lines.map((line) => `ip ${line}`).join('\n'));
 
 export const entryOf = async (name) => (await explainModule(name)).modules[0];
-export const linksOf = async (name) => (await entryOf(name)).interfaces.map((link) => link.name);
+export const interfacesOf = async (name) => (await entryOf(name)).interfaces.map((link) => link.name);
 
 /** Adds the network namespace `other` until the test ends. */
 export function addNamespace() {

@@ -5,7 +5,7 @@ import { expect } from 'chai';
 import { unloadModule } from 'linux-delete-module';
 import { until } from '../../support/common';
 import { load, loaded, modprobe, suite } from '../support/kernel';
-import { addNamespace, entryOf, ip, linksOf } from '../support/network';
+import { addNamespace, entryOf, ip, interfacesOf } from '../support/network';
 import { command } from '../support/processes';
 import { expectGone, expectRefused, expectShown } from '../support/protect';
 
@@ -53,11 +53,11 @@ suite('the driver of a network adapter with two virtual functions', () => {
   });
 
   it('keeps its own interface when igbvf is unloaded, and that interface does not protect igbvf', async () => {
-    expect(await linksOf('igbvf')).to.eql(['eth1', 'eth2']);
+    expect(await interfacesOf('igbvf')).to.eql(['eth1', 'eth2']);
     await expectRefused('igbvf', { interfaces: ['eth1'] });
     ip('link set eth1 down');
     await expectGone('igbvf');
-    expect([links(), await linksOf('igb')]).to.eql([['eth0'], ['eth0']]);
+    expect([links(), await interfacesOf('igb')]).to.eql([['eth0'], ['eth0']]);
   });
 });
 
