@@ -13,9 +13,11 @@ import { print } from './output';
 
 /** Describes why the kernel may refuse to unload a module. `module` is `undefined` if it is no longer loaded. */
 function describeCause(module: ModuleInfo | undefined): string {
-  const references = 'it may be in use by something other than the modules that depend on it';
-  if (!module?.permanent) return references;
-  return hasNonHolderReferences(module) ? `it has no exit function, and ${references}` : 'it has no exit function';
+  const inUse = 'may be in use by something other than the modules that depend on it';
+  if (!module?.permanent) return `this module ${inUse}`;
+  return hasNonHolderReferences(module)
+    ? `this module has no exit function, and ${inUse}`
+    : 'this module has no exit function';
 }
 
 export function printDryRun(

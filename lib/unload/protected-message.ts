@@ -51,9 +51,7 @@ function remedyFor(resources: Resource[], categories: readonly Category[]): stri
 
   const isInDoubt = has('possible interface') || has('hidden interface');
   const needed = has('disk') ? 'needed or mounted' : 'needed';
-  const when = isInDoubt
-    ? `once you have checked that nothing that is ${needed} would be lost`
-    : `if none of these is ${needed}`;
+  const when = isInDoubt ? `once you are sure that nothing ${needed} would be lost` : `if none of these is ${needed}`;
 
   const isInTheWay = { disks: has('disk'), interfaces: has('interface') || isInDoubt };
   const rest = categories.find((category) => !isInTheWay[category]);

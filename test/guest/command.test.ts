@@ -51,7 +51,7 @@ suite('the command', () => {
     expect((await command('-n', '--holders', 'dummy_base')).stdout.split('\n')).to.eql([
       'would unload dummy_left',
       'would unload dummy_base',
-      '  - the unload may stop here: it may be in use by something other than the modules that depend on it',
+      '  - the unload may stop here: this module may be in use by something other than the modules that depend on it',
       `  - likely user: process ${pid} (hold) has /dev/dummy_base open or mapped`,
       '',
     ]);
@@ -65,7 +65,7 @@ suite('the command', () => {
     const { pid } = await hold('open', '/dev/dummy_base');
     expect((await command('-n', '-f', 'dummy-base.ko')).stdout.split('\n')).to.eql([
       'would unload dummy_base',
-      '  - the unload may stop here, or use force, which can crash the kernel: it may be in use by something other than the modules that depend on it',
+      '  - the unload may stop here, or use force, which can crash the kernel: this module may be in use by something other than the modules that depend on it',
       `  - likely user: process ${pid} (hold) has /dev/dummy_base open or mapped`,
       '',
     ]);
@@ -79,7 +79,7 @@ suite('the command', () => {
     expect((await command(...flags)).stdout.split('\n')).to.eql([
       'would unload dummy_plain',
       'would unload dummy_no_exit',
-      '  - the unload may stop here, or use force, which can crash the kernel: it has no exit function',
+      '  - the unload may stop here, or use force, which can crash the kernel: this module has no exit function',
       '',
     ]);
     expect(JSON.parse((await command('--json', ...flags)).stdout).mayStop).to.eql(['dummy_no_exit']);
@@ -100,7 +100,7 @@ suite('the command', () => {
     const forecast = async (...names) => (await command('-n', '--dependencies', ...names)).stdout;
     expect(await forecast('ppp_async'))
       .to.include(
-        'may unload ppp_generic\n  - it may stay loaded, which is not an error: it may be in use by something other',
+        'may unload ppp_generic\n  - it may stay loaded, which is not an error: this module may be in use by something other',
       )
       .and.not.include('stop');
     expect(await forecast('ppp_async', 'slhc')).to.include('may unload ppp_generic\n  - the unload may stop here: ');

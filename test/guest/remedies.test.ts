@@ -48,11 +48,11 @@ suite('the advice for a protected network interface', () => {
       ip(`link add pod${pod} up type veth peer name eth${pod} netns other`, `-n other link set eth${pod} up`);
     }
     expect(await refusalOf('--protect', 'interfaces', 'wireguard')).to.match(
-      /\(pod0, pod1\).*once you have checked.*leave out/,
+      /\(pod0, pod1\).*once you are sure.*leave out/,
     );
     const message = await refusalOf(...BOTH, 'wireguard');
     expect(message).to.include(
-      'other network namespaces; any interface in another network namespace that is stacked on these interfaces would be deleted too; once you have checked',
+      'other network namespaces; any interface in another network namespace that is stacked on these interfaces would be deleted too; once you are sure',
     );
     expect(await command(...flagsIn(message), 'wireguard')).to.include({ status: 0 });
     expect([liveLinks(), liveLinks('-n', 'other')]).to.eql([
