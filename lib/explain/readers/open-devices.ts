@@ -28,7 +28,7 @@ function asDevice(stats: Stats, path: string): OpenDevice | null {
  * - `skip`: ignore the files, because the file system is remote or does not allow device nodes.
  * - `none`: check each file's mount first, because a remote file system may be mounted over the directory.
  */
-type Shortcut = 'stat' | 'plain' | 'skip' | 'none';
+type CheckMethod = 'stat' | 'no devices' | 'ignore' | 'check mount';
 
 /**
  * The number of open files in one directory at which we list the directory instead of calling `stat` on each file. Both
@@ -38,7 +38,7 @@ type Shortcut = 'stat' | 'plain' | 'skip' | 'none';
 const WORTH_LISTING = 32;
 
 interface Folder {
-  shortcut: Shortcut;
+  method: CheckMethod;
   /** The number of open files that have been seen in this directory so far. */
   files: number;
 }
@@ -81,10 +81,10 @@ export class DeviceFinder {
     const found = new Map<string, OpenDevice | null>();
     for (const { link, path, mapped } of files) {
       const folder = folders.get(folderOf(path));
-      if (folder?.shortcut === 'stat' && ++folder.files === WORTH_LISTING && this.#hasNoNode(link, path, pid)) {
-        folder.shortcut = 'plain';
+      if (folder?.method === 'stat' && ++folder.files === WORTH_LISTING && this.#hasNoNode(link, path, pid)) {
+        folder.method = 'no devices';
       }
-      const wasListed = folder?.shortcut === 'plain' && !path.endsWith(' (deleted)') && !this.#mountPoints.has(path);
+      const wasListed = folder?.method === 'no devices' && !path.endsWith(' (deleted)') && !this.#mountPoints.has(path);
       if (wasListed || found.has(path) || (mapped && this.#plainFiles.has(mapped))) continue;
       const device = this.#reader.attempt(() => this.#deviceBehind(link, path, folders));
       if (device === null && mapped) this.#plainFiles.add(mapped);
@@ -131,19 +131,19 @@ export class DeviceFinder {
     // /dev. Nor is it true of files that seem to be in `/`: after `umount -l /mnt`, /proc shows an open /mnt/file as
     // /file.
     const needsOwnCheck = folder === '' || this.#mountPoints.has(path) || isInDev(path);
-    const shortcut = needsOwnCheck ? 'none' : folders.get(folder)?.shortcut;
-    if (shortcut === 'skip') return null;
-    if (shortcut === 'stat' || shortcut === 'plain') return asDevice(statSync(link), path);
+    const method = needsOwnCheck ? 'check mount' : folders.get(folder)?.method;
+    if (method === 'ignore') return null;
+    if (method === 'stat' || method === 'no devices') return asDevice(statSync(link), path);
     const { mount, device } = this.#probe(link, path);
-    if (!shortcut && mount) folders.set(folder, { shortcut: this.#shortcutFor(path, mount), files: 1 });
+    if (!method && mount) folders.set(folder, { method: this.#methodFor(path, mount), files: 1 });
     return device;
   }
 
-  #shortcutFor(path: string, mount: SeenMount): Shortcut {
-    if (!mount.local || !mount.allowsDevices) return 'skip';
+  #methodFor(path: string, mount: SeenMount): CheckMethod {
+    if (!mount.local || !mount.allowsDevices) return 'ignore';
     const isOnTop = (other: SeenMount): boolean =>
       other.namespace === mount.namespace && other.path.length >= mount.path.length && path.startsWith(other.path);
-    return this.#remoteMounts.some(isOnTop) ? 'none' : 'stat';
+    return this.#remoteMounts.some(isOnTop) ? 'check mount' : 'stat';
   }
 
   /**
