@@ -108,8 +108,8 @@ const FAMILIES: Family[] = [
 
   // An open /dev/kvm uses either kvm_intel or kvm_amd. Only one of them can be loaded, and the other is ignored.
   { nodes: 'misc/kvm', pins: ['kvm_intel', 'kvm_amd'] },
-  // sysfs does not show whether /dev/watchdog belongs to ipmi_watchdog, so always assume that it does. A wrong guess is
-  // harmless: ipmi_watchdog is in use only while its own device is open, and we report no users for an unused module.
+  // ipmi_watchdog has no other device than /dev/watchdog. So if that module is in use at all, the process that has
+  // /dev/watchdog open must be its user.
   { nodes: 'misc/watchdog', pins: ['ipmi_watchdog'], backEnd: watchdog, instead: { watchdog: null } },
   { nodes: 'watchdog/*', backEnd: watchdog, instead: { watchdog: null } },
   // A VFIO container (/dev/vfio/vfio) references the IOMMU driver only after a VFIO group has been added to it.

@@ -29,8 +29,8 @@ function namesOfDriver(device: string, bus: string): string[] {
 }
 
 /**
- * Returns the devices in the IOMMU group that a VFIO group node represents. These take the place of parent devices,
- * because a VFIO group has no parent in sysfs.
+ * Returns the hardware devices that a node such as /dev/vfio/12 gives access to. sysfs lists them under
+ * /sys/kernel/iommu_groups/12/devices, and not as parents of the node.
  */
 function membersOf(group: string): string[] {
   const folder = `/sys/kernel/iommu_groups/${/\d*$/.exec(group)?.[0] ?? ''}/devices`;

@@ -178,11 +178,10 @@ const CONFIGFS: Cause[] = [
 
 const HIDDEN_MOUNT =
   'a mount that is not listed because it was detached with umount -l, is in a namespace with no process, or is a layer of an overlay';
-// Tells the user how to find three kinds of hidden mount:
-// - `stat` finds a mount that was detached with `umount -l`, through the device number of the files that are open on
-//   it.
-// - `findmnt -t nsfs` finds a mount namespace that has no process, which `lsns` may omit.
-// - `findmnt -t overlay` finds an unmounted file system that is still a layer of an overlay.
+// The commands that the hint recommends for finding a mount that a plain `findmnt` does not show:
+// - `stat` shows which disk each open file is on, which reveals a mount that was detached with `umount -l`.
+// - `findmnt -t nsfs` lists mount namespaces that have no process. `lsns` may omit those.
+// - `findmnt -t overlay` shows the directories that each overlay is built from.
 const HIDDEN_MOUNTS =
   "`stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*` for open files on a device that has no mount, " +
   "`findmnt -t nsfs` for mount namespaces with no process, and `findmnt -t overlay` for an overlay's layers";

@@ -84,9 +84,9 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   const wanted = new Set(options.holders ? postOrder(names, snapshotOf(list ?? [], real.readPins).holdersOf) : names);
   const simulationOptions = { ...options, wait: 0, isolate: false, onProgress: undefined };
 
-  // The kernel does not say who holds a module's references, so the simulation has to guess. It assumes that they all
-  // belong to the module's dependents, and are released when those are unloaded. For a module without dependents, it
-  // uses the drivers that kernel/pins.ts suspects of holding the references.
+  // The kernel does not say who holds a module's references, so the simulation has to guess when they are released. It
+  // treats a module as unused once its dependents have been unloaded. If there are no dependents, it waits instead for
+  // the unload of the drivers that seem to use the module (see kernel/pins.ts).
   const releasedWithOwners: ReleaseRule = (module, { modules, holdersOf, pinsOf }) => {
     if (!wanted.has(module.name)) return false;
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;

@@ -57,11 +57,7 @@ export class JobState {
     this.#refusals.set(name, refusal);
   }
 
-  /**
-   * Discards a module's latest error. While an error is stored, the system call may be skipped as pointless, so this
-   * ensures that the module is really tried again. If the unload is aborted before then, no error is reported for this
-   * module.
-   */
+  /** Discards a module's latest error, so that the module is treated as if it had not been tried yet. */
   forgetRefusal(name: string): void {
     this.#refusals.delete(name);
   }

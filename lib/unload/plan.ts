@@ -118,10 +118,10 @@ export class Planner {
   }
 
   /**
-   * Predicts what /proc/modules will show for a module once the other modules that use it have been unloaded. The
-   * prediction is optimistic: if those modules could be holding all of the references, the predicted count is 0.
+   * Predicts a module's state after its dependents have been unloaded. The prediction is optimistic: if the module has
+   * any dependents, we assume that unloading them brings its reference count to 0.
    *
-   * @param pinners The drivers that seem to use the module without depending on it.
+   * @param pinners Other drivers that will be unloaded first, each of which is expected to release one reference.
    */
   #stateWhenReached(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
     const { name, refCount } = module;
@@ -150,7 +150,8 @@ export class Planner {
 
 /**
  * Returns `root` and all modules that depend on it, in an order in which they can be unloaded. A module always comes
- * after its dependents. It also comes after any other driver in the list that uses it (see kernel/pins.ts).
+ * after its dependents. Some drivers also use each other without a dependency (see kernel/pins.ts), so that, for
+ * example, a sound codec's driver comes after the sound controller's driver.
  */
 function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): PlannedModule[] {
   const tree = new Set(postOrder([root], holdersOf));

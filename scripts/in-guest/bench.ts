@@ -64,9 +64,9 @@ async function idle() {
 }
 
 /**
- * Measures the fixed costs of an asynchronous call, such as starting a thread. Before each sample, a module is loaded
- * and unloaded and the process sleeps, as in the `idle` benchmark. The CPU's caches are then equally cold in both
- * benchmarks.
+ * Measures the fixed costs of an asynchronous call, such as starting a thread. To make the figures comparable with
+ * those for a real unload, each sample is preceded by the same preparation: loading and unloading a module, and a short
+ * sleep.
  */
 async function roundTrips() {
   const addon = { exports: {} as { start: (name: string, flags: number, done: (errno: number) => void) => unknown } };

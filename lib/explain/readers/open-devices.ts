@@ -21,12 +21,12 @@ function asDevice(stats: Stats, path: string): OpenDevice | null {
 }
 
 /**
- * The cheapest safe way to find out whether the open files in a directory are device nodes:
- * - `stat`: call `stat` on each file. This is safe because the file system is local.
- * - `plain`: a listing of the directory showed no device nodes, so skip its files. Deleted files still get a `stat`,
- *   because they are not in the listing.
- * - `skip`: ignore the files, because the file system is remote or does not allow device nodes.
- * - `none`: check each file's mount first, because a remote file system may be mounted over the directory.
+ * How to find out whether the open files in a directory are devices. `stat` can tell, but it may hang on a remote file
+ * system.
+ * - `stat`: the directory is on a local file system, so call `stat` on each file.
+ * - `no devices`: a listing of the directory showed no devices, so only files that have been deleted need a `stat`.
+ * - `ignore`: the directory is on a remote or `nodev` file system, so do not examine its files.
+ * - `check mount`: the files may be on different file systems, so look up each file's mount first.
  */
 type CheckMethod = 'stat' | 'no devices' | 'ignore' | 'check mount';
 
