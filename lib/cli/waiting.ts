@@ -21,8 +21,8 @@ export class Waiting {
   /**
    * Returns a phrase such as "waiting for vfat", or `undefined` if nothing is being waited for.
    *
-   * Some of the modules that we began to wait for may have become unused since. So the phrase preferably names a module
-   * whose reference count is still above 0. The second choice is the module that `--protect` blocked most recently.
+   * We may be waiting for several modules, but the phrase names only one. It names a module that is still in use if
+   * there is one, and otherwise the module that `--protect` blocked most recently.
    */
   describe(formatName = (name: string) => name): string | undefined {
     const modules = [...this.#modules];

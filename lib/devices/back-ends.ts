@@ -23,10 +23,10 @@ export function contextOf(loaded: ModuleInfo[]): Context {
 export type BackEnd = (device: DeviceEvidence, context: Context) => string[];
 
 /**
- * Creates a function that identifies a device's module by the text of one of the device's sysfs attributes.
+ * Creates a function that finds a device's module by reading one sysfs attribute.
  *
  * @param path The attribute's path, relative to the device's directory.
- * @param texts Maps each module's name to the text that the attribute starts with for that module's devices.
+ * @param texts Maps module names to prefixes. A device belongs to a module if the attribute starts with its prefix.
  */
 export function byAttribute(path: string | ((node: string) => string), texts: Record<string, string>): BackEnd {
   return ({ node, read }) => {
@@ -103,9 +103,9 @@ export const watchdog: BackEnd = (device, context) => {
   if (known.length > 0 || device.drivers.length > 0) return [...core, ...known];
   const inUse = [...context.modules.values()].filter(mayHaveUsers).map(({ name }) => name);
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
-  // List the watchdog drivers that cannot own this device. The drivers in `IDENTITIES` cannot, because we would have
-  // recognized their devices above. If the device is not registered with the `watchdog` core module, then the drivers
-  // that use that core module cannot own it either.
+  // Rule out two groups of drivers as the owner of this device:
+  // - The drivers in `IDENTITIES`, whose devices were already matched above.
+  // - The drivers that depend on the `watchdog` module, if this device is not registered with that module.
   const ruledOut = [
     ...Object.keys(IDENTITIES),
     ...(core.length > 0 ? [] : (context.modules.get('watchdog')?.holders ?? [])),

@@ -28,8 +28,8 @@ interface Family {
    */
   backEnd?: BackEnd;
   /**
-   * Replaces modules that claims.ts would wrongly report as being used by a device of this family. Each key is a wrong
-   * module. Its value is the module that is really used, or `null` if there is none.
+   * Corrections to the guesses that claims.ts makes for these devices. Maps each wrongly guessed module to the module
+   * that the device really uses, or to `null` if there is none.
    */
   instead?: Record<string, string | null>;
   /** If true, only this entry is used for the device, and the general rules are skipped. */
@@ -74,8 +74,8 @@ const FAMILIES: Family[] = [
     only: true,
   },
 
-  // The bsg and sg nodes access a SCSI device directly, so they do not reference its disk or tape driver. An open sg
-  // node references the host adapter's driver, but an open bsg node does not.
+  // Opening a bsg or sg node bypasses the SCSI disk or tape driver, so it does not raise that driver's reference count.
+  // Opening an sg node does raise the count of the host adapter's driver, but opening a bsg node does not.
   { nodes: 'bsg/*', only: true },
   { nodes: 'scsi_generic/*', instead: { ...SCSI_HOSTS, sd_mod: null, sr_mod: null, st: null, ch: null, ses: null } },
   { nodes: 'block/sd* block/sr* scsi_tape/*', instead: SCSI_HOSTS },
@@ -108,8 +108,8 @@ const FAMILIES: Family[] = [
 
   // An open /dev/kvm uses either kvm_intel or kvm_amd. Only one of them can be loaded, and the other is ignored.
   { nodes: 'misc/kvm', pins: ['kvm_intel', 'kvm_amd'] },
-  // ipmi_watchdog has no other device than /dev/watchdog. So if that module is in use at all, the process that has
-  // /dev/watchdog open must be its user.
+  // /dev/watchdog is the only device that ipmi_watchdog provides. So if ipmi_watchdog is in use, we attribute that to
+  // the process that has /dev/watchdog open.
   { nodes: 'misc/watchdog', pins: ['ipmi_watchdog'], backEnd: watchdog, instead: { watchdog: null } },
   { nodes: 'watchdog/*', backEnd: watchdog, instead: { watchdog: null } },
   // A VFIO container (/dev/vfio/vfio) references the IOMMU driver only after a VFIO group has been added to it.
@@ -130,7 +130,8 @@ const FAMILIES: Family[] = [
 
   // An open flash device may also reference the module that emulates it, or the driver of its SPI controller.
   { nodes: 'mtd/*', backEnd: flash },
-  // These virtual I2C adapters, cameras and SCSI targets have no parent driver, so a sysfs attribute identifies them.
+  // These virtual I2C adapters, cameras and SCSI targets have no parent device whose driver would reveal their module.
+  // We recognize the module from a sysfs attribute instead.
   { nodes: 'i2c-dev/*', backEnd: byAttribute('name', { i2c_stub: 'SMBus stub driver' }) },
   { nodes: 'video4linux/*', backEnd: byAttribute('max_openers', { v4l2loopback: '' }) },
   { nodes: 'uio/*', backEnd: byAttribute('name', { target_core_user: 'tcm-user/' }) },

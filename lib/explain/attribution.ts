@@ -31,8 +31,8 @@ const leastReferences = (uses: Use[]): number => new Set(uses.map(({ device }) =
 /**
  * Selects the processes, mounts and sockets to report as users of a module.
  *
- * Some candidates are only guesses, so they are checked against the module's reference count. If the count is too low
- * for all of the candidates, the least certain ones are dropped. If it is still too low, none is reported.
+ * Some candidates are only guesses. If all candidates together would need more references than the module has, the
+ * least certain ones are dropped. If the rest still need too many, none is reported.
  *
  * @param available The module's reference count, minus one for each module that depends on it.
  */

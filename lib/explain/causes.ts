@@ -16,9 +16,9 @@ export interface Cause {
    * directory only if the hint is correct for every module in that directory.
    */
   modules?: RegExp;
-  /** Show this entry as a guess for modules that depend on one of these modules, if no better entry matches them. */
+  /** If a module has no better hint and depends on one of these modules, this entry is shown as a possible cause. */
   relatedDependencies?: string[];
-  /** Show this entry as a guess for modules whose path in modules.dep matches, if no better entry matches them. */
+  /** If a module has no better hint and its path matches this pattern, this entry is shown as a possible cause. */
   relatedPaths?: RegExp;
   /** What holds the reference, as text that follows the words "held by". */
   heldBy: string;
@@ -252,8 +252,9 @@ const DELETED_NODES = "`find /proc/*/fd -lname '/dev/dri/* (deleted)' -o -lname 
 /**
  * Hints about what keeps a graphics driver in use.
  *
- * Only the hints for a few drivers, such as i915 and radeon, mention the text console. The console holds a reference to
- * the module that implements the framebuffer, and for most cards that is a DRM helper module, not the driver.
+ * The text console holds a reference to whichever module implements the framebuffer. For most cards that is a DRM
+ * helper module, so their hints omit the console. A few drivers, such as i915 and radeon, implement the framebuffer
+ * themselves, so their hints mention the console.
  */
 const DISPLAYS: Cause[] = [
   // For HDMI audio, the sound driver holds a reference to Intel's graphics drivers. It holds none to other vendors'

@@ -44,10 +44,8 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
    */
   hiddenInterfaces?: true;
   /**
-   * The network interfaces that might belong to the module, because sysfs does not show which driver they have.
-   *
-   * This field is present only if the list is complete. It is omitted if other network namespaces might contain more
-   * such interfaces, and `hiddenInterfaces` is then the only sign of them.
+   * Network interfaces whose driver sysfs does not show, and which therefore might belong to this module. If other
+   * network namespaces might contain more of them, this field is omitted and only `hiddenInterfaces` is set.
    */
   possibleInterfaces?: { name: string; up: boolean }[];
   /** The disks that unloading the module would remove, such as `sda`. This is omitted if there are none. */

@@ -26,7 +26,7 @@ export interface Machine {
   context: Context;
 }
 
-/** Finds the users of modules that are not processes: mounts, disks that the kernel keeps open, and sockets. */
+/** Finds all module users other than processes: mounts, disks that the kernel keeps open, and sockets. */
 export function usesByKernel({ reader, mounts, sockets, devices, aliases, context }: Machine): Use[] {
   const disks = new DiskTable(reader);
   const types = parseAliases(aliases, 'fs-');

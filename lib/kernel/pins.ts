@@ -22,11 +22,9 @@ function mayHaveNode(device: string): boolean {
 }
 
 /**
- * Finds the drivers that may be holding a reference to `module`. For example, for an audio codec's driver it finds the
- * sound controller's driver, because the controller is the codec's parent in sysfs.
- *
- * The result has one list for each device that `module` drives. Each list has the drivers of that device's parents,
- * nearest first.
+ * The driver of a parent device can keep the driver of a child device in use. For example, a sound controller's driver
+ * keeps its codec's driver in use. For each device that `module` drives, this returns the drivers of that device's
+ * parents, nearest first.
  */
 export function readPins(module: string): string[][] {
   const devices = boundDevices(module);
@@ -34,8 +32,8 @@ export function readPins(module: string): string[][] {
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // If one of the module's devices has a device node, as a disk does, the module may be in use because that node is
-  // open or mounted. Do not blame the parent device's driver in that case. Our callers would unload that driver first,
-  // and it could be the controller of a mounted disk.
+  // Normally we assume that the parent device's driver is what keeps this module in use. But if one of the module's
+  // devices has a node in /dev, the real cause may be that the node is open or mounted, so return no drivers. Our
+  // callers unload the returned drivers first, and one of those could be the controller of a mounted disk.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

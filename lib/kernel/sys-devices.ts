@@ -4,8 +4,8 @@ import { readFolder, readSymlink } from '../base/files';
 import { sysfsFolder } from './sys-module';
 
 /**
- * Buses such as PCI and USB that only transport data. On these buses, the host controller's driver and a device's
- * driver hold no references to each other, so a search up the device tree for references can stop there.
+ * The buses, such as PCI and USB, on which the controller's driver and a device's driver never keep each other loaded.
+ * When we walk up a device's parents in sysfs to find related drivers, we stop at one of these buses.
  */
 export const TRANSPORT_BUSES: ReadonlySet<string> = new Set([
   ...['pci', 'usb', 'virtio', 'vmbus', 'xen', 'xen-backend'],

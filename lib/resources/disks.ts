@@ -41,8 +41,8 @@ export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string):
 }
 
 /**
- * Returns the disks that belong to a module. For a multipath disk, `otherPaths` is set to the disk's connections that
- * do not involve this module.
+ * Returns the disks that belong to a module. If a disk can be reached by several routes (multipath), its `otherPaths`
+ * field lists the routes that do not go through this module.
  *
  * @param below The disks that were found below the module's devices in sysfs.
  * @param nonEmpty All disks on the machine whose size is not 0.

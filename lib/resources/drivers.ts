@@ -27,9 +27,9 @@ export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]
   const registeredByLibrary = ofLibraries.filter((folder) =>
     isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
   );
-  // The search above looks only at loaded modules, so it misses a USB gadget driver such as g_ether if the library that
-  // registers it (libcomposite) is built into the kernel. For that case, look on the gadget bus for a driver with the
-  // module's name. Do not search other buses like this, because a matching name there could be a coincidence.
+  // A USB gadget driver such as g_ether is registered by libcomposite, so the search above finds it under that module.
+  // That fails if libcomposite is built into the kernel, so also look on the gadget bus for a driver with the module's
+  // name. On other buses, a matching name could be a coincidence.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
   return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }

@@ -11,8 +11,9 @@ const ETHERNET = 1;
 const INFINIBAND = 32;
 
 /**
- * A table of the modules that create network interfaces on another driver's adapter. In each entry, `below` names that
- * driver and `type` is the hardware type of the interfaces. If either field is missing, any value matches.
+ * Some modules create network interfaces for an adapter that a different module drives. In each entry, `modules` are
+ * the modules that create the interfaces, `below` is the adapter's driver, and `type` is the interfaces' hardware type.
+ * An omitted `below` or `type` matches anything.
  */
 const SHARED_ADAPTERS: { modules: string[]; below?: string; type?: number }[] = [
   // ib_ipoib creates the IP interfaces of every InfiniBand adapter, whichever module drives the adapter.

@@ -16,8 +16,8 @@ export interface Resource {
   /** True for a network interface that is down. Every other resource is assumed to be in use. */
   idle?: boolean;
   /**
-   * True for a network interface if another network namespace may exist. Interfaces there, such as a container's
-   * macvlan, could be stacked on this one without being visible in sysfs.
+   * True if this network interface may have others stacked on it that sysfs does not show, such as a container's
+   * macvlan. That is possible whenever another network namespace may exist.
    */
   mayHaveHiddenUppers?: boolean;
   /** Unloading any one of these modules removes the resource. */

@@ -57,9 +57,9 @@ export function virtualInterfaces(): Resource[] {
         ? { kind: 'interface', path, idle, removedWith: [provider] }
         : { kind: 'possible interface', path, idle, removedWith: [] };
     });
-  // sysfs lists only the interfaces in our own network namespace. Any other namespace has at least a loopback interface
-  // that is missing from the list, and `complete` is then false. Do not rely on `complete` in a container, because some
-  // container runtimes provide an imitation of /sys.
+  // Check whether other network namespaces exist. Each has at least a loopback interface, which `interfacesIn` can
+  // count but not list, so it returns `complete: false`. In a container, /sys may be an imitation with wrong counts, so
+  // there we always assume that other namespaces exist.
   const seesAll = complete && inInitialPidNamespace();
   return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }

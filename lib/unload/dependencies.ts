@@ -45,10 +45,10 @@ export class Dependencies {
   }
 
   /**
-   * Records that a module was unloaded, and returns the dependencies that have become candidates for unloading.
+   * Records that `name` was unloaded, and returns the modules that it depended on, which may now be unused.
    *
-   * If the module was unloaded only to make way for a requested module, this returns nothing yet, because the request
-   * could still fail. Its dependencies are returned when this method is called for the requested module.
+   * If `name` was unloaded only because it depends on a requested module, the result is empty for now. Its dependencies
+   * are held back until the requested module has been unloaded too, because that could still fail.
    */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;

@@ -84,9 +84,9 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   const wanted = new Set(options.holders ? postOrder(names, snapshotOf(list ?? [], real.readPins).holdersOf) : names);
   const simulationOptions = { ...options, wait: 0, isolate: false, onProgress: undefined };
 
-  // The kernel does not say who holds a module's references, so the simulation has to guess when they are released. It
-  // treats a module as unused once its dependents have been unloaded. If there are no dependents, it waits instead for
-  // the unload of the drivers that seem to use the module (see kernel/pins.ts).
+  // The kernel does not say who holds a module's references, so the simulation guesses. A module with dependents counts
+  // as unused once they are unloaded. A module without dependents counts as unused once the drivers that seem to use it
+  // are unloaded (see kernel/pins.ts).
   const releasedWithOwners: ReleaseRule = (module, { modules, holdersOf, pinsOf }) => {
     if (!wanted.has(module.name)) return false;
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
@@ -100,9 +100,8 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
 
   const certain = new Set(expected.unloaded);
   const withoutUsers = simulatedSystem(list, real, () => true);
-  // Unloading one module can bring down another module's interface, which `protect` then no longer protects. A real run
-  // with `wait` would notice that and unload the second module too. To list such modules in `mayUnload`, simulate as if
-  // interfaces were not protected.
+  // `protect` guards only interfaces that are up. Unloading module A can set module B's interface to down, and a real
+  // run with `wait` would then unload B too. To make B appear in `mayUnload`, simulate without protecting interfaces.
   const protect = options.wait ? options.protect?.filter((part) => part !== 'interfaces') : options.protect;
   const possible = await new Job(names, { ...simulationOptions, protect, ignoreMissing: true }, withoutUsers).run();
   if (possible.stoppedBy) return stopped(possible.stoppedBy);

@@ -36,8 +36,8 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
 }
 
 /**
- * Returns whether it is useful to poll the module's reference count while waiting after this error. It is not useful if
- * the `protect` option refused the module or the cause of an EBUSY is unknown, because the count may already be 0.
+ * Returns whether to watch the module's reference count to decide when to retry. If `protect` refused the module, or an
+ * EBUSY has no known cause, the count may already be 0, so it would not tell us when to retry.
  */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
   return refusal.code === 'EAGAIN' ? !isProtected(refusal) : refusal.reason !== 'unknown';
@@ -51,8 +51,8 @@ export class Job {
   /** The time at which the `wait` option expires. */
   readonly #deadline: number;
   /**
-   * Whether the next step may use force or may wait. It starts out allowing neither, and is updated only after every
-   * remaining module has been tried without force. Force is therefore never the first attempt.
+   * What the next step is allowed to do: use force, wait, both or neither. Both are forbidden until every remaining
+   * module has been tried once without force, so force is never the first attempt.
    */
   #allowed: Allowed = { forceFor: new Set(), forceInUse: false, mayWait: false };
   /**
@@ -91,8 +91,8 @@ export class Job {
   async #runStep(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        // Compare the time with the `wait` deadline before trying the modules. If the deadline passes during the
-        // attempts, `mayWait` is still true, so the loop makes one more normal attempt before it turns to force.
+        // Check the `wait` deadline before the attempts, not after them. That way, a busy module is forced only if a
+        // normal attempt that began after the deadline has failed too.
         const mayWait = this.#system.now() < this.#deadline;
         const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();

@@ -37,8 +37,8 @@ export interface Plan {
   /** True if the plan is incomplete. After its steps, reference counts must be read again and a new plan made. */
   partial?: boolean;
   /**
-   * A module that blocks the plan because the kernel would refuse to unload it. Its fields are a prediction: they show
-   * the module as it would be after the modules that depend on it were unloaded.
+   * A module that the kernel would refuse to unload, which blocks the plan. Its `refCount` and `holders` are not the
+   * current values, but those predicted for after its dependents are unloaded.
    */
   obstacle?: ModuleInfo;
 }
@@ -74,14 +74,14 @@ export class Planner {
     const { unloadable, obstacles } = this.#simulate(ordered);
 
     const blocker = this.#chooseBlocker(obstacles);
-    // Cache the failure, so that planning for the other requested modules does not repeat this work. Do not cache it if
-    // `blocker` may be in use by another driver, because that driver could be one of the modules that we unload next.
+    // Remember that `blocker` blocks this module, so that later plans need not work it out again. Skip this if another
+    // driver may be using `blocker`: we might unload that driver next, which would free `blocker`.
     if (blocker && this.#snapshot.pinsOf(blocker.name).length === 0) this.#blocked.set(name, blocker);
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
     const steps = stepsUntilRecheck(unloadable, ordered, this.#snapshot);
-    // If two modules appear to use each other, the simulation cannot unload either of them, but it reports neither as
-    // an obstacle. Mark the plan as partial then, so that the caller plans again instead of assuming success.
+    // If two modules appear to use each other, the simulation leaves both loaded without reporting an obstacle, which
+    // would look like success. Mark the plan as partial in that case, so that the caller plans again.
     const isUndecided = obstacles.length === 0 && !unloadable.includes(name);
     return { steps, partial: steps.length < unloadable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }
@@ -121,7 +121,7 @@ export class Planner {
    * Predicts a module's state after its dependents have been unloaded. The prediction is optimistic: if the module has
    * any dependents, we assume that unloading them brings its reference count to 0.
    *
-   * @param pinners Other drivers that will be unloaded first, each of which is expected to release one reference.
+   * @param pinners Drivers that hold a reference to this module without depending on it. They are unloaded first too.
    */
   #stateWhenReached(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
     const { name, refCount } = module;
@@ -149,9 +149,10 @@ export class Planner {
 }
 
 /**
- * Returns `root` and all modules that depend on it, in an order in which they can be unloaded. A module always comes
- * after its dependents. Some drivers also use each other without a dependency (see kernel/pins.ts), so that, for
- * example, a sound codec's driver comes after the sound controller's driver.
+ * Returns `root` and all modules that depend on it, in an order in which they can be unloaded.
+ *
+ * A module comes after its dependents. It also comes after any driver that holds a reference to it without depending on
+ * it (see kernel/pins.ts). For example, a sound codec's driver comes after the sound controller's driver.
  */
 function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): PlannedModule[] {
   const tree = new Set(postOrder([root], holdersOf));
@@ -159,20 +160,17 @@ function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): P
   const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
   const acyclic = new Set<string>();
   return postOrder([root], before).map((name) => {
-    // Every module that uses this one should already be in the order. If one is not, the modules seem to use each other
-    // in a cycle, so we cannot unload them first. Return no `pinners` then, and the module's references will count as a
-    // real user's.
+    // The drivers that use a module must be unloaded before it. That is impossible if modules seem to use each other in
+    // a cycle. For such a module, return an empty `pinners` list, so that the plan does not expect it to become unused.
     if (before(name).every((other) => acyclic.has(other))) acyclic.add(name);
     return { name, holders: holdersOf(name), pinners: acyclic.has(name) ? pinnersOf(name) : [] };
   });
 }
 
 /**
- * Shortens a plan, so that the caller plans again as soon as one of its assumptions can be checked.
- *
- * Suppose that module A is in use, and the plan assumes that module B is what uses it. The plan is then cut off right
- * after B. If A is still in use after B is unloaded, the new plan will see that, and no more modules are unloaded in
- * vain.
+ * A plan may rely on a guess that module B is what keeps module A in use. This function cuts the plan off right after
+ * B, so that the caller plans again. If A is still in use then, the guess was wrong, and no more modules are unloaded
+ * in vain.
  */
 function stepsUntilRecheck(steps: string[], ordered: PlannedModule[], { modules }: Snapshot): string[] {
   const positions = new Map(steps.map((name, index) => [name, index]));

@@ -49,8 +49,7 @@ export interface Situation {
   /** The time at which the `wait` option expires. */
   deadline: number;
   /**
-   * Set while another process is loading or unloading a dependent module. It is the deadline for that process to
-   * finish.
+   * If another process is loading or unloading a dependent module, this is the time at which we stop waiting for it.
    */
   settleUntil: number | undefined;
   /** How many milliseconds it took to read /sys for the `protect` option in the latest attempt. */
@@ -113,8 +112,8 @@ function toForce(refused: RefusedModule[], allowed: Allowed, refCountOf: Situati
 }
 
 /**
- * Returns whether force is worth trying on a requested module that has failed to unload. It is not if the failure was
- * in a dependent module, if the `protect` option caused it, or if force has already been tried.
+ * Returns whether to try force on a requested module that failed to unload. Returns false if the failure was in a
+ * dependent module, was caused by the `protect` option, or happened in spite of force.
  */
 function forceMightHelp({ name, refusal }: RefusedModule, { forceFor }: Allowed): boolean {
   return refusal.module === name && !isProtected(refusal) && forceFor.has(name) && !wasForced(refusal);

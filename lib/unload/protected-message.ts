@@ -1,8 +1,8 @@
 // Builds the message of a `ModuleProtectedError`.
 //
-// The message never advises bringing an interface down or detaching a disk. The user would lose it at once, and the
-// unload might still fail for another reason. Instead, the message says how to relax the `protect` option. With that
-// remedy, the interface or disk is lost only if its driver really is unloaded.
+// The message advises relaxing the `protect` option, because then an interface or disk is lost only if its driver is
+// really unloaded. It never advises bringing the interface down or detaching the disk. The user would then lose the
+// interface or disk even if the unload failed for another reason.
 import { shortList, printable } from '../base/text';
 import { namesOf } from '../resources/names';
 import type { Category } from '../resources/reader';
@@ -11,8 +11,8 @@ import type { Resource } from '../resources/types';
 const MOST_NAMED = 20;
 
 /**
- * For each kind of disk or interface, a function that builds its part of the error message. The function takes the
- * words that refer to the affected modules (such as "it"), and the names of the disks or interfaces.
+ * For each kind of disk or interface, a function that builds its part of the error message. In "unloading it would
+ * remove disks (sda)", for example, `modules` is "it" and `names` is "sda".
  */
 const CAUSES: { kind: Resource['kind']; cause: (modules: string, names: string) => string }[] = [
   { kind: 'disk', cause: (modules, names) => `unloading ${modules} would remove disks (${names})` },

@@ -19,11 +19,10 @@ export class Protection {
   readonly #state: JobState;
   readonly #system: System;
   /**
-   * A cache of each module's disks and active interfaces. It is kept until the unload next pauses for the `wait`
-   * option.
+   * Caches each module's disks and active interfaces. The cache is cleared only when we sleep before a retry.
    *
-   * Because of the cache, an interface that was up stays protected even if one of our own unloads brings it down. For
-   * example, unloading the bonding driver brings down the bond's member interfaces.
+   * Using stale data is deliberate. Unloading the bonding driver, for example, brings the bond's member interfaces
+   * down. The cache still shows them as up, so their driver stays protected.
    */
   readonly #found = new Map<string, Resource[]>();
 

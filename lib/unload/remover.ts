@@ -193,10 +193,10 @@ export class Remover {
   }
 
   /**
-   * Returns the system call flags to record in an error that we report without making the call.
+   * Some errors are reported without calling delete_module. This returns the `flags` value to store in such an error.
    *
-   * If the caller asked for force but this kernel ignores it, the force flag O_TRUNC is included. The error's message
-   * is built from its flags, and then explains that force had no effect.
+   * The error's message is built from its flags. So if the caller asked for force and this kernel ignores it, we
+   * include the force flag O_TRUNC, to make the message say that force had no effect.
    */
   #flagsToReport(obstacle: ModuleInfo): number {
     const forceWasAskedFor = this.#options.force && this.#state.requested.has(obstacle.name);

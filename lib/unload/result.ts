@@ -12,8 +12,9 @@ export interface UnloadResult {
    */
   mayUnload?: string[];
   /**
-   * In the result of a dry run, the modules whose unload is expected but might fail. A real run would stop at such a
-   * module, or might force it if the `force` option is set. This field is omitted if there are none.
+   * Set only by a dry run. Lists the modules that will probably be unloaded, but that the kernel might refuse. If it
+   * does refuse one, a real run stops there, or may force the module if `force` is set. This field is omitted if there
+   * are none.
    */
   mayStop?: string[];
 }

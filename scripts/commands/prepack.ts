@@ -12,8 +12,8 @@ import { COMPILER, installPackages, isInstalled } from '../on-host/setup/host';
 
 async function prebuildForPublish(): Promise<void> {
   const compilers = TARGETS.map(({ triplet }) => [`g++-${triplet.replace('_', '-')}`, `${triplet}-g++`] as const);
-  // g++ provides the compiler for this machine's own architecture. Install it in a separate, earlier call, so that the
-  // next call finds that compiler already present and installs only the cross compiler.
+  // `compilers` lists a compiler for each target architecture, including this machine's own. Install g++ first, because
+  // it provides that one. The second `installPackages` call then has only the cross compiler left to install.
   await installPackages({ ...COMPILER, ...DOWNLOADER });
   await installPackages(Object.fromEntries(compilers));
   await Promise.all(

@@ -7,9 +7,7 @@ import { deviceNumber } from './open-devices';
 import type { ScanReader } from './scan-reader';
 
 export interface Disk extends OpenDevice {
-  /**
-   * True if the device is set up in a way that references its driver, like a loop device that is attached to a file.
-   */
+  /** True if the device keeps its driver in use even when nobody has it open, as an attached loop device does. */
   attached: boolean;
   /** What keeps the device open inside the kernel: `swap`, or the block devices that are built on top of it. */
   usedBy: string[];

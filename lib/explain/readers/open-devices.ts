@@ -31,9 +31,9 @@ function asDevice(stats: Stats, path: string): OpenDevice | null {
 type CheckMethod = 'stat' | 'no devices' | 'ignore' | 'check mount';
 
 /**
- * The number of open files in one directory at which we list the directory instead of calling `stat` on each file. Both
- * show whether a file is a device. A listing is about three times cheaper per file, but it also reads files that are
- * not open.
+ * Once this many open files are in one directory, we list the directory instead of calling `stat` on each file. Either
+ * way shows which files are devices. Listing is about three times cheaper per entry, but includes files that nobody has
+ * open.
  */
 const WORTH_LISTING = 32;
 
@@ -94,11 +94,11 @@ export class DeviceFinder {
   }
 
   /**
-   * Returns true if the directory that contains an open file is known to have no device nodes. The caller can then skip
-   * the directory's other files.
+   * Lists the directory that contains an open file, and returns true if it has no device nodes. The caller can then
+   * skip the directory's other files.
    *
-   * The directory is not listed if its path crosses a remote file system, where that could hang, or if something has
-   * been mounted over it. The answer is then false.
+   * Returns false without listing anything if the path crosses a remote file system, which could hang, or if something
+   * is mounted over the directory.
    */
   #hasNoNode(link: string, path: string, pid: number): boolean {
     const view = this.#mounts.views.get(pid) ?? '';
