@@ -103,13 +103,10 @@ export const watchdog: BackEnd = (device, context) => {
   if (known.length > 0 || device.drivers.length > 0) return [...core, ...known];
   const inUse = [...context.modules.values()].filter(mayHaveUsers).map(({ name }) => name);
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
-  // Rule out two groups of drivers as the owner of this device:
-  // - The drivers in `IDENTITIES`, whose devices were already matched above.
-  // - The drivers that depend on the `watchdog` module, if this device is not registered with that module.
-  const ruledOut = [
-    ...Object.keys(IDENTITIES),
-    ...(core.length > 0 ? [] : (context.modules.get('watchdog')?.holders ?? [])),
-  ];
+  // The devices of these drivers were already recognized above, so this device is not one of theirs.
+  const ruledOut = Object.keys(IDENTITIES);
+  // An old-style device, which bypasses the `watchdog` core module, cannot belong to a driver that uses that module.
+  if (core.length === 0) ruledOut.push(...(context.modules.get('watchdog')?.holders ?? []));
   const drivers = inUse.filter((name) => isDriver(name) && !ruledOut.includes(name));
   return drivers.length === 1 ? [...core, ...drivers] : core;
 };

@@ -32,8 +32,7 @@ export function readPins(module: string): string[][] {
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // Normally we assume that the parent device's driver is what keeps this module in use. But if one of the module's
-  // devices has a node in /dev, the real cause may be that the node is open or mounted, so return no drivers. Our
-  // callers unload the returned drivers first, and one of those could be the controller of a mounted disk.
+  // If the module has a device node, its user is more likely a process or a mount than another driver. Report no drivers
+  // then, because a wrong guess could make us unload the controller of a mounted disk.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

@@ -57,9 +57,8 @@ export function virtualInterfaces(): Resource[] {
         ? { kind: 'interface', path, idle, removedWith: [provider] }
         : { kind: 'possible interface', path, idle, removedWith: [] };
     });
-  // Check whether other network namespaces exist. Each has at least a loopback interface, which `interfacesIn` can
-  // count but not list, so it returns `complete: false`. In a container, /sys may be an imitation with wrong counts, so
-  // there we always assume that other namespaces exist.
+  // Every network namespace has its own `lo`, so the list is complete only if there is no other namespace. A container
+  // may have a fake /sys, so we never treat the list as complete there.
   const seesAll = complete && inInitialPidNamespace();
   return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }

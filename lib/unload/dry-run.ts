@@ -84,12 +84,12 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   const wanted = new Set(options.holders ? postOrder(names, snapshotOf(list ?? [], real.readPins).holdersOf) : names);
   const simulationOptions = { ...options, wait: 0, isolate: false, onProgress: undefined };
 
-  // The kernel does not say who holds a module's references, so the simulation guesses. A module with dependents counts
-  // as unused once they are unloaded. A module without dependents counts as unused once the drivers that seem to use it
-  // are unloaded (see kernel/pins.ts).
+  // The kernel does not say who holds a module's references, so the simulation has to guess when they are released.
   const releasedWithOwners: ReleaseRule = (module, { modules, holdersOf, pinsOf }) => {
     if (!wanted.has(module.name)) return false;
+    // Assume that a module becomes unused once all of the modules that depend on it are unloaded.
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
+    // If nothing depends on the module, assume that each unloaded driver that was using it releases one reference.
     const ended = pinsOf(module.name).filter((owners) => owners.some((one) => wanted.has(one) && !modules.has(one)));
     return ended.length >= nonHolderReferences(module);
   };

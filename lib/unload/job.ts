@@ -35,12 +35,12 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
   return { ...progress, disks, interfaces, ...(hiddenInterfaces && { hiddenInterfaces }) };
 }
 
-/**
- * Returns whether to watch the module's reference count to decide when to retry. If `protect` refused the module, or an
- * EBUSY has no known cause, the count may already be 0, so it would not tell us when to retry.
- */
+/** Returns true if the module can be retried as soon as its reference count drops to 0. */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
-  return refusal.code === 'EAGAIN' ? !isProtected(refusal) : refusal.reason !== 'unknown';
+  // The `protect` option refuses a module regardless of its reference count.
+  if (refusal.code === 'EAGAIN') return !isProtected(refusal);
+  // An unexplained EBUSY may mean that the module has no exit function, which a count of 0 does not change.
+  return refusal.reason !== 'unknown';
 }
 
 export class Job {

@@ -74,9 +74,9 @@ export class Planner {
     const { unloadable, obstacles } = this.#simulate(ordered);
 
     const blocker = this.#chooseBlocker(obstacles);
-    // Remember that `blocker` blocks this module, so that later plans need not work it out again. Skip this if another
-    // driver may be using `blocker`: we might unload that driver next, which would free `blocker`.
-    if (blocker && this.#snapshot.pinsOf(blocker.name).length === 0) this.#blocked.set(name, blocker);
+    // If another driver is using the blocking module, unloading that driver later could still free it.
+    const mayBecomeFree = blocker && this.#snapshot.pinsOf(blocker.name).length > 0;
+    if (blocker && !mayBecomeFree) this.#blocked.set(name, blocker);
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
     const steps = stepsUntilRecheck(unloadable, ordered, this.#snapshot);

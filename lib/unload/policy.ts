@@ -111,12 +111,11 @@ function toForce(refused: RefusedModule[], allowed: Allowed, refCountOf: Situati
     .map(({ name }) => name);
 }
 
-/**
- * Returns whether to try force on a requested module that failed to unload. Returns false if the failure was in a
- * dependent module, was caused by the `protect` option, or happened in spite of force.
- */
+/** Returns whether it is worth forcing a requested module after this error. */
 function forceMightHelp({ name, refusal }: RefusedModule, { forceFor }: Allowed): boolean {
-  return refusal.module === name && !isProtected(refusal) && forceFor.has(name) && !wasForced(refusal);
+  // Forcing a module does not help if the error is about one of the modules that depend on it.
+  if (refusal.module !== name) return false;
+  return forceFor.has(name) && !isProtected(refusal) && !wasForced(refusal);
 }
 
 /**

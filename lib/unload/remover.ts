@@ -193,10 +193,8 @@ export class Remover {
   }
 
   /**
-   * Some errors are reported without calling delete_module. This returns the `flags` value to store in such an error.
-   *
-   * The error's message is built from its flags. So if the caller asked for force and this kernel ignores it, we
-   * include the force flag O_TRUNC, to make the message say that force had no effect.
+   * Returns the `flags` for an error that we predict without making the system call. The force flag is included if the
+   * caller asked for force on a kernel that ignores it. The error message then adds "force had no effect".
    */
   #flagsToReport(obstacle: ModuleInfo): number {
     const forceWasAskedFor = this.#options.force && this.#state.requested.has(obstacle.name);

@@ -18,10 +18,10 @@ const FAULTS = { 5: 'a bad page', 7: 'an oops', 9: 'a warning' };
  */
 export function faultReport(log: string): string | undefined {
   const [, before, during = '', after] = log.split(MARK);
-  // The kernel sets a taint bit for each kind of fault, and we normally report only the bits that the command added. A
-  // bit that was already set during boot would hide a second fault of that kind, so if the command's log has a stack
-  // trace, we report all bits.
-  const added = Number(after) & (during.includes('---[ end trace') ? ~0 : ~Number(before));
+  // The kernel sets a taint bit for each kind of fault. Normally, ignore the bits that were already set during boot.
+  const newBits = Number(after) & ~Number(before);
+  // A stack trace means that the command caused a fault, even if the bit for that fault was already set.
+  const added = during.includes('---[ end trace') ? Number(after) : newBits;
   const faults = Object.entries(FAULTS).flatMap(([bit, fault]) => (added & (1 << Number(bit)) ? fault : []));
   if (faults.length === 0) return undefined;
   return `${during.replaceAll('\r', '')}The kernel reported ${faults.join(' and ')}. Its log is above.`;
