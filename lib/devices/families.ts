@@ -101,8 +101,8 @@ const FAMILIES: Family[] = [
   // An open graphics device normally keeps the driver of its PCI device in use. NVIDIA and virtio cards are exceptions,
   // because a separate module (nvidia_drm or virtio_gpu) provides their graphics devices.
   { nodes: 'drm/* graphics/*', instead: { nvidia: 'nvidia_drm', virtio_pci: 'virtio_gpu', virtio_mmio: 'virtio_gpu' } },
-  // NVIDIA's nodes have no entry in sysfs. They are matched by the major number 195, because the name of that major in
-  // /proc/devices changed after driver version 535.
+  // NVIDIA's devices have no entry in sysfs, and their name in /proc/devices differs between driver versions (it
+  // changed after 535). Their major number is always 195.
   { nodes: '195:254', pins: ['nvidia_modeset'], only: true },
   { nodes: '195:* nvidia-caps* nvidia-nvlink:* nvidia-nvswitch:*', pins: ['nvidia'], only: true },
 

@@ -31,8 +31,9 @@ const leastReferences = (uses: Use[]): number => new Set(uses.map(({ device }) =
 /**
  * Selects the processes, mounts and sockets to report as users of a module.
  *
- * Some candidates are only guesses. If all candidates together would need more references than the module has, the
- * least certain ones are dropped. If the rest still need too many, none is reported.
+ * Every open device holds at least one reference, so a module with two references cannot have three open devices. If we
+ * have found too many, some must be wrong guesses. We drop the least certain ones, and if that is not enough, all of
+ * them.
  *
  * @param available The module's reference count, minus one for each module that depends on it.
  */

@@ -10,8 +10,8 @@ const GENERAL =
   'shows who takes each new reference';
 
 /**
- * Matches HD-audio codec drivers and Ethernet PHY drivers, by their path in modules.dep. These are the only modules for
- * which we are sure that the driver of the parent device (the sound controller or network adapter) holds a reference.
+ * Matches the paths of HD-audio codec drivers and Ethernet PHY drivers. These modules are known to be kept in use by
+ * the driver of their sound controller or network adapter. For other kinds of driver, that is only a possibility.
  */
 const HELD_BY_PARENT = /\/snd_hda_codec_\w+$|\/drivers\/net\/phy\//;
 

@@ -11,9 +11,8 @@ const ETHERNET = 1;
 const INFINIBAND = 32;
 
 /**
- * Some modules create network interfaces for an adapter that a different module drives. In each entry, `modules` are
- * the modules that create the interfaces, `below` is the adapter's driver, and `type` is the interfaces' hardware type.
- * An omitted `below` or `type` matches anything.
+ * The modules that create network interfaces on an adapter without being its driver. For example, the entry for mlx4_en
+ * says that unloading it deletes the Ethernet interfaces (`type`) of the adapters that mlx4_core drives (`below`).
  */
 const SHARED_ADAPTERS: { modules: string[]; below?: string; type?: number }[] = [
   // ib_ipoib creates the IP interfaces of every InfiniBand adapter, whichever module drives the adapter.

@@ -100,8 +100,8 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
 
   const certain = new Set(expected.unloaded);
   const withoutUsers = simulatedSystem(list, real, () => true);
-  // `protect` guards only interfaces that are up. Unloading module A can set module B's interface to down, and a real
-  // run with `wait` would then unload B too. To make B appear in `mayUnload`, simulate without protecting interfaces.
+  // During a real run with `wait`, an interface may go down and so lose its protection. This simulation must list every
+  // module that such a run might unload, so it treats interfaces as unprotected when `wait` is set.
   const protect = options.wait ? options.protect?.filter((part) => part !== 'interfaces') : options.protect;
   const possible = await new Job(names, { ...simulationOptions, protect, ignoreMissing: true }, withoutUsers).run();
   if (possible.stoppedBy) return stopped(possible.stoppedBy);

@@ -56,8 +56,8 @@ export class Planner {
   readonly #snapshot: Snapshot;
   readonly #context: PlanContext;
   /**
-   * Maps each requested module that is known to fail to the module that blocks it. This avoids walking the same
-   * dependent modules again for later requests, which would take quadratic time for a long list.
+   * A cache of failed plans. The key is a requested module, and the value is the module that blocks it. Without this
+   * cache, planning for a long list of modules would take quadratic time.
    */
   readonly #blocked = new Map<string, ModuleInfo>();
 

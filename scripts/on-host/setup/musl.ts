@@ -7,8 +7,8 @@ import { type Architecture, unpackPackages } from './debian';
 import { compilerVersion } from './host';
 
 /**
- * The Debian release from which musl and libstdc++ are downloaded. Do not change it lightly: Debian's libstdc++ is
- * built for glibc, and test/musl/glibc-stub.c supplies only the glibc symbols that this release's version needs.
+ * The Debian release from which musl and libstdc++ are downloaded. Debian's libstdc++ needs a few glibc symbols that
+ * musl lacks, and test/musl/glibc-stub.c provides them. If you change the release, that file may need other symbols.
  */
 const RELEASE = 'bookworm';
 const MACHINES = { amd64: 'x86_64', arm64: 'aarch64' };
