@@ -55,6 +55,9 @@ suite('a reference to a graphics module', () => {
 });
 
 suite('a reference to a crypto or watchdog module', () => {
+  // The watchdog tests read the kernel log, which must not contain the messages of earlier tests.
+  beforeEach(() => run('dmesg', '--clear'));
+
   itHolds('md4 algif_hash', 'its algorithm', helper('hash', 'md4'), {
     '/proc/crypto': /module +: md4\n.*\nrefcnt +: [2-9]/,
   });
