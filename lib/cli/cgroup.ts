@@ -46,9 +46,9 @@ function userOf(cgroup: string): string | undefined {
 }
 
 /**
- * Describes the Kubernetes pod or systemd service that manages a container, or else the user who owns it. An
- * administrator needs that user's id to find the container, because `podman ps` lists only the current user's
- * containers.
+ * Returns the Kubernetes pod or systemd service that manages a container. If there is neither, returns the container's
+ * owner, such as "user 1000". An administrator needs to know the owner, because `podman ps` lists only the current
+ * user's containers.
  */
 function ownerOfContainer(above: string): string | undefined {
   if (KUBERNETES_POD.test(above)) return 'a Kubernetes pod';

@@ -19,7 +19,7 @@ export function contextOf(loaded: ModuleInfo[]): Context {
   return { modules: new Map(loaded.map((module) => [module.name, module])), fileOf: moduleFiles(), opened: [] };
 }
 
-/** Returns the names of the modules that implement a device, and that are referenced while the device is open. */
+/** A function that takes an open device and returns the names of the modules that the device keeps in use. */
 export type BackEnd = (device: DeviceEvidence, context: Context) => string[];
 
 /**
@@ -43,10 +43,10 @@ export const soundCard: BackEnd = ({ read }) => {
 };
 
 /**
- * Finds the modules that are in use while a PCM audio device is open. One is the sound card's module. If the card has
- * an audio DSP, the DSP's driver is in use too. Two DSP drivers are detected:
- * - Sound Open Firmware (snd_sof_*), which is the driver of the card's parent device.
- * - Intel's snd_soc_avs, which is in use if the card's module is called snd_soc_avs_*.
+ * Finds the modules that an open audio device (an ALSA PCM) keeps in use. This always includes the sound card's module.
+ *
+ * Some cards also keep the driver of an audio DSP in use. If the card's parent device has a Sound Open Firmware driver
+ * (snd_sof_*), we add that driver. If the card's module is an Intel snd_soc_avs_* module, we add snd_soc_avs.
  */
 export const pcm: BackEnd = (device, context) => {
   const card = soundCard(device, context);
@@ -105,7 +105,7 @@ export const watchdog: BackEnd = (device, context) => {
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
   // The devices of these drivers were already recognized above, so this device is not one of theirs.
   const ruledOut = Object.keys(IDENTITIES);
-  // An old-style device, which bypasses the `watchdog` core module, cannot belong to a driver that uses that module.
+  // If `core` is empty, this device was not created through the `watchdog` module, so rule out all drivers that use it.
   if (core.length === 0) ruledOut.push(...(context.modules.get('watchdog')?.holders ?? []));
   const drivers = inUse.filter((name) => isDriver(name) && !ruledOut.includes(name));
   return drivers.length === 1 ? [...core, ...drivers] : core;

@@ -136,7 +136,7 @@ const FAMILIES: Family[] = [
   { nodes: 'video4linux/*', backEnd: byAttribute('max_openers', { v4l2loopback: '' }) },
   { nodes: 'uio/*', backEnd: byAttribute('name', { target_core_user: 'tcm-user/' }) },
 
-  // The file operations of these nodes are in a library module, which is referenced in addition to the driver.
+  // Opening one of these devices keeps a helper module in use, in addition to the device's driver.
   { nodes: 'mtdblock:*', pins: ['mtd_blkdevs'] },
   { nodes: 'macvtap/* ipvtap/*', pins: ['tap'] },
   { nodes: 'usbmisc/*', pins: ['usbcore'] },

@@ -252,9 +252,8 @@ const DELETED_NODES = "`find /proc/*/fd -lname '/dev/dri/* (deleted)' -o -lname 
 /**
  * Hints about what keeps a graphics driver in use.
  *
- * The text console holds a reference to whichever module implements the framebuffer. For most cards that is a DRM
- * helper module, so their hints omit the console. A few drivers, such as i915 and radeon, implement the framebuffer
- * themselves, so their hints mention the console.
+ * The text console keeps a driver in use only if the driver has its own framebuffer code, as i915 and radeon do. With
+ * other drivers, the console keeps a DRM helper module in use instead.
  */
 const DISPLAYS: Cause[] = [
   // For HDMI audio, the sound driver holds a reference to Intel's graphics drivers. It holds none to other vendors'

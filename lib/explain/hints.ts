@@ -10,8 +10,8 @@ const GENERAL =
   'shows who takes each new reference';
 
 /**
- * Matches the paths of HD-audio codec drivers and Ethernet PHY drivers. These modules are known to be kept in use by
- * the driver of their sound controller or network adapter. For other kinds of driver, that is only a possibility.
+ * Matches the paths of HD-audio codec drivers and Ethernet PHY drivers. Only for these two kinds of module can we say
+ * with confidence that the parent device's driver is what keeps them in use.
  */
 const HELD_BY_PARENT = /\/snd_hda_codec_\w+$|\/drivers\/net\/phy\//;
 

@@ -87,7 +87,8 @@ export class ProcessUses {
   }
 
   /**
-   * Examines a process's open files, either those under /dev or those elsewhere, and records the devices among them.
+   * Records the devices that a process has open. `part` selects whether to examine its files under /dev, or all the
+   * rest.
    */
   add({ pid, thread }: Process, part: 'inDev' | 'elsewhere'): void {
     const { reader, devices, context } = this.#machine;

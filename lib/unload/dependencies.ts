@@ -45,10 +45,10 @@ export class Dependencies {
   }
 
   /**
-   * Records that `name` was unloaded, and returns the modules that it depended on, which may now be unused.
+   * Records that `name` was unloaded, and returns its dependencies, which may now be unused.
    *
-   * If `name` was unloaded only because it depends on a requested module, the result is empty for now. Its dependencies
-   * are held back until the requested module has been unloaded too, because that could still fail.
+   * There is one exception. If a request for `fat` first unloads `vfat`, the dependencies of `vfat` are not returned
+   * until `fat` has been unloaded too. This avoids unloading them for a request that then fails.
    */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;

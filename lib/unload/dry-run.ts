@@ -95,7 +95,7 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   };
   const expected = await new Job(names, simulationOptions, simulatedSystem(list, real, releasedWithOwners)).run();
   if (expected.stoppedBy) return stopped(expected.stoppedBy);
-  // If the simulation unloaded nothing, then no other module can become unused as a result, so `mayUnload` is empty.
+  // The code below looks for more modules that the predicted unloads might free. Skip it if no unloads are predicted.
   if (expected.unloaded.length === 0) return expected;
 
   const certain = new Set(expected.unloaded);

@@ -9,7 +9,7 @@
 // 2. No dependent module is unloaded in vain. `planFor` in plan.ts returns no steps if the unload is known to fail.
 // 3. A busy module does not delay the others. Each round tries every requested module, and `decide` limits each wait to
 //    about a second.
-// 4. Hiding /proc or /sys never causes extra unloads. See `allowed` in remover.ts and `isIdle` in dependencies.ts.
+// 4. If /proc or /sys is unreadable, we are more cautious. See `allowed` in remover.ts and `isIdle` in dependencies.ts.
 // 5. A dry run predicts a real run, because dry-run.ts runs this same loop.
 // 6. Protected modules stay loaded. remover.ts checks before it plans, and calls.ts checks again before each system
 //    call.

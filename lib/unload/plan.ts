@@ -23,8 +23,7 @@ export interface PlanContext {
   /** Returns whether force may be used on a module now, and is expected to work. */
   willForce: (module: ModuleInfo) => boolean;
   /**
-   * The modules that have been unloaded so far. If one of them is loaded again, something must need it, so it is not
-   * unloaded a second time.
+   * The modules that we have unloaded so far. If another program loads one of them again, we do not unload it twice.
    */
   unloaded: ReadonlySet<string>;
   /** Returns a module's current reference count, which may be newer than the count in the snapshot. */
@@ -118,10 +117,10 @@ export class Planner {
   }
 
   /**
-   * Predicts a module's state after its dependents have been unloaded. The prediction is optimistic: if the module has
-   * any dependents, we assume that unloading them brings its reference count to 0.
+   * Predicts a module's state after the other modules that use it have been unloaded. The prediction is optimistic, and
+   * assumes that unloading those modules brings the reference count to 0 wherever that is plausible.
    *
-   * @param pinners Drivers that hold a reference to this module without depending on it. They are unloaded first too.
+   * @param pinners The drivers that use this module without depending on it.
    */
   #stateWhenReached(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
     const { name, refCount } = module;

@@ -11,8 +11,7 @@ import type { Resource } from '../resources/types';
 const MOST_NAMED = 20;
 
 /**
- * For each kind of disk or interface, a function that builds its part of the error message. In "unloading it would
- * remove disks (sda)", for example, `modules` is "it" and `names` is "sda".
+ * For each kind of disk or interface, a function that builds a phrase such as "unloading it would remove disks (sda)".
  */
 const CAUSES: { kind: Resource['kind']; cause: (modules: string, names: string) => string }[] = [
   { kind: 'disk', cause: (modules, names) => `unloading ${modules} would remove disks (${names})` },

@@ -8,7 +8,8 @@ import { ModuleProtectedError } from './protected-error';
 import type { Snapshot } from './snapshot';
 
 /**
- * A requested module that could not be unloaded, with its error. The error may be about a module that depends on it.
+ * A requested module that could not be unloaded, and the error. If `fat` failed because of `vfat`, the error names
+ * `vfat`.
  */
 export interface RefusedModule {
   name: string;

@@ -1,4 +1,4 @@
-// Checks that detect an unsupported host before any VM boots, so that the user gets a short, clear error.
+// Detects an unsupported host before any VM boots, so that the user gets a short, clear error.
 import { spawnSync } from 'node:child_process';
 import { realpathSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
