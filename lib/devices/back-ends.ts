@@ -103,9 +103,9 @@ export const watchdog: BackEnd = (device, context) => {
   if (known.length > 0 || device.drivers.length > 0) return [...core, ...known];
   const inUse = [...context.modules.values()].filter(mayHaveUsers).map(({ name }) => name);
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
-  // The devices of these drivers were already recognized above, so this device is not one of theirs.
+  // Rule out the drivers in `IDENTITIES`. If the device belonged to one of them, the check above would have matched it.
   const ruledOut = Object.keys(IDENTITIES);
-  // If `core` is empty, this device was not created through the `watchdog` module, so rule out all drivers that use it.
+  // If the device was not created through the `watchdog` module, its driver cannot be one that depends on that module.
   if (core.length === 0) ruledOut.push(...(context.modules.get('watchdog')?.holders ?? []));
   const drivers = inUse.filter((name) => isDriver(name) && !ruledOut.includes(name));
   return drivers.length === 1 ? [...core, ...drivers] : core;

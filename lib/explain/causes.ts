@@ -16,15 +16,17 @@ export interface Cause {
    * directory only if the hint is correct for every module in that directory.
    */
   modules?: RegExp;
-  /** If a module has no better hint and depends on one of these modules, this entry is shown as a possible cause. */
+  /**
+   * A fallback for modules that have no hint of their own. This hint is used if they depend on a module listed here.
+   */
   relatedDependencies?: string[];
-  /** If a module has no better hint and its path matches this pattern, this entry is shown as a possible cause. */
+  /** A fallback for modules that have no hint of their own. This hint is used if their path matches this pattern. */
   relatedPaths?: RegExp;
   /** What holds the reference, as text that follows the words "held by". */
   heldBy: string;
   /**
-   * The commands or files that the hint tells the user to check. Leave this out unless they work for every module that
-   * the entry applies to.
+   * Commands or files to suggest to the user, such as `nft list ruleset`. Set this only if the suggestion is valid for
+   * every module that this table entry matches.
    */
   see?: string;
 }

@@ -39,13 +39,13 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
   /** The network interfaces that unloading the module would delete. */
   interfaces: { name: string; up: boolean }[];
   /**
-   * Set if the module may own more interfaces than `interfaces` lists. Those are either of a type that sysfs does not
-   * show, or in another network namespace.
+   * Set if the module may own network interfaces that are missing from `interfaces`. That happens if sysfs does not
+   * show which module owns an interface, or if there are interfaces in another network namespace.
    */
   hiddenInterfaces?: true;
   /**
-   * Network interfaces whose driver sysfs does not show, and which therefore might belong to this module. If other
-   * network namespaces might contain more of them, this field is omitted and only `hiddenInterfaces` is set.
+   * Network interfaces that might belong to this module, since sysfs does not show which driver they use. If other
+   * network namespaces could make this list incomplete, it is omitted, and only `hiddenInterfaces` is set.
    */
   possibleInterfaces?: { name: string; up: boolean }[];
   /** The disks that unloading the module would remove, such as `sda`. This is omitted if there are none. */

@@ -36,8 +36,8 @@ const noDebugger = (): string[] =>
 
 /**
  * Starts one of this package's scripts in a detached Node process that can outlive its parent. The child gets an IPC
- * channel, but none of the parent's other file descriptors, terminal, `NODE_*` variables or Node flags, except for
- * permission flags.
+ * channel, and the parent's flags for Node's permission model. It inherits no other Node flags or file descriptors, no
+ * terminal, and no `NODE_*` variables.
  */
 export function spawnNode(program: string): ChildProcess {
   const env = Object.fromEntries(Object.entries(process.env).filter(([key]) => !key.startsWith('NODE_')));

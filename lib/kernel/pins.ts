@@ -32,7 +32,8 @@ export function readPins(module: string): string[][] {
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // If the module has a device node, its user is more likely a process or a mount than another driver. Report no drivers
-  // then, because a wrong guess could make us unload the controller of a mounted disk.
+  // If one of the module's devices has a node in /dev, then a process or a mount is probably what keeps the module in
+  // use. Return an empty list in that case, because a wrong guess could make us unload the controller of a mounted
+  // disk.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

@@ -27,9 +27,9 @@ export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]
   const registeredByLibrary = ofLibraries.filter((folder) =>
     isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
   );
-  // A USB gadget driver such as g_ether is registered by libcomposite, so the search above finds it under that module.
-  // That fails if libcomposite is built into the kernel, so also look on the gadget bus for a driver with the module's
-  // name. On other buses, a matching name could be a coincidence.
+  // sysfs lists a USB gadget driver such as g_ether under libcomposite, where the search above finds it. If
+  // libcomposite is built into the kernel, that search finds nothing, so look on the gadget bus for a driver with the
+  // module's name. Do this only on the gadget bus, because elsewhere a matching name could be a coincidence.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
   return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }

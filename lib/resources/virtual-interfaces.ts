@@ -57,8 +57,9 @@ export function virtualInterfaces(): Resource[] {
         ? { kind: 'interface', path, idle, removedWith: [provider] }
         : { kind: 'possible interface', path, idle, removedWith: [] };
     });
-  // Every network namespace has its own `lo`, so the list is complete only if there is no other namespace. A container
-  // may have a fake /sys, so we never treat the list as complete there.
+  // `complete` also tells us that no other network namespace exists, because that namespace's `lo` would be a virtual
+  // interface missing from our list. In a container /sys may be fake, so there we assume that some interfaces are
+  // hidden.
   const seesAll = complete && inInitialPidNamespace();
   return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }

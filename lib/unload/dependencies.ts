@@ -17,11 +17,11 @@ export class Dependencies {
   /** The modules that `freedBy` has already visited, so that it does not visit them again. */
   readonly #counted = new Set<string>();
   /**
-   * The disks, interfaces and devices that each dependency had before anything was unloaded.
+   * Each dependency's disks, interfaces and devices, recorded before anything is unloaded. We unload a dependency only
+   * if none of these was active at that time.
    *
-   * We unload a dependency only if it was already idle at that time, because our own unloads can make a driver look
-   * idle. For example, unloading the bonding driver brings the bond's member interfaces down. A dry run could not
-   * predict that.
+   * Checking only later would mislead us. For example, unloading `bonding` brings the bond's member interfaces down, so
+   * their adapter's driver would look idle. A real run would then unload more than a dry run predicted.
    */
   readonly #resourcesAtStart: Map<string, Resource[]>;
 
@@ -47,8 +47,8 @@ export class Dependencies {
   /**
    * Records that `name` was unloaded, and returns its dependencies, which may now be unused.
    *
-   * There is one exception. If a request for `fat` first unloads `vfat`, the dependencies of `vfat` are not returned
-   * until `fat` has been unloaded too. This avoids unloading them for a request that then fails.
+   * Sometimes `name` was unloaded only to free a requested module, as `vfat` is to free `fat`. Its dependencies are
+   * then held back until the requested module is unloaded too, so that they stay loaded if that fails.
    */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
@@ -66,9 +66,8 @@ export class Dependencies {
   }
 
   /**
-   * Returns true if the module is idle. A module is not idle if it has a disk, an input device, an active network
-   * interface, or a device that another driver is using, unless this unload has already removed that device. If sysfs
-   * cannot be read, the module is not considered idle.
+   * Returns true if the module has no disks, input devices, active network interfaces, or devices that another driver
+   * uses. Any that have disappeared because of our earlier unloads do not count. Returns false if sysfs cannot be read.
    */
   isIdle(name: string): boolean {
     const { unloaded } = this.#state;

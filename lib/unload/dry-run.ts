@@ -15,8 +15,8 @@ import type { System } from './system';
 import { type Snapshot, snapshotOf } from './snapshot';
 
 /**
- * The simulation's guess as to whether a module's other users, such as open devices, have released it by now.
- * `remaining` holds the modules that are still loaded in the simulation.
+ * A function that a dry run calls to guess whether all users of `module` have released it, given that only the modules
+ * in `remaining` are still loaded.
  */
 type ReleaseRule = (module: ModuleInfo, remaining: Snapshot) => boolean;
 
@@ -89,7 +89,8 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
     if (!wanted.has(module.name)) return false;
     // Assume that a module becomes unused once all of the modules that depend on it are unloaded.
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
-    // If nothing depends on the module, assume that each unloaded driver that was using it releases one reference.
+    // A driver can also hold a reference to a module without depending on it. Assume that each such driver releases one
+    // reference when the simulation unloads it.
     const ended = pinsOf(module.name).filter((owners) => owners.some((one) => wanted.has(one) && !modules.has(one)));
     return ended.length >= nonHolderReferences(module);
   };

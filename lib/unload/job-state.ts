@@ -38,8 +38,8 @@ export class JobState {
   }
 
   /**
-   * The latest error for each module that failed to unload. A dependency that is still in use has no entry, because
-   * that is not a failure.
+   * The latest error for each module that failed to unload. The `dependencies` option simply skips a dependency that is
+   * still in use, so no error is stored for such a module.
    */
   get refusals(): ReadonlyMap<string, DeleteModuleError> {
     return this.#refusals;

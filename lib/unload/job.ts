@@ -35,11 +35,11 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
   return { ...progress, disks, interfaces, ...(hiddenInterfaces && { hiddenInterfaces }) };
 }
 
-/** Returns true if the module can be retried as soon as its reference count drops to 0. */
+/** Returns true if the unload is expected to succeed once the module's reference count drops to 0. */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
-  // The `protect` option refuses a module regardless of its reference count.
+  // EAGAIN normally clears when the count drops to 0, but an EAGAIN from the `protect` option does not.
   if (refusal.code === 'EAGAIN') return !isProtected(refusal);
-  // An unexplained EBUSY may mean that the module has no exit function, which a count of 0 does not change.
+  // An EBUSY of unknown cause may mean that the module has no exit function, so it could fail even with a count of 0.
   return refusal.reason !== 'unknown';
 }
 
@@ -51,8 +51,8 @@ export class Job {
   /** The time at which the `wait` option expires. */
   readonly #deadline: number;
   /**
-   * What the next step is allowed to do: use force, wait, both or neither. Both are forbidden until every remaining
-   * module has been tried once without force, so force is never the first attempt.
+   * Whether the next step may use force, and whether it may wait. It may do neither until every remaining module has
+   * been tried once without force, so force is never the first attempt.
    */
   #allowed: Allowed = { forceFor: new Set(), forceInUse: false, mayWait: false };
   /**
@@ -91,8 +91,8 @@ export class Job {
   async #runStep(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        // Check the `wait` deadline before the attempts, not after them. That way, a busy module is forced only if a
-        // normal attempt that began after the deadline has failed too.
+        // A busy module may be forced only once the `wait` deadline has passed. Read the clock before trying to unload,
+        // so that the module always gets one more normal attempt after the deadline before it is forced.
         const mayWait = this.#system.now() < this.#deadline;
         const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();

@@ -79,8 +79,8 @@ export class Planner {
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
     const steps = stepsUntilRecheck(unloadable, ordered, this.#snapshot);
-    // If two modules appear to use each other, the simulation leaves both loaded without reporting an obstacle, which
-    // would look like success. Mark the plan as partial in that case, so that the caller plans again.
+    // Our guesses about which module uses which can form a cycle. The simulation then neither unloads the requested
+    // module nor finds an obstacle. Mark the plan as partial, so that the caller does not take that for success.
     const isUndecided = obstacles.length === 0 && !unloadable.includes(name);
     return { steps, partial: steps.length < unloadable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }
@@ -117,10 +117,10 @@ export class Planner {
   }
 
   /**
-   * Predicts a module's state after the other modules that use it have been unloaded. The prediction is optimistic, and
-   * assumes that unloading those modules brings the reference count to 0 wherever that is plausible.
+   * Predicts a module's state after the modules that use it have been unloaded. The prediction is optimistic: if those
+   * modules could account for all of its references, it assumes that the count drops to 0.
    *
-   * @param pinners The drivers that use this module without depending on it.
+   * @param pinners Drivers that hold a reference to this module but are not listed under "Used by" in lsmod.
    */
   #stateWhenReached(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
     const { name, refCount } = module;
@@ -159,17 +159,17 @@ function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): P
   const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
   const acyclic = new Set<string>();
   return postOrder([root], before).map((name) => {
-    // The drivers that use a module must be unloaded before it. That is impossible if modules seem to use each other in
-    // a cycle. For such a module, return an empty `pinners` list, so that the plan does not expect it to become unused.
+    // A module's `pinners` are the drivers that hold references to it, which must be unloaded first. If the module is
+    // part of a cycle, that is impossible, so list no pinners for it. The plan then assumes that the module stays in
+    // use.
     if (before(name).every((other) => acyclic.has(other))) acyclic.add(name);
     return { name, holders: holdersOf(name), pinners: acyclic.has(name) ? pinnersOf(name) : [] };
   });
 }
 
 /**
- * A plan may rely on a guess that module B is what keeps module A in use. This function cuts the plan off right after
- * B, so that the caller plans again. If A is still in use then, the guess was wrong, and no more modules are unloaded
- * in vain.
+ * A plan may unload module B on the guess that this will free module A. This function drops the steps after B's unload,
+ * so that the caller checks A and plans again. If the guess was wrong, we then find out before unloading more modules.
  */
 function stepsUntilRecheck(steps: string[], ordered: PlannedModule[], { modules }: Snapshot): string[] {
   const positions = new Map(steps.map((name, index) => [name, index]));

@@ -12,8 +12,8 @@ export const SETTLE_MS = 1000;
  */
 const LONGEST_WAIT_MS = 1000;
 /**
- * With thousands of network interfaces, the `protect` option's scan of /sys is slow. The pause between attempts is at
- * least this many times as long as that scan, so that waiting does not keep a CPU core busy.
+ * The minimum pause between unload attempts, as a multiple of the time that the `protect` option took to scan /sys.
+ * That scan is slow with thousands of network interfaces, and repeating it too often would keep a CPU core busy.
  */
 const PAUSE_TO_READ_RATIO = 10;
 
@@ -96,8 +96,8 @@ export function mayForce(module: Pick<ModuleInfo, 'name' | 'permanent' | 'refCou
 }
 
 /**
- * Returns the modules to force, in order. Modules that merely lack an exit function come before modules that are in
- * use, because unloading the former may release the latter.
+ * Returns the modules to unload by force, in order. Unused modules that have no exit function come first, because
+ * unloading them may release the modules that are still in use.
  */
 function toForce(refused: RefusedModule[], allowed: Allowed, refCountOf: Situation['refCountOf']): string[] {
   return refused

@@ -1,8 +1,7 @@
 // Builds the message of a `ModuleProtectedError`.
 //
-// The message advises relaxing the `protect` option, because then an interface or disk is lost only if its driver is
-// really unloaded. It never advises bringing the interface down or detaching the disk. The user would then lose the
-// interface or disk even if the unload failed for another reason.
+// The message advises relaxing the `protect` option. It never advises bringing an interface down or detaching a disk,
+// because the unload may still fail for another reason, and the user would have lost the interface or disk for nothing.
 import { shortList, printable } from '../base/text';
 import { namesOf } from '../resources/names';
 import type { Category } from '../resources/reader';

@@ -75,8 +75,9 @@ export class Remover {
    * Determines which modules may be forced now. A module that is in use is never forced before the `wait` option
    * expires.
    *
-   * Forcing a module that another module is using can crash the kernel, and only /sys shows such uses. So if /sys is
-   * hidden, a module that is in use is forced only when no other module is left to unload.
+   * Forcing a module that another module is using can crash the kernel. Without /sys, we cannot tell whether one of the
+   * other requested modules is that user. So without /sys, we force a busy module only after all the others are
+   * unloaded.
    */
   allowed(mayWait: boolean): Allowed {
     if (!this.#options.force) return { forceFor: new Set(), forceInUse: false, mayWait };
@@ -183,7 +184,7 @@ export class Remover {
     const preconditionError = obstacle && (await this.#preconditionError(name));
     if (preconditionError) return preconditionError;
     for (const step of steps) {
-      // The `dependencies` option may already have unloaded this module after an earlier step.
+      // This module may already have been unloaded as a dependency of an earlier module in the list.
       if (this.#state.unloaded.has(step)) continue;
       const refusal = await this.#removeWithDependencies(step, O_NONBLOCK);
       const someoneElseRemovedHolder = step !== name && refusal?.code === 'ENOENT';
@@ -193,8 +194,9 @@ export class Remover {
   }
 
   /**
-   * Returns the `flags` for an error that we predict without making the system call. The force flag is included if the
-   * caller asked for force on a kernel that ignores it. The error message then adds "force had no effect".
+   * When we know that an unload would fail, we create the error without making the system call. This returns that
+   * error's `flags` property. It includes the force flag if the caller asked for force but the kernel ignores it, so
+   * that the error's message can say "force had no effect".
    */
   #flagsToReport(obstacle: ModuleInfo): number {
     const forceWasAskedFor = this.#options.force && this.#state.requested.has(obstacle.name);

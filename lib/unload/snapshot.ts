@@ -9,7 +9,10 @@ import { hasNonHolderReferences, type ModuleInfo } from '../kernel/proc-modules'
 export interface Snapshot {
   modules: Map<string, ModuleInfo>;
   holdersOf: Edges;
-  /** Returns the other drivers that may be holding a reference to a module. See `readPins` in kernel/pins.ts. */
+  /**
+   * Returns the drivers that may be holding a reference to a module although lsmod does not list them under "Used by".
+   * Each inner list has the candidates for one such reference.
+   */
   pinsOf: (name: string) => string[][];
 }
 

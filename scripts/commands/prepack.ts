@@ -12,8 +12,8 @@ import { COMPILER, installPackages, isInstalled } from '../on-host/setup/host';
 
 async function prebuildForPublish(): Promise<void> {
   const compilers = TARGETS.map(({ triplet }) => [`g++-${triplet.replace('_', '-')}`, `${triplet}-g++`] as const);
-  // `compilers` lists a compiler for each target architecture, including this machine's own. Install g++ first, because
-  // it provides that one. The second `installPackages` call then has only the cross compiler left to install.
+  // `compilers` lists both the native compiler and the cross compiler. Installing g++ first provides the native one, so
+  // the second `installPackages` call installs only the cross compiler.
   await installPackages({ ...COMPILER, ...DOWNLOADER });
   await installPackages(Object.fromEntries(compilers));
   await Promise.all(

@@ -24,7 +24,8 @@ function asDevice(stats: Stats, path: string): OpenDevice | null {
  * How to find out whether the open files in a directory are devices. `stat` can tell, but it may hang on a remote file
  * system.
  * - `stat`: the directory is on a local file system, so call `stat` on each file.
- * - `no devices`: a listing of the directory showed no devices, so only files that have been deleted need a `stat`.
+ * - `no devices`: a listing of the directory showed no devices. Deleted files are not in a listing, so they still need
+ *   `stat`.
  * - `ignore`: the directory is on a remote or `nodev` file system, so do not examine its files.
  * - `check mount`: the files may be on different file systems, so look up each file's mount first.
  */
@@ -94,11 +95,10 @@ export class DeviceFinder {
   }
 
   /**
-   * Lists the directory that contains an open file, and returns true if it has no device nodes. The caller can then
-   * skip the directory's other files.
+   * Returns true if the directory of an open file contains no device nodes, so that its other files can be skipped.
    *
-   * Returns false without listing anything if the path crosses a remote file system, which could hang, or if something
-   * is mounted over the directory.
+   * Returns false without reading the directory if the path crosses a remote file system, which could hang, or if
+   * something is mounted over the directory.
    */
   #hasNoNode(link: string, path: string, pid: number): boolean {
     const view = this.#mounts.views.get(pid) ?? '';
@@ -127,9 +127,9 @@ export class DeviceFinder {
    */
   #deviceBehind(link: string, path: string, folders: Map<string, Folder>): OpenDevice | null {
     const folder = folderOf(path);
-    // Files in one directory are normally on the same mount. That may not be true of mount points or of files under
-    // /dev. Nor is it true of files that seem to be in `/`: after `umount -l /mnt`, /proc shows an open /mnt/file as
-    // /file.
+    // Files in one directory are normally on the same mount, so we reuse the directory's result. Mount points, files
+    // under /dev and files directly in `/` are checked individually. A file may only seem to be in `/`: after
+    // `umount -l /mnt`, /proc shows an open /mnt/file as /file.
     const needsOwnCheck = folder === '' || this.#mountPoints.has(path) || isInDev(path);
     const method = needsOwnCheck ? 'check mount' : folders.get(folder)?.method;
     if (method === 'ignore') return null;

@@ -20,7 +20,8 @@ export function faultReport(log: string): string | undefined {
   const [, before, during = '', after] = log.split(MARK);
   // The kernel sets a taint bit for each kind of fault. Normally, ignore the bits that were already set during boot.
   const newBits = Number(after) & ~Number(before);
-  // A stack trace means that the command caused a fault, even if the bit for that fault was already set.
+  // Taint bits stay set, so a repeated fault sets no new bit. If the kernel logged a stack trace during the command,
+  // count all taint bits that are set, not just the new ones.
   const added = during.includes('---[ end trace') ? Number(after) : newBits;
   const faults = Object.entries(FAULTS).flatMap(([bit, fault]) => (added & (1 << Number(bit)) ? fault : []));
   if (faults.length === 0) return undefined;

@@ -34,8 +34,9 @@ export async function gatherLibraries(programs: string[]): Promise<{ folder: str
     const copy = `${index}-${basename(path)}`;
     copyFileSync(path, join(folder, copy));
     chmodSync(join(folder, copy), 0o755);
-    // Create a symlink to the copy at the library's original path, and another in /lib. The one in /lib is needed if
-    // the host finds the library through ld.so.conf or LD_LIBRARY_PATH, because the guest VM has neither setting.
+    // Create two symlinks that point to the copy: one at the library's original path, and one in /lib. The one in /lib
+    // is needed if the host finds the library through ld.so.conf or LD_LIBRARY_PATH, because the guest VM has neither
+    // setting.
     for (const link of [path, `/lib/${basename(path)}`]) links.set(link, join(LIBRARIES, copy));
   }
   return { folder, links };
