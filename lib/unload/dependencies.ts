@@ -44,14 +44,11 @@ export class Dependencies {
     this.#resourcesAtStart = new Map(reachable.map((name) => [name, resourcesOf(name)]));
   }
 
-  /**
-   * Records that `name` was unloaded, and returns its dependencies, which may now be unused.
-   *
-   * Sometimes `name` was unloaded only to free a requested module, as `vfat` is to free `fat`. Its dependencies are
-   * then held back until the requested module is unloaded too, so that they stay loaded if that fails.
-   */
+  /** Records that a module was unloaded, and returns the dependencies that may now be unused. */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
+    // Do not clean up after a holder yet, because the requested module may still fail to unload. If the requested module
+    // is unloaded, the call for that module covers the dependencies of its holders too.
     if (!requested.has(name) && !this.freed.has(name)) return [];
     const newlyUnloaded = postOrder([name], this.#holdersOf, this.#counted).filter((one) => unloaded.has(one));
     const freed = newlyUnloaded.flatMap(this.#dependenciesOf).filter((one) => !unloaded.has(one));
@@ -65,12 +62,10 @@ export class Dependencies {
     return !this.#state.unloaded.has(name) && this.#system.readRefCount(name) === 0;
   }
 
-  /**
-   * Returns true if the module has no disks, input devices, active network interfaces, or devices that another driver
-   * uses. Any that have disappeared because of our earlier unloads do not count. Returns false if sysfs cannot be read.
-   */
+  /** Returns true if sysfs shows that no disk, active network interface or other device needs the module. */
   isIdle(name: string): boolean {
     const { unloaded } = this.#state;
+    // A device no longer matters if unloading another module has already removed it.
     const wasRemovedAlready = ({ removedWith }: Resource): boolean =>
       removedWith.some((module) => unloaded.has(module));
     const resources = [...(this.#resourcesAtStart.get(name) ?? []), ...this.#system.resourceReader()(name)];

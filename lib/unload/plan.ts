@@ -116,12 +116,7 @@ export class Planner {
     return module && errnoFor(module) !== 0 ? module : undefined;
   }
 
-  /**
-   * Predicts a module's state after the modules that use it have been unloaded. The prediction is optimistic: if those
-   * modules could account for all of its references, it assumes that the count drops to 0.
-   *
-   * @param pinners Drivers that hold a reference to this module but are not listed under "Used by" in lsmod.
-   */
+  /** Predicts a module's reference count and holders at the point where the plan would unload it. */
   #stateWhenReached(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
     const { name, refCount } = module;
     const holders = this.#snapshot.holdersOf(name);
@@ -130,6 +125,7 @@ export class Planner {
     // A module such as sctp holds references to itself, and unloading other modules does not release them.
     if (selfReferenceOf(module)) return { ...module, holders: [], refCount: nonHolderReferences(module) };
     const pinsExplainAll = pinners.length > 0 && pinners.length >= nonHolderReferences(module);
+    // Be optimistic: assume that the count drops to 0 if the modules that we unload first might hold the references.
     const mayComeFree = holders.length > 0 || pinsExplainAll;
     return { ...module, holders: [], refCount: mayComeFree ? 0 : (this.#context.refCountOf(name) ?? refCount) };
   }

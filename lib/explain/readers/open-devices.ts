@@ -94,17 +94,14 @@ export class DeviceFinder {
     return [...found.values()].filter((device) => device !== null);
   }
 
-  /**
-   * Returns true if the directory of an open file contains no device nodes, so that its other files can be skipped.
-   *
-   * Returns false without reading the directory if the path crosses a remote file system, which could hang, or if
-   * something is mounted over the directory.
-   */
+  /** Returns true if the directory that contains `path` is known to have no device nodes in it. */
   #hasNoNode(link: string, path: string, pid: number): boolean {
     const view = this.#mounts.views.get(pid) ?? '';
     const isOnTheWay = (mount: SeenMount): boolean => view.startsWith(mount.namespace) && path.startsWith(mount.path);
+    // Listing a directory on a remote file system could hang.
     if (this.#remoteMounts.some(isOnTheWay) || this.#mountPoints.has(path)) return false;
     const folder = `/proc/${pid}/root${folderOf(path)}`;
+    // If something was mounted over the directory after the file was opened, a listing would show the wrong files.
     const isItsOwn = ignoringErrors(() => statSync(folder).dev === statSync(link).dev);
     const entries = isItsOwn ? readEntries(folder) : undefined;
     return entries?.every((entry) => !entry.isCharacterDevice() && !entry.isBlockDevice()) ?? false;
@@ -127,10 +124,9 @@ export class DeviceFinder {
    */
   #deviceBehind(link: string, path: string, folders: Map<string, Folder>): OpenDevice | null {
     const folder = folderOf(path);
-    // Files in one directory are normally on the same mount, so we reuse the directory's result. Mount points, files
-    // under /dev and files directly in `/` are checked individually. A file may only seem to be in `/`: after
-    // `umount -l /mnt`, /proc shows an open /mnt/file as /file.
-    const needsOwnCheck = folder === '' || this.#mountPoints.has(path) || isInDev(path);
+    // After `umount -l /mnt`, /proc shows an open /mnt/file as /file. A file that seems to be in `/` can thus be anywhere.
+    const mayBeDetached = folder === '';
+    const needsOwnCheck = mayBeDetached || this.#mountPoints.has(path) || isInDev(path);
     const method = needsOwnCheck ? 'check mount' : folders.get(folder)?.method;
     if (method === 'ignore') return null;
     if (method === 'stat' || method === 'no devices') return asDevice(statSync(link), path);
