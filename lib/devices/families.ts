@@ -20,11 +20,11 @@ interface Family {
   nodes: string;
   /** An extra condition, for kinds of device that `nodes` cannot tell apart by name. */
   when?: (device: DeviceEvidence, context: Context) => boolean;
-  /** The modules that are always in use while a device of this family is open. */
+  /** The modules that are in use whenever one of these devices is open. */
   pins?: string[];
   /**
-   * A function that examines an open device and returns the modules that it keeps in use. It is needed when the answer
-   * differs within the family: for example, each sound card has its own driver.
+   * Finds the modules in use when they differ from one device to the next. For example, each sound card has its own
+   * driver.
    */
   backEnd?: BackEnd;
   /**
@@ -32,7 +32,9 @@ interface Family {
    * that the device really uses, or to `null` if there is none.
    */
   instead?: Record<string, string | null>;
-  /** If true, only this entry is used for the device, and the general rules are skipped. */
+  /**
+   * If true, only `pins` and `backEnd` are used, and no further modules are inferred from the device's name or driver.
+   */
   only?: true;
 }
 
@@ -117,8 +119,8 @@ const FAMILIES: Family[] = [
     nodes: 'misc/vfio',
     backEnd: (_, { opened }) => (opened.some(({ subsystem }) => subsystem === 'vfio') ? ['vfio_iommu_type1'] : []),
   },
-  // Opening /dev/infiniband/uverbsN takes no reference on most RDMA drivers, because they can detach from an open
-  // device. rdma_rxe cannot, so it stays in use. We recognize an rdma_rxe adapter by its sysfs file `parent`.
+  // Most RDMA drivers can be unloaded while /dev/infiniband/uverbsN is open. rdma_rxe is the exception, and its
+  // adapters are recognized by a sysfs file called `parent`.
   {
     nodes: 'infiniband_verbs/*',
     pins: ['ib_uverbs'],

@@ -10,8 +10,7 @@ const GENERAL =
   'shows who takes each new reference';
 
 /**
- * Matches the paths of HD-audio codec drivers and Ethernet PHY drivers. Only for these two kinds of module can we say
- * with confidence that the parent device's driver is what keeps them in use.
+ * Matches audio codec drivers and Ethernet PHY drivers, which are known to be kept in use by their controller's driver.
  */
 const HELD_BY_PARENT = /\/snd_hda_codec_\w+$|\/drivers\/net\/phy\//;
 

@@ -4,8 +4,8 @@ import { readFolder, readSymlink } from '../base/files';
 import { sysfsFolder } from './sys-module';
 
 /**
- * The buses, such as PCI and USB, on which the controller's driver and a device's driver never keep each other loaded.
- * When we walk up a device's parents in sysfs to find related drivers, we stop at one of these buses.
+ * Buses at which we stop when we search a device's parents for related drivers. On these buses, the driver of the bus
+ * and the driver of a device hold no references to each other. For example, a USB mouse does not keep xhci_pci in use.
  */
 export const TRANSPORT_BUSES: ReadonlySet<string> = new Set([
   ...['pci', 'usb', 'virtio', 'vmbus', 'xen', 'xen-backend'],

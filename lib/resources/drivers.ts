@@ -27,9 +27,8 @@ export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]
   const registeredByLibrary = ofLibraries.filter((folder) =>
     isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
   );
-  // sysfs lists a USB gadget driver such as g_ether under libcomposite, where the search above finds it. If
-  // libcomposite is built into the kernel, that search finds nothing, so look on the gadget bus for a driver with the
-  // module's name. Do this only on the gadget bus, because elsewhere a matching name could be a coincidence.
+  // Also look for a USB gadget driver with the module's name, such as g_ether. sysfs links such a driver to no module
+  // at all if libcomposite is built into the kernel. On other buses, a matching name could be a coincidence.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
   return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }

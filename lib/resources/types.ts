@@ -23,8 +23,8 @@ export interface Resource {
   /** Unloading any one of these modules removes the resource. */
   removedWith: string[];
   /**
-   * For a multipath disk, the other paths to it, each given as the list of modules that the path needs. The disk
-   * disappears only when its last path does.
+   * Set for a disk that is also connected through other controllers (multipath). Each inner list has the modules of one
+   * such connection. The disk disappears only when its last connection does.
    */
   otherPaths?: string[][] | undefined;
 }

@@ -17,11 +17,9 @@ export class Dependencies {
   /** The modules that `freedBy` has already visited, so that it does not visit them again. */
   readonly #counted = new Set<string>();
   /**
-   * Each dependency's disks, interfaces and devices, recorded before anything is unloaded. We unload a dependency only
-   * if none of these was active at that time.
-   *
-   * Checking only later would mislead us. For example, unloading `bonding` brings the bond's member interfaces down, so
-   * their adapter's driver would look idle. A real run would then unload more than a dry run predicted.
+   * Each dependency's disks, interfaces and devices, as they were before anything was unloaded. We need this because
+   * our own unloads can make a network driver look idle. For example, unloading `bonding` brings the bond's interfaces
+   * down.
    */
   readonly #resourcesAtStart: Map<string, Resource[]>;
 

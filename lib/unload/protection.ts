@@ -19,10 +19,8 @@ export class Protection {
   readonly #state: JobState;
   readonly #system: System;
   /**
-   * Caches each module's disks and active interfaces. The cache is cleared only when we sleep before a retry.
-   *
-   * Using stale data is deliberate. Unloading the bonding driver, for example, brings the bond's member interfaces
-   * down. The cache still shows them as up, so their driver stays protected.
+   * A cache of each module's disks and active interfaces. It is cleared whenever the `wait` option pauses before a
+   * retry. An interface that was up therefore stays protected even if one of our own unloads has just brought it down.
    */
   readonly #found = new Map<string, Resource[]>();
 

@@ -7,10 +7,7 @@ import { O_TRUNC } from '../syscall/flags';
 import { ModuleProtectedError } from './protected-error';
 import type { Snapshot } from './snapshot';
 
-/**
- * A requested module that could not be unloaded, and the error. If `fat` failed because of `vfat`, the error names
- * `vfat`.
- */
+/** A module that the caller asked to unload, together with the error that prevented it. */
 export interface RefusedModule {
   name: string;
   refusal: DeleteModuleError;

@@ -12,8 +12,7 @@ import { COMPILER, installPackages, isInstalled } from '../on-host/setup/host';
 
 async function prebuildForPublish(): Promise<void> {
   const compilers = TARGETS.map(({ triplet }) => [`g++-${triplet.replace('_', '-')}`, `${triplet}-g++`] as const);
-  // `compilers` lists both the native compiler and the cross compiler. Installing g++ first provides the native one, so
-  // the second `installPackages` call installs only the cross compiler.
+  // Install g++ before the cross compilers. It covers this machine's own architecture, which needs no cross compiler.
   await installPackages({ ...COMPILER, ...DOWNLOADER });
   await installPackages(Object.fromEntries(compilers));
   await Promise.all(

@@ -3,7 +3,7 @@
 import type { ScanReader } from './scan-reader';
 
 export interface OpenFile {
-  /** The symlink to the file in /proc/PID/fd or /proc/PID/map_files. */
+  /** The path of the symlink, in /proc/PID/fd or /proc/PID/map_files, that points to the file. */
   link: string;
   path: string;
   /** Set for a memory-mapped file. It is a key that identifies the file across processes. */

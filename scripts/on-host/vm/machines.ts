@@ -8,9 +8,8 @@ export interface MachineConfig {
   /** The host folders to share with the guest VM. Their 9p mount tags are `share0`, `share1` and so on, in order. */
   folders: string[];
   /**
-   * Whether to connect the guest's serial port 1 to the user's terminal.
-   *
-   * The guest has four serial ports. By default, port N writes to file descriptor N + 3 of the VM's process.
+   * If true, the guest's serial port 1 is connected to the user's terminal. Otherwise it writes to a file descriptor
+   * like the other three ports: port N writes to descriptor N + 3 of the VM's process.
    */
   interactive: boolean;
   wide: boolean;
