@@ -12,6 +12,7 @@ import {
 } from './back-ends';
 import type { DeviceEvidence } from './device-table';
 
+/** An entry in the table of special cases. It says which modules are in use while a certain kind of device is open. */
 interface Family {
   /**
    * The devices that this entry applies to, as space-separated patterns. A pattern is either `CLASS/NODE` as in sysfs,
@@ -119,8 +120,8 @@ const FAMILIES: Family[] = [
     nodes: 'misc/vfio',
     backEnd: (_, { opened }) => (opened.some(({ subsystem }) => subsystem === 'vfio') ? ['vfio_iommu_type1'] : []),
   },
-  // Most RDMA drivers can be unloaded while /dev/infiniband/uverbsN is open. rdma_rxe is the exception, and its
-  // adapters are recognized by a sysfs file called `parent`.
+  // Most RDMA drivers can detach from their open devices, so they can be unloaded while /dev/infiniband/uverbsN is
+  // open. rdma_rxe is the exception, and its adapters are recognized by a sysfs file called `parent`.
   {
     nodes: 'infiniband_verbs/*',
     pins: ['ib_uverbs'],

@@ -27,8 +27,8 @@ export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]
   const registeredByLibrary = ofLibraries.filter((folder) =>
     isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
   );
-  // Also look for a USB gadget driver with the module's name, such as g_ether. sysfs links such a driver to no module
-  // at all if libcomposite is built into the kernel. On other buses, a matching name could be a coincidence.
+  // Also look for a USB gadget driver with the module's name, such as g_ether. The code above misses it if
+  // libcomposite, which registers it, is built into the kernel. On other buses, a matching name could be a coincidence.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
   return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }

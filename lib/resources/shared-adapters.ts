@@ -10,11 +10,16 @@ import { type Resource, unreadable } from './types';
 const ETHERNET = 1;
 const INFINIBAND = 32;
 
-/**
- * The modules that create network interfaces on an adapter without being its driver. For example, the entry for mlx4_en
- * says that unloading it deletes the Ethernet interfaces (`type`) of the adapters that mlx4_core drives (`below`).
- */
-const SHARED_ADAPTERS: { modules: string[]; below?: string; type?: number }[] = [
+interface SharedAdapter {
+  /** The modules that create the network interfaces. */
+  modules: string[];
+  /** The module that drives the adapter. If it is omitted, the adapter may have any driver. */
+  below?: string;
+  /** The hardware type of the interfaces, such as Ethernet. If it is omitted, they may have any type. */
+  type?: number;
+}
+
+const SHARED_ADAPTERS: SharedAdapter[] = [
   // ib_ipoib creates the IP interfaces of every InfiniBand adapter, whichever module drives the adapter.
   { modules: ['ib_ipoib'], type: INFINIBAND },
   // On Mellanox adapters, a core module drives the device, and a separate module for each protocol creates the

@@ -47,6 +47,7 @@ function providerOf(iface: string): string | undefined {
  * exist, one extra entry of the kind `hidden interface` stands for the interfaces in them.
  */
 export function virtualInterfaces(): Resource[] {
+  // `complete` is false if any other network namespace exists, because that namespace's `lo` is missing from `paths`.
   const { paths, complete } = interfacesIn(VIRTUAL_NET);
   const interfaces = paths
     .filter((path) => basename(path) !== 'lo')
@@ -57,9 +58,7 @@ export function virtualInterfaces(): Resource[] {
         ? { kind: 'interface', path, idle, removedWith: [provider] }
         : { kind: 'possible interface', path, idle, removedWith: [] };
     });
-  // `complete` also tells us that no other network namespace exists, because that namespace's `lo` would be a virtual
-  // interface missing from our list. In a container /sys may be fake, so there we assume that some interfaces are
-  // hidden.
+  // A container may have a fake /sys, so do not trust it to show whether other network namespaces exist.
   const seesAll = complete && inInitialPidNamespace();
   return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }

@@ -18,8 +18,8 @@ export class Dependencies {
   readonly #counted = new Set<string>();
   /**
    * Each dependency's disks, interfaces and devices, as they were before anything was unloaded. We need this because
-   * our own unloads can make a network driver look idle. For example, unloading `bonding` brings the bond's interfaces
-   * down.
+   * our own unloads can make a network driver look idle, which a dry run cannot predict. For example, unloading
+   * `bonding` brings the bond's interfaces down.
    */
   readonly #resourcesAtStart: Map<string, Resource[]>;
 

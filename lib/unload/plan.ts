@@ -155,9 +155,7 @@ function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): P
   const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
   const acyclic = new Set<string>();
   return postOrder([root], before).map((name) => {
-    // A module's `pinners` are the drivers that hold references to it, which must be unloaded first. If the module is
-    // part of a cycle, that is impossible, so list no pinners for it. The plan then assumes that the module stays in
-    // use.
+    // If modules use each other in a cycle, unloading one first cannot free the other, so ignore those uses.
     if (before(name).every((other) => acyclic.has(other))) acyclic.add(name);
     return { name, holders: holdersOf(name), pinners: acyclic.has(name) ? pinnersOf(name) : [] };
   });

@@ -71,22 +71,14 @@ export class Remover {
     return undefined;
   }
 
-  /**
-   * Determines which modules may be forced now. A module that is in use is never forced before the `wait` option
-   * expires.
-   *
-   * Forcing a module that another module is using can crash the kernel. Without /sys, we cannot tell whether one of the
-   * other requested modules is that user. So without /sys, we force a busy module only after all the others are
-   * unloaded.
-   */
+  /** Determines which modules may be forced now. A busy module is never forced before the `wait` option expires. */
   allowed(mayWait: boolean): Allowed {
     if (!this.#options.force) return { forceFor: new Set(), forceInUse: false, mayWait };
     const isLast = this.#state.pending().length <= 1 && !this.#dependencies?.freed.size;
-    return {
-      forceFor: this.#state.requested,
-      forceInUse: !mayWait && (isLast || this.#system.isSysfsVisible()),
-      mayWait,
-    };
+    // Without /sys we cannot see whether one requested module is using another, and forcing the wrong one can crash the
+    // kernel. In that case, force a busy module only if it is the last one left.
+    const forceInUse = !mayWait && (isLast || this.#system.isSysfsVisible());
+    return { forceFor: this.#state.requested, forceInUse, mayWait };
   }
 
   hasHoldersToUnload(name: string): boolean {
@@ -193,13 +185,10 @@ export class Remover {
     return undefined;
   }
 
-  /**
-   * When we know that an unload would fail, we create the error without making the system call. This returns that
-   * error's `flags` property. It includes the force flag if the caller asked for force but the kernel ignores it, so
-   * that the error's message can say "force had no effect".
-   */
+  /** Returns the value for the `flags` property of an error that we raise without making the system call. */
   #flagsToReport(obstacle: ModuleInfo): number {
     const forceWasAskedFor = this.#options.force && this.#state.requested.has(obstacle.name);
+    // If this kernel ignores force, report a forced attempt. The error message then says that force had no effect.
     return forceWasAskedFor && !this.calls.forceWorks() ? FORCE : O_NONBLOCK;
   }
 
