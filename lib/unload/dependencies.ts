@@ -45,8 +45,8 @@ export class Dependencies {
   /** Records that a module was unloaded, and returns the dependencies that may now be unused. */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
-    // Do not clean up after a holder yet, because the requested module may still fail to unload. If the requested module
-    // is unloaded, the call for that module covers the dependencies of its holders too.
+    // If this module is only a holder of a requested module, return nothing yet, because the request may still fail.
+    // Its dependencies are returned later, when the requested module has been unloaded.
     if (!requested.has(name) && !this.freed.has(name)) return [];
     const newlyUnloaded = postOrder([name], this.#holdersOf, this.#counted).filter((one) => unloaded.has(one));
     const freed = newlyUnloaded.flatMap(this.#dependenciesOf).filter((one) => !unloaded.has(one));

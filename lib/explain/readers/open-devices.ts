@@ -124,7 +124,8 @@ export class DeviceFinder {
    */
   #deviceBehind(link: string, path: string, folders: Map<string, Folder>): OpenDevice | null {
     const folder = folderOf(path);
-    // After `umount -l /mnt`, /proc shows an open /mnt/file as /file. A file that seems to be in `/` can thus be anywhere.
+    // After `umount -l /mnt`, /proc shows an open /mnt/file as /file. So a file that seems to be in `/` may be on any
+    // mount.
     const mayBeDetached = folder === '';
     const needsOwnCheck = mayBeDetached || this.#mountPoints.has(path) || isInDev(path);
     const method = needsOwnCheck ? 'check mount' : folders.get(folder)?.method;
