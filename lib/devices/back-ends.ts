@@ -4,7 +4,7 @@ import { moduleFiles } from '../kernel/installed';
 import { mayHaveUsers, type ModuleInfo } from '../kernel/proc-modules';
 import type { DeviceEvidence } from './device-table';
 
-/** The information, besides the device itself, that is needed to decide which modules an open device references. */
+/** The state of the system that is needed to work out which modules an open device is using. */
 export interface Context {
   modules: ReadonlyMap<string, ModuleInfo>;
   /** Returns a module's path as listed in modules.dep. */

@@ -120,8 +120,8 @@ const FAMILIES: Family[] = [
     nodes: 'misc/vfio',
     backEnd: (_, { opened }) => (opened.some(({ subsystem }) => subsystem === 'vfio') ? ['vfio_iommu_type1'] : []),
   },
-  // Most RDMA drivers can detach from their open devices, so they can be unloaded while /dev/infiniband/uverbsN is
-  // open. rdma_rxe is the exception, and its adapters are recognized by a sysfs file called `parent`.
+  // An open /dev/infiniband/uverbsN normally does not keep the adapter's driver in use, because the driver can detach
+  // from it. rdma_rxe cannot detach, so we add that module if the adapter has rdma_rxe's sysfs file `parent`.
   {
     nodes: 'infiniband_verbs/*',
     pins: ['ib_uverbs'],

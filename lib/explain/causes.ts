@@ -258,7 +258,7 @@ const DELETED_NODES = "`find /proc/*/fd -lname '/dev/dri/* (deleted)' -o -lname 
  * other drivers, the console keeps a DRM helper module in use instead.
  */
 const DISPLAYS: Cause[] = [
-  // For HDMI audio, the sound driver holds a reference to Intel's graphics drivers. It holds none to other vendors'
+  // The sound driver keeps Intel's graphics drivers in use for HDMI audio. It does not do that with other vendors'
   // drivers.
   {
     modules: /\/(i915|xe)$/,

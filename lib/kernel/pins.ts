@@ -22,9 +22,9 @@ function mayHaveNode(device: string): boolean {
 }
 
 /**
- * The driver of a parent device can keep the driver of a child device in use. For example, a sound controller's driver
- * keeps its codec's driver in use. For each device that `module` drives, this returns the drivers of that device's
- * parents, nearest first.
+ * Returns the drivers that might be keeping `module` in use because they drive its devices' parents. For an audio
+ * codec's module, for example, that is the sound controller's driver. There is one list for each device, nearest parent
+ * first.
  */
 export function readPins(module: string): string[][] {
   const devices = boundDevices(module);
@@ -32,8 +32,7 @@ export function readPins(module: string): string[][] {
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // If one of the module's devices has a node in /dev, then a process or a mount is probably what keeps the module in
-  // use. Return an empty list in that case, because a wrong guess could make us unload the controller of a mounted
-  // disk.
+  // If a device can be opened or mounted, the module's user is probably a process or a mount, not the parent's driver.
+  // Do not name the parent's driver then, or we might unload the controller of a mounted disk.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

@@ -41,10 +41,9 @@ function providerOf(iface: string): string | undefined {
 }
 
 /**
- * Returns all virtual network interfaces, each with the module that provides it.
- *
- * An interface whose module cannot be determined gets the kind `possible interface`. If other network namespaces may
- * exist, one extra entry of the kind `hidden interface` stands for the interfaces in them.
+ * Returns all virtual network interfaces, each with the module that provides it. An interface whose module is unknown
+ * is marked as a `possible interface`. If other network namespaces may exist, a placeholder for their interfaces is
+ * added.
  */
 export function virtualInterfaces(): Resource[] {
   // `complete` is false if any other network namespace exists, because that namespace's `lo` is missing from `paths`.

@@ -38,8 +38,7 @@ export function preconditionErrno(): number {
  * @example const { canUnload, reason } = checkSupport();
  */
 export function checkSupport(): Support {
-  // Load the addon before checking privileges, so that `checkSupport` reports a missing addon even when it is not run
-  // as root.
+  // Check the addon first. Otherwise an unprivileged caller would only see the permission error, not a missing addon.
   const lacksAddon = process.platform === 'linux' && !ignoringErrors(loadAddon);
   const errno = lacksAddon ? undefined : ignoringErrors(preconditionErrno);
   const canForce = honoursForce();

@@ -79,8 +79,8 @@ export class Planner {
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
     const steps = stepsUntilRecheck(unloadable, ordered, this.#snapshot);
-    // Our guesses about which module uses which can form a cycle. The simulation then neither unloads the requested
-    // module nor finds an obstacle. Mark the plan as partial, so that the caller does not take that for success.
+    // Normally the requested module is either unloadable or blocked by an obstacle. It can be neither if modules seem
+    // to use each other in a cycle. The caller must then plan again, instead of assuming that the module was unloaded.
     const isUndecided = obstacles.length === 0 && !unloadable.includes(name);
     return { steps, partial: steps.length < unloadable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }

@@ -126,14 +126,10 @@ function forceCanOverride({ refusal }: RefusedModule): boolean {
   return !['holders', 'loading', 'unloading'].includes(refusal.reason);
 }
 
-/**
- * Returns whether it is worth waiting after this error.
- *
- * A module that has no exit function can be unloaded only with force, so waiting for it is normally pointless. If the
- * caller did ask for force, we wait for the module's users to release it, because that makes forcing much safer.
- */
+/** Returns whether it is worth waiting after this error. */
 function waitMightHelp({ refusal }: RefusedModule, { forceFor, mayWait }: Allowed): boolean {
   if (!mayWait || refusal.reason === 'holders') return false;
+  // For a module that has no exit function, wait only if it will be forced. Forcing is safer once its users are gone.
   return refusal.reason !== 'permanent' || (forceFor.has(refusal.module) && !wasForced(refusal));
 }
 

@@ -12,9 +12,8 @@ export interface UnloadResult {
    */
   mayUnload?: string[];
   /**
-   * Set only by a dry run. Lists the modules that will probably be unloaded, but that the kernel might refuse. If it
-   * does refuse one, a real run stops there, or may force the module if `force` is set. This field is omitted if there
-   * are none.
+   * Set only by a dry run. Lists the modules whose unload might fail in a real run, or might need force if `force` is
+   * set. All of them are also in `unloaded`. The field is omitted if the list would be empty.
    */
   mayStop?: string[];
 }

@@ -66,7 +66,7 @@ link_kernel() {
 }
 
 # Writes a marker line with the kernel's taint flags to the kernel log, for scripts/on-host/vm/faults.ts to read. Also
-# raises the console log level so that warnings reach the host over the serial port, where `dmesg -c` cannot erase them.
+# raises the console log level so that warnings are sent to the host at once, even if the command clears the kernel log.
 mark_log() {
   echo 5 >/proc/sys/kernel/printk
   echo "<3>linux-delete-module: taints $(cat /proc/sys/kernel/tainted)" >/dev/kmsg

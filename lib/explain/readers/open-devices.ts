@@ -156,8 +156,8 @@ export class DeviceFinder {
       const id = /^mnt_id:\s*(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${handle}`, 'utf8'))?.[1];
       const mount = this.#mounts.byId.get(id ?? '');
       if (mount?.local) return { mount, device: asDevice(fstatSync(handle), path) };
-      // We cannot tell whether this file is a device, because `stat` could hang. If the file is under /dev, it probably
-      // is one, so report the scan as incomplete. A file elsewhere, even in /home/me/dev, is probably an ordinary file.
+      // The file may be on a remote file system, so we must not call `stat`, and cannot tell whether it is a device.
+      // Report the scan as incomplete if the file is under /dev, where it probably is a device.
       const mustBeNode = path.startsWith('/dev/') && isInDev(path);
       if (mount?.allowsDevices !== false && mustBeNode) this.#reader.addGap(GAPS.remoteNode);
       return { mount, device: null };

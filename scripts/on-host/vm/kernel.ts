@@ -104,8 +104,8 @@ export async function prepareKernel(series: string): Promise<Kernel> {
   const spec = KERNELS.get(series);
   if (!spec) throw new Failure(`Unknown kernel ${series}: choose from ${[...KERNELS.keys()].join(', ')}`);
   const hasHeaders = spec.image === undefined;
-  // For a kernel with headers, the cache's path is part of the key. The unpacked headers contain absolute paths, and
-  // another host that shares the cache may mount it at a different path.
+  // The unpacked headers contain absolute paths, and another host may mount the same cache at a different path. So keep
+  // a separate copy of a kernel with headers for each path of the cache.
   const folder = await cached(`linux-${series}`, [spec, hasHeaders && cache], async (into) => {
     progress(`Downloading and unpacking Debian's Linux ${series}`);
     const { image, headers } = await packagesOf(series, spec);
