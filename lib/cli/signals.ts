@@ -21,8 +21,8 @@ export function onInterruption(interrupt: () => void): () => void {
   const terminals = [0, 1, 2].filter((descriptor) => isatty(descriptor));
   process.once('exit', () => closeIfHungUp(terminals));
   const printsToTerminal = terminals.some((descriptor) => descriptor > 0);
-  // The SIGHUP handler is never removed, because a hang-up can deliver the signal twice. A handler is needed even to
-  // ignore the signal, because Node resets SIGHUP to its default action at startup, which undoes `nohup`.
+  // Always handle SIGHUP, even if only to ignore it, because Node undoes `nohup` at startup. Keep the handler installed
+  // after the first signal, because a hang-up can send two.
   process.on('SIGHUP', printsToTerminal ? interrupt : () => undefined);
   process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
   return () => process.off('SIGINT', interrupt).off('SIGTERM', interrupt);

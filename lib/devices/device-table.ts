@@ -116,8 +116,8 @@ export class DeviceTable {
       driversAbove: () => (folder ? readDriversAbove(folder) : []),
       declared: this.#declared[kind].filter(([alias]) => spellings.includes(alias)).map(([, module]) => module),
       miscName: isMisc ? this.#miscNames.get(minor) : undefined,
-      // Use the driver name that /proc/devices lists for the device's major number. If several drivers share that major
-      // number, use the one that has the same name as the device, if there is one.
+      // /proc/devices usually lists one driver for a major number. If it lists several, pick the one named like this
+      // device.
       majorName: isMisc ? undefined : [...majors].find((name) => majors.size === 1 || name === node),
       // Find the character device that this disk is built on, such as mtd0 for mtdblock0. Check only the disk's direct
       // parent in sysfs, because a more distant ancestor, such as a USB device, merely connects the disk.

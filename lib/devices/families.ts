@@ -77,8 +77,8 @@ const FAMILIES: Family[] = [
     only: true,
   },
 
-  // Opening a bsg or sg node bypasses the SCSI disk or tape driver, so it does not raise that driver's reference count.
-  // Opening an sg node does raise the count of the host adapter's driver, but opening a bsg node does not.
+  // /dev/bsg/* and /dev/sg* send raw commands to a SCSI device, so they do not use its disk or tape driver. /dev/sg*
+  // does keep the host adapter's driver in use.
   { nodes: 'bsg/*', only: true },
   { nodes: 'scsi_generic/*', instead: { ...SCSI_HOSTS, sd_mod: null, sr_mod: null, st: null, ch: null, ses: null } },
   { nodes: 'block/sd* block/sr* scsi_tape/*', instead: SCSI_HOSTS },

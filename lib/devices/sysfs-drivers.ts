@@ -42,8 +42,8 @@ function busOf(device: string): string | undefined {
 }
 
 /**
- * On these buses, opening a device also references the next driver up. For example, an open SCSI disk references both
- * sd_mod and the host adapter's driver.
+ * On these buses, an open device keeps two drivers in use: its own and its parent's. For example, an open SCSI disk
+ * uses both sd_mod and the host adapter's driver.
  */
 const PASS_THROUGH_BUSES = ['scsi', 'usb-serial', 'serial-base'];
 

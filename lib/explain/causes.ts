@@ -16,11 +16,9 @@ export interface Cause {
    * directory only if the hint is correct for every module in that directory.
    */
   modules?: RegExp;
-  /**
-   * A fallback for modules that have no hint of their own. This hint is used if they depend on a module listed here.
-   */
+  /** Makes this entry a fallback for any module that depends on one of the listed modules. */
   relatedDependencies?: string[];
-  /** A fallback for modules that have no hint of their own. This hint is used if their path matches this pattern. */
+  /** Makes this entry a fallback for any module whose path in modules.dep matches the pattern. */
   relatedPaths?: RegExp;
   /** What holds the reference, as text that follows the words "held by". */
   heldBy: string;

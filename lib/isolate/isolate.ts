@@ -27,8 +27,8 @@ export class Isolate {
     this.#child = spawnNode(inPackage('dist/child.js'));
     this.ready = new Promise((resolve, reject) => {
       this.#onReply = resolve;
-      // After a successful spawn, an 'error' event only means that a message was sent to a child that has died. The
-      // 'close' handler below deals with that.
+      // 'error' means that the spawn failed. It can also fire later if we write to a dead child, but by then the
+      // promise has settled, so `reject` does nothing.
       this.#child.on('error', reject);
     });
     this.#child.on('message', (reply: Reply) => {

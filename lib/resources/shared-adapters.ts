@@ -11,9 +11,9 @@ const ETHERNET = 1;
 const INFINIBAND = 32;
 
 interface SharedAdapter {
-  /** The modules that create the network interfaces. */
+  /** The modules that create network interfaces on another driver's adapter. */
   modules: string[];
-  /** The module that drives the adapter. If it is omitted, the adapter may have any driver. */
+  /** The driver of the network adapter that the interfaces are below in sysfs. If omitted, any driver matches. */
   below?: string;
   /** The hardware type of the interfaces, such as Ethernet. If it is omitted, they may have any type. */
   type?: number;

@@ -57,7 +57,8 @@ export function virtualInterfaces(): Resource[] {
         ? { kind: 'interface', path, idle, removedWith: [provider] }
         : { kind: 'possible interface', path, idle, removedWith: [] };
     });
-  // A container may have a fake /sys, so do not trust it to show whether other network namespaces exist.
+  // If we are in a container (that is, in a PID namespace), /sys may be fake, so assume that some interfaces are
+  // hidden.
   const seesAll = complete && inInitialPidNamespace();
   return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }

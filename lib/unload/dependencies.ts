@@ -8,7 +8,7 @@ import type { System } from './system';
 import type { Snapshot } from './snapshot';
 
 export class Dependencies {
-  /** The dependencies of the modules that have been unloaded so far. These are the candidates for unloading. */
+  /** Modules that are still loaded, but may now be unused because a module that depended on them has been unloaded. */
   readonly freed = new Set<string>();
   readonly #state: JobState;
   readonly #system: System;

@@ -101,8 +101,8 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
 
   const certain = new Set(expected.unloaded);
   const withoutUsers = simulatedSystem(list, real, () => true);
-  // During a real run with `wait`, an interface may go down and so lose its protection. This simulation must list every
-  // module that such a run might unload, so it treats interfaces as unprotected when `wait` is set.
+  // `protect` covers only interfaces that are up, and an interface may go down while a real run is waiting. So with
+  // `wait`, simulate without protecting interfaces, to find every module that a real run might unload.
   const protect = options.wait ? options.protect?.filter((part) => part !== 'interfaces') : options.protect;
   const possible = await new Job(names, { ...simulationOptions, protect, ignoreMissing: true }, withoutUsers).run();
   if (possible.stoppedBy) return stopped(possible.stoppedBy);

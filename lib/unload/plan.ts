@@ -155,7 +155,8 @@ function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): P
   const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
   const acyclic = new Set<string>();
   return postOrder([root], before).map((name) => {
-    // If modules use each other in a cycle, unloading one first cannot free the other, so ignore those uses.
+    // Track which modules are not part of a cycle. In a cycle no module can be unloaded first, so its `pinners` are
+    // ignored.
     if (before(name).every((other) => acyclic.has(other))) acyclic.add(name);
     return { name, holders: holdersOf(name), pinners: acyclic.has(name) ? pinnersOf(name) : [] };
   });

@@ -12,7 +12,7 @@ import { COMPILER, installPackages, isInstalled } from '../on-host/setup/host';
 
 async function prebuildForPublish(): Promise<void> {
   const compilers = TARGETS.map(({ triplet }) => [`g++-${triplet.replace('_', '-')}`, `${triplet}-g++`] as const);
-  // Install g++ before the cross compilers. It covers this machine's own architecture, which needs no cross compiler.
+  // Install the native g++ first, so that the next call does not try to install a cross compiler for this architecture.
   await installPackages({ ...COMPILER, ...DOWNLOADER });
   await installPackages(Object.fromEntries(compilers));
   await Promise.all(

@@ -10,8 +10,10 @@ export interface Step {
   /** How many times the step runs mocha. The step fails unless at least one test passes in each of those runs. */
   suites: number;
   /**
-   * Runs the step and resolves to its exit status. The step passes its output to `onOutput`, which returns true if that
-   * output shows that the tests are making progress.
+   * Runs the step and resolves to its exit status.
+   *
+   * @param onOutput A callback that receives the output. It returns true if the output shows that tests are
+   *   progressing.
    */
   run: (onOutput: (data: Buffer) => boolean) => Promise<number | null>;
 }
