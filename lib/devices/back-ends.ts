@@ -89,12 +89,12 @@ const IDENTITIES = { softdog: 'Software Watchdog', i6300esb: 'i6300ESB timer' };
 /**
  * Finds the modules that are in use while a watchdog device is open.
  *
- * Most watchdogs have a parent device or an `identity` file in sysfs that reveals their driver. For the others, this
- * looks for loaded watchdog drivers whose reference count shows that they are in use. If there is exactly one, it must
- * be the device's driver.
+ * Most watchdogs have a parent device or an `identity` file in sysfs that reveals their driver. For the other
+ * watchdogs, we look for loaded watchdog drivers that are in use. If there is exactly one such driver, the device must
+ * belong to it.
  *
- * /dev/watchdog is normally a second name for /dev/watchdog0. If there is no watchdog0, it belongs to an old driver
- * that does not use the kernel's `watchdog` core module.
+ * /dev/watchdog is normally a second name for /dev/watchdog0. When watchdog0 does not exist, /dev/watchdog belongs to
+ * an old driver that does not use the kernel's `watchdog` core module.
  */
 export const watchdog: BackEnd = (device, context) => {
   const folder = device.miscName ? '/sys/class/watchdog/watchdog0' : '.';

@@ -9,7 +9,7 @@ import { familyOf } from './families';
  * The modules that an open device may be keeping in use, in three groups from most to least certain:
  * 1. `owners` are the modules that registered the device number, or that families.ts lists for the device.
  * 2. `nearest` is the driver of the nearest parent device.
- * 3. `further` are the drivers of lower layers. For a SCSI disk, for example, that is the host adapter's driver.
+ * 3. `further` are other drivers that the device relies on, such as the host adapter's driver for a SCSI disk.
  */
 export type Claims = [owners: string[], nearest: string[], further: string[]];
 

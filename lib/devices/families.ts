@@ -34,7 +34,7 @@ interface Family {
    */
   instead?: Record<string, string | null>;
   /**
-   * If true, only `pins` and `backEnd` are used, and no further modules are inferred from the device's name or driver.
+   * If true, this entry lists all of the device's modules, so no others are guessed from the device's name or driver.
    */
   only?: true;
 }
@@ -77,8 +77,8 @@ const FAMILIES: Family[] = [
     only: true,
   },
 
-  // /dev/bsg/* and /dev/sg* send raw commands to a SCSI device, so they do not use its disk or tape driver. /dev/sg*
-  // does keep the host adapter's driver in use.
+  // Opening /dev/bsg/* keeps no SCSI driver in use. Opening /dev/sg* keeps the host adapter's driver in use, but not
+  // the disk or tape driver.
   { nodes: 'bsg/*', only: true },
   { nodes: 'scsi_generic/*', instead: { ...SCSI_HOSTS, sd_mod: null, sr_mod: null, st: null, ch: null, ses: null } },
   { nodes: 'block/sd* block/sr* scsi_tape/*', instead: SCSI_HOSTS },
@@ -120,8 +120,9 @@ const FAMILIES: Family[] = [
     nodes: 'misc/vfio',
     backEnd: (_, { opened }) => (opened.some(({ subsystem }) => subsystem === 'vfio') ? ['vfio_iommu_type1'] : []),
   },
-  // An open /dev/infiniband/uverbsN normally does not keep the adapter's driver in use, because the driver can detach
-  // from it. rdma_rxe cannot detach, so we add that module if the adapter has rdma_rxe's sysfs file `parent`.
+  // Most RDMA drivers can be unloaded while /dev/infiniband/uverbsN is open, because they can detach from the device.
+  // rdma_rxe cannot, so the open device counts as one of its users. A sysfs file called `parent` shows that an adapter
+  // is an rdma_rxe adapter.
   {
     nodes: 'infiniband_verbs/*',
     pins: ['ib_uverbs'],

@@ -23,10 +23,7 @@ export interface HintInput {
   file?: string | undefined;
   taints?: string;
   dependencies: string[];
-  /**
-   * Another driver that may be keeping this module in use. For an audio codec's driver, it is the sound controller's
-   * driver.
-   */
+  /** The driver of the module's parent device, which may be what keeps the module in use. */
   pinner?: string | undefined;
 }
 

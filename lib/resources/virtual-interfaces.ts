@@ -20,8 +20,8 @@ const MODULE_OF_KIND = new Map([
 
 /**
  * The in-tree modules that provide a type of virtual network interface. Such modules can usually be recognized by an
- * `rtnl-link-` alias in modules.alias. This list is still needed, because that file may be missing and some have no
- * alias.
+ * `rtnl-link-` alias in modules.alias. This list is still needed, because that file may be missing, and because some of
+ * these modules have no such alias.
  */
 const PROVIDERS = `
   8021q amt bareudp batman_adv bonding bridge can_dev dummy geneve gtp hsr ib_ipoib ieee802154_6lowpan ifb ip6_gre

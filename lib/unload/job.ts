@@ -137,9 +137,7 @@ export class Job {
     });
   }
 
-  /**
-   * Sleeps until the given time. It wakes early if the reference count of the first module being waited for drops to 0.
-   */
+  /** Sleeps until the given time, or until the first module in `refused` has a reference count of 0. */
   async #wait({ refused, until }: Wait): Promise<void> {
     const { now, sleep, readRefCount } = this.#system;
     const { signal } = this.#options;

@@ -73,7 +73,8 @@ export class Planner {
     const { unloadable, obstacles } = this.#simulate(ordered);
 
     const blocker = this.#chooseBlocker(obstacles);
-    // If another driver is using the blocking module, unloading that driver later could still free it.
+    // `blocker` is a module that the kernel would refuse to unload. If its user is another driver, that can still
+    // change, because we may unload that driver later. Otherwise the failure is final, and can be cached.
     const mayBecomeFree = blocker && this.#snapshot.pinsOf(blocker.name).length > 0;
     if (blocker && !mayBecomeFree) this.#blocked.set(name, blocker);
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };

@@ -28,8 +28,8 @@ export type Decision =
   | { action: 'force'; names: string[] }
   | Wait
   /**
-   * Give up. `forceWithheldFrom` lists the modules that we did not dare to force, because /sys is hidden and so we
-   * could not check whether another requested module is using them.
+   * End the unload. `forceWithheldFrom` lists the modules that we chose not to force because /sys is hidden. Without
+   * /sys, we cannot rule out that another loaded module is using them and would crash.
    */
   | { action: 'stop'; forceWithheldFrom: RefusedModule[] };
 

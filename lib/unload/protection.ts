@@ -19,8 +19,9 @@ export class Protection {
   readonly #state: JobState;
   readonly #system: System;
   /**
-   * A cache of each module's disks and active interfaces. It is cleared whenever the `wait` option pauses before a
-   * retry. An interface that was up therefore stays protected even if one of our own unloads has just brought it down.
+   * A cache of each module's disks and active interfaces. It is refreshed after a wait, but deliberately not between
+   * one unload and the next. An interface that was up thus stays protected even if one of our own unloads brings it
+   * down.
    */
   readonly #found = new Map<string, Resource[]>();
 

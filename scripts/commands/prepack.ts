@@ -12,7 +12,8 @@ import { COMPILER, installPackages, isInstalled } from '../on-host/setup/host';
 
 async function prebuildForPublish(): Promise<void> {
   const compilers = TARGETS.map(({ triplet }) => [`g++-${triplet.replace('_', '-')}`, `${triplet}-g++`] as const);
-  // Install the native g++ first, so that the next call does not try to install a cross compiler for this architecture.
+  // The g++ package also provides the compiler for this machine's architecture, such as x86_64-linux-gnu-g++. Install
+  // g++ first, so that the next call finds that compiler and installs only the cross compiler.
   await installPackages({ ...COMPILER, ...DOWNLOADER });
   await installPackages(Object.fromEntries(compilers));
   await Promise.all(
