@@ -32,7 +32,8 @@ export function readPins(module: string): string[][] {
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // If a device can be opened or mounted, the module's user is probably a process or a mount, not the parent's driver.
-  // Do not name the parent's driver then, or we might unload the controller of a mounted disk.
+  // The drivers that we return here get unloaded first, in the hope of freeing `module`. That is dangerous for a disk
+  // driver, which is more likely in use because its disk is mounted: we would unload the mounted disk's controller. So
+  // return nothing if any of the module's devices can be opened or mounted.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }
