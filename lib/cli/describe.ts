@@ -36,14 +36,13 @@ function describeEach(users: ModuleUser[]): string[] {
 }
 
 /**
- * Returns a warning for each user of these modules that has a watchdog device open. Killing such a process leaves the
+ * Returns a warning for each of these users that has a watchdog device open. Killing such a process leaves the
  * watchdog running, which then resets the machine.
  *
  * The warning deliberately suggests no command. A command to disarm a watchdog must open its device, and if someone ran
  * that command later or on the wrong device, it would start a stopped watchdog.
  */
-export function watchdogWarnings(modules: string[], { usersFor, watchdogPids }: UserScan): string[] {
-  const users = modules.flatMap((module) => usersFor(module).users);
+export function watchdogWarnings(users: ModuleUser[], watchdogPids: number[]): string[] {
   const pids = new Set(users.flatMap((user) => (user.type === 'process' ? user.pid : [])));
   return [...pids]
     .filter((pid) => watchdogPids.includes(pid))
@@ -58,7 +57,7 @@ export function describeUsers(module: string, scan: UserScan): string[] {
   const { users, unseen, hint } = scan.usersFor(module);
   return [
     ...(users.length > 0 ? describeEach(users) : ['no likely user found']),
-    ...watchdogWarnings([module], scan),
+    ...watchdogWarnings(users, scan.watchdogPids),
     ...(hint === undefined ? [] : [`hint: ${hint}`]),
     ...(unseen === undefined ? [] : [`the search was incomplete, so there may be more users: ${unseen}`]),
   ];

@@ -42,15 +42,15 @@ function refusedInUse(outcome: Outcome): string[] {
 
 export async function reportAsJson(outcome: Outcome, limit?: AbortSignal): Promise<void> {
   const { unloaded, missing, mayUnload, mayStop, inFlight } = outcome as UnloadFailure;
-  const inUse = refusedInUse(outcome);
-  const scan = await lookForUsers(inUse, limit);
+  const scan = await lookForUsers(refusedInUse(outcome), limit);
   const errors = errorsOf(outcome).map((error): ErrorJson => ({
     ...errorToJson(error),
     inFlight: error === outcome ? inFlight : undefined,
     ...(isForReferences(error) && !wasStopped(outcome) && scan.usersFor(error.module)),
   }));
   printJson({ unloaded, missing, mayUnload, mayStop, errors } satisfies UnloadJson);
-  watchdogWarnings(inUse, scan).forEach(printError);
+  const users = errors.flatMap((error) => error.users ?? []);
+  watchdogWarnings(users, scan.watchdogPids).forEach(printError);
 }
 
 export async function reportAsText(outcome: Outcome, command: UnloadCommand, limit?: AbortSignal): Promise<void> {

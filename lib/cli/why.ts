@@ -44,9 +44,10 @@ export async function why({ name, timeout }: WhyCommand, json: boolean): Promise
     throw signal?.aborted ? new AbortError(signal, undefined, `timed out after ${String(timeout)} ms`) : error;
   });
   if (json) {
-    printJson(toExplanation(inspection));
-    const names = inspection.tree.map(({ info }) => info.name);
-    watchdogWarnings(names, inspection.scan).forEach(printError);
+    const explanation = toExplanation(inspection);
+    printJson(explanation);
+    const users = explanation.modules.flatMap((module) => module.users);
+    watchdogWarnings(users, inspection.scan.watchdogPids).forEach(printError);
   } else {
     printTree(inspection);
   }
