@@ -129,7 +129,7 @@ function describeBadDash(argument: string): string | undefined {
   const codePoint = /[^-]/u.exec(start)?.[0].codePointAt(0);
   if (codePoint !== undefined) {
     const character = `U+${codePoint.toString(16).toUpperCase().padStart(4, '0')}`;
-    return `starts with the character ${character} in place of a plain dash; retype the option with - or --`;
+    return `has the character ${character} where a plain dash is expected; retype the option with - or --`;
   }
   return argument.trim() === '-' ? 'is a dash by itself; remove any space between the dash and its option' : undefined;
 }
