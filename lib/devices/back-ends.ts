@@ -105,7 +105,8 @@ export const watchdog: BackEnd = (device, context) => {
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
   // Rule out the drivers in `IDENTITIES`. If the device belonged to one of them, the check above would have matched it.
   const ruledOut = Object.keys(IDENTITIES);
-  // If the device was not created through the `watchdog` module, its driver cannot be one that depends on that module.
+  // Drivers that depend on the `watchdog` core module always create their devices through it. So if this device was
+  // created some other way, rule those drivers out.
   if (core.length === 0) ruledOut.push(...(context.modules.get('watchdog')?.holders ?? []));
   const drivers = inUse.filter((name) => isDriver(name) && !ruledOut.includes(name));
   return drivers.length === 1 ? [...core, ...drivers] : core;

@@ -24,8 +24,8 @@ interface Family {
   /** The modules that are in use whenever one of these devices is open. */
   pins?: string[];
   /**
-   * Finds the modules in use when they differ from one device to the next. For example, each sound card has its own
-   * driver.
+   * Finds the modules that one particular device uses. Set this if the answer varies between devices: for example, each
+   * sound card has its own driver.
    */
   backEnd?: BackEnd;
   /**
@@ -109,7 +109,8 @@ const FAMILIES: Family[] = [
   { nodes: '195:254', pins: ['nvidia_modeset'], only: true },
   { nodes: '195:* nvidia-caps* nvidia-nvlink:* nvidia-nvswitch:*', pins: ['nvidia'], only: true },
 
-  // An open /dev/kvm uses either kvm_intel or kvm_amd. Only one of them can be loaded, and the other is ignored.
+  // An open /dev/kvm uses whichever of kvm_intel and kvm_amd is loaded. Listing both is harmless, because users are
+  // reported only for loaded modules.
   { nodes: 'misc/kvm', pins: ['kvm_intel', 'kvm_amd'] },
   // /dev/watchdog is the only device that ipmi_watchdog provides. So if ipmi_watchdog is in use, we attribute that to
   // the process that has /dev/watchdog open.

@@ -13,8 +13,8 @@ import type { ExplainOptions, ModuleExplanation } from './types';
 const EXPLAIN_OPTIONS: OptionTypes<ExplainOptions> = { signal: 'AbortSignal', isolate: 'boolean' };
 
 /**
- * Everything that is known about a module and its dependents. The command's `--why` option prints from this, because it
- * includes some warnings that the result of `explainModule` has no fields for.
+ * Everything that is known about a module and its dependents. `delete-module --why` needs this type, because the public
+ * result of `explainModule` lacks the data for some of the warnings that the command prints.
  */
 export interface Inspection {
   /** The module's name as the kernel spells it. */

@@ -23,7 +23,10 @@ export interface HintInput {
   file?: string | undefined;
   taints?: string;
   dependencies: string[];
-  /** The driver of the module's parent device, which may be what keeps the module in use. */
+  /**
+   * Another driver that may be keeping the module in use. For an audio codec's module, for example, this is the driver
+   * of the sound controller that the codec is attached to.
+   */
   pinner?: string | undefined;
 }
 

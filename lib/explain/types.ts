@@ -44,8 +44,10 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
    */
   hiddenInterfaces?: true;
   /**
-   * Network interfaces that might belong to this module, since sysfs does not show which driver they use. If other
-   * network namespaces could make this list incomplete, it is omitted, and only `hiddenInterfaces` is set.
+   * Network interfaces that might belong to this module, since sysfs does not show which driver they use.
+   *
+   * This field is omitted if the module may also own interfaces in another network namespace. Those cannot be listed,
+   * and a partial list could wrongly suggest that all of the module's interfaces are down.
    */
   possibleInterfaces?: { name: string; up: boolean }[];
   /** The disks that unloading the module would remove, such as `sda`. This is omitted if there are none. */

@@ -22,9 +22,9 @@ function mayHaveNode(device: string): boolean {
 }
 
 /**
- * Returns the drivers that might be keeping `module` in use because they drive its devices' parents. For an audio
- * codec's module, for example, that is the sound controller's driver. There is one list for each device, nearest parent
- * first.
+ * Finds other drivers that might be keeping `module` in use. For each device that `module` drives, returns the drivers
+ * of that device's parents, nearest parent first. For example, if `module` drives an audio codec, the result names the
+ * driver of the sound controller that the codec is attached to.
  */
 export function readPins(module: string): string[][] {
   const devices = boundDevices(module);
@@ -32,8 +32,8 @@ export function readPins(module: string): string[][] {
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // The drivers that we return here get unloaded first, in the hope of freeing `module`. That is dangerous for a disk
-  // driver, which is more likely in use because its disk is mounted: we would unload the mounted disk's controller. So
-  // return nothing if any of the module's devices can be opened or mounted.
+  // If one of the module's devices can be opened or mounted, that is the likelier reason why the module is in use, so
+  // blame no other driver. Blaming one would be dangerous, because the caller unloads it first, and it may be driving
+  // the controller of a mounted disk.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

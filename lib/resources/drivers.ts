@@ -27,8 +27,9 @@ export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]
   const registeredByLibrary = ofLibraries.filter((folder) =>
     isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
   );
-  // Also look for a USB gadget driver with the module's name, such as g_ether. The code above misses it if
-  // libcomposite, which registers it, is built into the kernel. On other buses, a matching name could be a coincidence.
+  // A USB gadget driver such as g_ether is registered by libcomposite. If libcomposite is built into the kernel, it is
+  // not in `loaded`, so also look the driver up by name under /sys/bus/gadget. We do this only for USB gadgets, because
+  // another kind of driver could share the module's name by coincidence.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
   return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }

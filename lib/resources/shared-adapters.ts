@@ -13,7 +13,7 @@ const INFINIBAND = 32;
 interface SharedAdapter {
   /** The modules that create network interfaces on another driver's adapter. */
   modules: string[];
-  /** The driver of the network adapter that the interfaces are below in sysfs. If omitted, any driver matches. */
+  /** The module that drives the network adapter itself. If it is omitted, the adapter may have any driver. */
   below?: string;
   /** The hardware type of the interfaces, such as Ethernet. If it is omitted, they may have any type. */
   type?: number;

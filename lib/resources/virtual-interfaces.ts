@@ -46,7 +46,8 @@ function providerOf(iface: string): string | undefined {
  * added.
  */
 export function virtualInterfaces(): Resource[] {
-  // `complete` is false if any other network namespace exists, because that namespace's `lo` is missing from `paths`.
+  // Every network namespace has its own loopback interface, which sysfs hides from the other namespaces. So `complete`
+  // is false whenever another namespace exists, even an otherwise empty one.
   const { paths, complete } = interfacesIn(VIRTUAL_NET);
   const interfaces = paths
     .filter((path) => basename(path) !== 'lo')

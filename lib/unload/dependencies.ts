@@ -17,9 +17,9 @@ export class Dependencies {
   /** The modules that `freedBy` has already visited, so that it does not visit them again. */
   readonly #counted = new Set<string>();
   /**
-   * Each dependency's disks, interfaces and devices, as they were before anything was unloaded. We need this because
-   * our own unloads can make a network driver look idle, which a dry run cannot predict. For example, unloading
-   * `bonding` brings the bond's interfaces down.
+   * Each dependency's disks, interfaces and devices, as they were before anything was unloaded. A driver that was
+   * working at that time must stay loaded, even if our own unloads make it look idle later. For example, unloading
+   * `bonding` brings the bond's member interfaces down.
    */
   readonly #resourcesAtStart: Map<string, Resource[]>;
 
@@ -45,8 +45,9 @@ export class Dependencies {
   /** Records that a module was unloaded, and returns the dependencies that may now be unused. */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
-    // If this module is only a holder of a requested module, return nothing yet, because the request may still fail.
-    // Its dependencies are returned later, when the requested module has been unloaded.
+    // With the `holders` option, this module may have been unloaded only to make way for a requested module. Leave its
+    // dependencies loaded for now, because the request may still fail. They are returned once the requested module has
+    // been unloaded.
     if (!requested.has(name) && !this.freed.has(name)) return [];
     const newlyUnloaded = postOrder([name], this.#holdersOf, this.#counted).filter((one) => unloaded.has(one));
     const freed = newlyUnloaded.flatMap(this.#dependenciesOf).filter((one) => !unloaded.has(one));

@@ -89,8 +89,8 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
     if (!wanted.has(module.name)) return false;
     // Assume that a module becomes unused once all of the modules that depend on it are unloaded.
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
-    // Otherwise, the references may belong to other drivers (see kernel/pins.ts). Assume that unloading each of those
-    // drivers releases one reference.
+    // No module depends on this one, but other drivers may hold references to it (see kernel/pins.ts). Assume that
+    // unloading each of those drivers releases one reference.
     const ended = pinsOf(module.name).filter((owners) => owners.some((one) => wanted.has(one) && !modules.has(one)));
     return ended.length >= nonHolderReferences(module);
   };

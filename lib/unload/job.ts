@@ -39,7 +39,8 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
 function isWorthPolling(refusal: DeleteModuleError): boolean {
   // EAGAIN normally clears when the count drops to 0, but an EAGAIN from the `protect` option does not.
   if (refusal.code === 'EAGAIN') return !isProtected(refusal);
-  // An EBUSY of unknown cause may mean that the module has no exit function, so it could fail even with a count of 0.
+  // An EBUSY of unknown cause may mean that the module has no exit function. The kernel refuses such a module even when
+  // its reference count is 0.
   return refusal.reason !== 'unknown';
 }
 

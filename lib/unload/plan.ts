@@ -73,15 +73,15 @@ export class Planner {
     const { unloadable, obstacles } = this.#simulate(ordered);
 
     const blocker = this.#chooseBlocker(obstacles);
-    // `blocker` is a module that the kernel would refuse to unload. If its user is another driver, that can still
-    // change, because we may unload that driver later. Otherwise the failure is final, and can be cached.
+    // `blocker` is a module that the kernel would refuse to unload. If another driver is using it, it may become free
+    // when we unload that driver later. Otherwise the failure is final, and can be cached.
     const mayBecomeFree = blocker && this.#snapshot.pinsOf(blocker.name).length > 0;
     if (blocker && !mayBecomeFree) this.#blocked.set(name, blocker);
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
     const steps = stepsUntilRecheck(unloadable, ordered, this.#snapshot);
-    // Normally the requested module is either unloadable or blocked by an obstacle. It can be neither if modules seem
-    // to use each other in a cycle. The caller must then plan again, instead of assuming that the module was unloaded.
+    // If modules seem to use each other in a cycle, the simulation can find no obstacle and still not reach the
+    // requested module. Mark such a plan as partial, so that the caller plans again instead of assuming success.
     const isUndecided = obstacles.length === 0 && !unloadable.includes(name);
     return { steps, partial: steps.length < unloadable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }
@@ -126,7 +126,8 @@ export class Planner {
     // A module such as sctp holds references to itself, and unloading other modules does not release them.
     if (selfReferenceOf(module)) return { ...module, holders: [], refCount: nonHolderReferences(module) };
     const pinsExplainAll = pinners.length > 0 && pinners.length >= nonHolderReferences(module);
-    // Be optimistic: assume that the count drops to 0 if the modules that we unload first might hold the references.
+    // This module's references may all belong to modules that the plan unloads earlier. In that case, optimistically
+    // predict a reference count of 0.
     const mayComeFree = holders.length > 0 || pinsExplainAll;
     return { ...module, holders: [], refCount: mayComeFree ? 0 : (this.#context.refCountOf(name) ?? refCount) };
   }
@@ -156,8 +157,8 @@ function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): P
   const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
   const acyclic = new Set<string>();
   return postOrder([root], before).map((name) => {
-    // Track which modules are not part of a cycle. In a cycle no module can be unloaded first, so its `pinners` are
-    // ignored.
+    // Drivers can appear to hold references to each other in a cycle, and then none of them could be unloaded first.
+    // For a module that is affected by such a cycle, ignore the references from other drivers.
     if (before(name).every((other) => acyclic.has(other))) acyclic.add(name);
     return { name, holders: holdersOf(name), pinners: acyclic.has(name) ? pinnersOf(name) : [] };
   });

@@ -129,7 +129,8 @@ function forceCanOverride({ refusal }: RefusedModule): boolean {
 /** Returns whether it is worth waiting after this error. */
 function waitMightHelp({ refusal }: RefusedModule, { forceFor, mayWait }: Allowed): boolean {
   if (!mayWait || refusal.reason === 'holders') return false;
-  // For a module that has no exit function, wait only if it will be forced. Forcing is safer once its users are gone.
+  // A module that has no exit function can only be unloaded by force, so waiting is normally pointless. But if we are
+  // going to force it, first wait for its users to leave, because that makes forcing safer.
   return refusal.reason !== 'permanent' || (forceFor.has(refusal.module) && !wasForced(refusal));
 }
 

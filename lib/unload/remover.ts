@@ -75,8 +75,8 @@ export class Remover {
   allowed(mayWait: boolean): Allowed {
     if (!this.#options.force) return { forceFor: new Set(), forceInUse: false, mayWait };
     const isLast = this.#state.pending().length <= 1 && !this.#dependencies?.freed.size;
-    // Without /sys we cannot see whether one requested module is using another, and forcing the wrong one can crash the
-    // kernel. In that case, force a busy module only if it is the last one left.
+    // Forcing a module that another module is still using can crash the kernel, and only /sys shows such use. So if
+    // /sys is hidden, force a busy module only when we have no other module left to unload.
     const forceInUse = !mayWait && (isLast || this.#system.isSysfsVisible());
     return { forceFor: this.#state.requested, forceInUse, mayWait };
   }
@@ -188,7 +188,8 @@ export class Remover {
   /** Returns the value for the `flags` property of an error that we raise without making the system call. */
   #flagsToReport(obstacle: ModuleInfo): number {
     const forceWasAskedFor = this.#options.force && this.#state.requested.has(obstacle.name);
-    // If this kernel ignores force, report a forced attempt. The error message then says that force had no effect.
+    // If the caller asked for force but this kernel ignores it, put the force flag in the error. The error's message
+    // then explains that force had no effect.
     return forceWasAskedFor && !this.calls.forceWorks() ? FORCE : O_NONBLOCK;
   }
 

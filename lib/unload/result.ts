@@ -7,13 +7,13 @@ export interface UnloadResult {
   /** The requested modules that were not loaded. This is empty unless the `ignoreMissing` option is set. */
   missing: string[];
   /**
-   * Set only by a dry run. Lists the modules that a real run might unload in addition to those in `unloaded`. It is
+   * Set only by a dry run. Lists further modules, not in `unloaded`, that a real run might unload too. The field is
    * omitted if there are none.
    */
   mayUnload?: string[];
   /**
-   * Set only by a dry run. Lists the modules whose unload might fail in a real run, or might need force if `force` is
-   * set. All of them are also in `unloaded`. The field is omitted if the list would be empty.
+   * Set only by a dry run. Lists the modules in `unloaded` that the kernel might refuse to unload. A real run would
+   * then fail, or would force the module if the `force` option applies to it. The field is omitted if there are none.
    */
   mayStop?: string[];
 }

@@ -30,7 +30,7 @@ async function defaultSteps(): Promise<Step[]> {
 interface Tier {
   /** The test steps that need only the project's build. They run while `prepare` sets up the slower steps. */
   quick: Step[];
-  /** Installs the kernels, QEMU and other tools that the remaining test steps need, and returns those steps. */
+  /** Installs the kernels, QEMU and other tools that the slower test steps need, and then returns those steps. */
   prepare: () => Promise<Step[]>;
 }
 

@@ -104,8 +104,8 @@ export async function prepareKernel(series: string): Promise<Kernel> {
   const spec = KERNELS.get(series);
   if (!spec) throw new Failure(`Unknown kernel ${series}: choose from ${[...KERNELS.keys()].join(', ')}`);
   const hasHeaders = spec.image === undefined;
-  // The unpacked headers contain absolute paths, and another host may mount the same cache at a different path. So keep
-  // a separate copy of a kernel with headers for each path of the cache.
+  // Unpacked kernel headers contain the absolute path of the cache directory, which can differ between hosts that share
+  // the cache. So if this kernel has headers, include that path in the cache key.
   const folder = await cached(`linux-${series}`, [spec, hasHeaders && cache], async (into) => {
     progress(`Downloading and unpacking Debian's Linux ${series}`);
     const { image, headers } = await packagesOf(series, spec);
