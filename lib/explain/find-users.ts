@@ -20,14 +20,14 @@ export interface UserScan {
   watchdogPids: number[];
 }
 
-async function ask(scanRequest: ScanRequest, { signal, isolate }: ExplainOptions): Promise<ScanResult> {
+async function runScan(scanRequest: ScanRequest, { signal, isolate }: ExplainOptions): Promise<ScanResult> {
   if (!isolate) return (await scanOnThread(scanRequest, signal)) as ScanResult;
   throwIfAborted(signal);
   // If the child process cannot start, fails or dies, report an incomplete scan instead of throwing.
   const child = ignoringErrors(() => new Isolate());
   try {
-    const asking = async () => child?.ready.then(() => child.ask({ scanRequest })).catch(() => undefined);
-    const answer = await abortable(signal, asking);
+    const scanInChild = async () => child?.ready.then(() => child.ask({ scanRequest })).catch(() => undefined);
+    const answer = await abortable(signal, scanInChild);
     return (answer as ScanResult | undefined) ?? { users: [], watchdogPids: [], gaps: [GAPS.unfinished] };
   } finally {
     child?.close();
@@ -40,7 +40,8 @@ async function ask(scanRequest: ScanRequest, { signal, isolate }: ExplainOptions
  */
 export async function usersOf(names: string[], loaded: ModuleInfo[], options: ExplainOptions): Promise<UserScan> {
   const wanted = loaded.filter((module) => names.includes(module.name) && mayHaveUsers(module));
-  const answer = wanted.length > 0 ? await ask({ wanted: wanted.map(({ name }) => name), loaded }, options) : undefined;
+  const answer =
+    wanted.length > 0 ? await runScan({ wanted: wanted.map(({ name }) => name), loaded }, options) : undefined;
   const fileOf = moduleFiles();
   const usersFor = (name: string): ModuleUsers => {
     const module = wanted.find((one) => one.name === name);

@@ -37,14 +37,14 @@ export function usesByKernel({ reader, mounts, sockets, devices, aliases, contex
     uses.push({ user, device, claims: claimsOn(device, context), onlyAttached });
   };
   for (const mount of mounts.distinct()) {
-    const { path, fsType, pid, foreign } = mount;
+    const { path, fsType, pid, inOtherNamespace } = mount;
     const sameAs = firstPaths.get(mount.device);
     firstPaths.set(mount.device, sameAs ?? path);
     const user: ModuleUser = {
       type: 'mount',
       path,
       fsType,
-      ...(foreign && { seenBy: pid }),
+      ...(inOtherNamespace && { seenBy: pid }),
       ...(sameAs && { sameAs }),
     };
     uses.push({ user, claims: [ownersOfMount(mount, types, context), [], []] });

@@ -19,15 +19,15 @@ export function readInstalled(name: string): string | undefined {
  * With the prefix `fs-`, for example, the line `alias fs-ext3 ext4` becomes `['ext3', 'ext4']`.
  */
 export function parseAliases(modulesAlias: string, prefix: string): [string, string][] {
-  const rows: [string, string][] = [];
+  const aliases: [string, string][] = [];
   // The file has tens of thousands of lines, so searching for the prefix is much faster than splitting it into lines.
   const start = `alias ${prefix}`;
   for (let at = modulesAlias.indexOf(start); at >= 0; at = modulesAlias.indexOf(start, at + 1)) {
     const end = modulesAlias.indexOf('\n', at);
     const [rest = '', module] = modulesAlias.slice(at + start.length, end < 0 ? undefined : end).split(' ');
-    if (module) rows.push([rest, module]);
+    if (module) aliases.push([rest, module]);
   }
-  return rows;
+  return aliases;
 }
 
 /**

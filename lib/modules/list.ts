@@ -10,8 +10,8 @@ import { type ModuleInfo, readModules } from '../kernel/proc-modules';
  * Builds the error for a system that has no /proc/modules. No module or system call is involved, so `module` is empty.
  */
 function cannotListError(): UnsupportedError {
-  const lack = process.platform === 'linux' ? 'kernel' : 'platform';
-  const reason = lacksModules() ? lack : 'unknown';
+  const unsupportedBy = process.platform === 'linux' ? 'kernel' : 'platform';
+  const reason = lacksModules() ? unsupportedBy : 'unknown';
   const cause = reason === 'unknown' ? 'there is no /proc/modules; mount /proc' : describe('ENOSYS', 0, { reason });
   return new UnsupportedError(`ENOSYS: cannot list modules: ${String(cause)}`, {
     code: 'ENOSYS',

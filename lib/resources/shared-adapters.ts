@@ -14,7 +14,7 @@ interface SharedAdapter {
   /** The modules that create network interfaces on another driver's adapter. */
   modules: string[];
   /** The module that drives the network adapter itself. If it is omitted, the adapter may have any driver. */
-  below?: string;
+  adapterDriver?: string;
   /** The hardware type of the interfaces, such as Ethernet. If it is omitted, they may have any type. */
   type?: number;
 }
@@ -24,13 +24,13 @@ const SHARED_ADAPTERS: SharedAdapter[] = [
   { modules: ['ib_ipoib'], type: INFINIBAND },
   // On Mellanox adapters, a core module drives the device, and a separate module for each protocol creates the
   // interfaces.
-  { modules: ['mlx4_en'], below: 'mlx4_core', type: ETHERNET },
-  { modules: ['mlx4_ib'], below: 'mlx4_core', type: INFINIBAND },
-  { modules: ['mlx5_ib'], below: 'mlx5_core', type: INFINIBAND },
+  { modules: ['mlx4_en'], adapterDriver: 'mlx4_core', type: ETHERNET },
+  { modules: ['mlx4_ib'], adapterDriver: 'mlx4_core', type: INFINIBAND },
+  { modules: ['mlx5_ib'], adapterDriver: 'mlx5_core', type: INFINIBAND },
   // These Wi-Fi drivers have a helper module for each kind of firmware. sysfs does not show which helper an adapter
   // uses, so each helper is assumed to own all of the driver's interfaces.
-  { modules: ['iwldvm', 'iwlmvm', 'iwlmld'], below: 'iwlwifi' },
-  { modules: ['brcmfmac_bca', 'brcmfmac_cyw', 'brcmfmac_wcc'], below: 'brcmfmac' },
+  { modules: ['iwldvm', 'iwlmvm', 'iwlmld'], adapterDriver: 'iwlwifi' },
+  { modules: ['brcmfmac_bca', 'brcmfmac_cyw', 'brcmfmac_wcc'], adapterDriver: 'brcmfmac' },
 ];
 
 function allInterfaces(): Resource[] {
@@ -42,12 +42,12 @@ function allInterfaces(): Resource[] {
 }
 
 export function interfacesOnSharedAdapter(module: string, resourcesBelow: (module: string) => Resource[]): Resource[] {
-  const row = SHARED_ADAPTERS.find(({ modules }) => modules.includes(module));
-  if (!row) return [];
+  const entry = SHARED_ADAPTERS.find(({ modules }) => modules.includes(module));
+  if (!entry) return [];
   const mayBelongToModule = ({ kind, path }: Resource): boolean => {
     if (kind !== 'interface') return kind === 'hidden interface' || kind === 'unreadable';
-    return row.type === undefined || Number(readText(`${path}/type`)) === row.type;
+    return entry.type === undefined || Number(readText(`${path}/type`)) === entry.type;
   };
-  const candidates = row.below ? resourcesBelow(row.below) : allInterfaces();
+  const candidates = entry.adapterDriver ? resourcesBelow(entry.adapterDriver) : allInterfaces();
   return candidates.filter(mayBelongToModule).map((one) => ({ ...one, removedWith: [...one.removedWith, module] }));
 }

@@ -15,7 +15,7 @@ export class Dependencies {
   readonly #holdersOf: Edges;
   readonly #dependenciesOf: Edges;
   /** The modules that `freedBy` has already visited, so that it does not visit them again. */
-  readonly #counted = new Set<string>();
+  readonly #visited = new Set<string>();
   /**
    * Each dependency's disks, interfaces and devices, as they were before anything was unloaded. A driver that was
    * working at that time must stay loaded, even if our own unloads make it look idle later. For example, unloading
@@ -49,7 +49,7 @@ export class Dependencies {
     // dependencies loaded for now, because the request may still fail. They are returned once the requested module has
     // been unloaded.
     if (!requested.has(name) && !this.freed.has(name)) return [];
-    const newlyUnloaded = postOrder([name], this.#holdersOf, this.#counted).filter((one) => unloaded.has(one));
+    const newlyUnloaded = postOrder([name], this.#holdersOf, this.#visited).filter((one) => unloaded.has(one));
     const freed = newlyUnloaded.flatMap(this.#dependenciesOf).filter((one) => !unloaded.has(one));
     for (const one of newlyUnloaded) this.freed.delete(one);
     for (const one of freed) this.freed.add(one);

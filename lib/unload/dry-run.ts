@@ -91,15 +91,15 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
     // No module depends on this one, but other drivers may hold references to it (see kernel/pins.ts). Assume that
     // unloading each of those drivers releases one reference.
-    const ended = pinsOf(module.name).filter((owners) => owners.some((one) => wanted.has(one) && !modules.has(one)));
-    return ended.length >= nonHolderReferences(module);
+    const released = pinsOf(module.name).filter((owners) => owners.some((one) => wanted.has(one) && !modules.has(one)));
+    return released.length >= nonHolderReferences(module);
   };
   const expected = await new Job(names, simulationOptions, simulatedSystem(list, real, releasedWithOwners)).run();
   if (expected.stoppedBy) return stopped(expected.stoppedBy);
   // The code below looks for more modules that the predicted unloads might free. Skip it if no unloads are predicted.
   if (expected.unloaded.length === 0) return expected;
 
-  const certain = new Set(expected.unloaded);
+  const predicted = new Set(expected.unloaded);
   const withoutUsers = simulatedSystem(list, real, () => true);
   // `protect` covers only interfaces that are up, and an interface may go down while a real run is waiting. So with
   // `wait`, simulate without protecting interfaces, to find every module that a real run might unload.
@@ -109,7 +109,7 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   const uncertain = new Set(list?.filter(mayBeRefused).map(({ name }) => name));
   return {
     ...expected,
-    mayUnload: possible.unloaded.filter((name) => !certain.has(name)),
+    mayUnload: possible.unloaded.filter((name) => !predicted.has(name)),
     mayStop: expected.unloaded.filter((name) => uncertain.has(name)),
   };
 }

@@ -70,7 +70,7 @@ export class Planner {
     // decide.
     if (this.#holdersOf(name).length === 0) return { steps: [name] };
     const ordered = unloadOrderFor(name, (one) => this.#holdersOf(one), this.#snapshot);
-    const { unloadable, obstacles } = this.#simulate(ordered);
+    const { removable, obstacles } = this.#simulate(ordered);
 
     const blocker = this.#chooseBlocker(obstacles);
     // `blocker` is a module that the kernel would refuse to unload. If another driver is using it, it may become free
@@ -79,11 +79,11 @@ export class Planner {
     if (blocker && !mayBecomeFree) this.#blocked.set(name, blocker);
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
-    const steps = stepsUntilRecheck(unloadable, ordered, this.#snapshot);
+    const steps = stepsUntilRecheck(removable, ordered, this.#snapshot);
     // If modules seem to use each other in a cycle, the simulation can find no obstacle and still not reach the
     // requested module. Mark such a plan as partial, so that the caller plans again instead of assuming success.
-    const isUndecided = obstacles.length === 0 && !unloadable.includes(name);
-    return { steps, partial: steps.length < unloadable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
+    const isUndecided = obstacles.length === 0 && !removable.includes(name);
+    return { steps, partial: steps.length < removable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }
 
   #holdersOf(name: string): readonly string[] {
@@ -95,16 +95,15 @@ export class Planner {
    * Simulates unloading the modules in the given order. Returns those that could be unloaded and those that the kernel
    * would refuse. A module that is only held up because one of its dependents is refused appears in neither list.
    */
-  #simulate(ordered: PlannedModule[]): { unloadable: string[]; obstacles: ModuleInfo[] } {
-    const unloadable = new Set<string>();
+  #simulate(ordered: PlannedModule[]): { removable: string[]; obstacles: ModuleInfo[] } {
+    const removable = new Set<string>();
     const obstacles: ModuleInfo[] = [];
     for (const planned of ordered) {
       const obstacle = this.#obstacleAt(planned);
       if (obstacle) obstacles.push(obstacle);
-      else if ([...planned.holders, ...planned.pinners].every((one) => unloadable.has(one)))
-        unloadable.add(planned.name);
+      else if ([...planned.holders, ...planned.pinners].every((one) => removable.has(one))) removable.add(planned.name);
     }
-    return { unloadable: [...unloadable], obstacles };
+    return { removable: [...removable], obstacles };
   }
 
   /**

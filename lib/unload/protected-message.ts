@@ -47,14 +47,16 @@ function remedyFor(resources: Resource[], categories: readonly Category[]): stri
   const has = (wanted: Resource['kind']): boolean => resources.some(({ kind }) => kind === wanted);
   if (has('unreadable')) return 'make sure that /sys and /proc are mounted in full and readable';
 
-  const isInDoubt = has('possible interface') || has('hidden interface');
+  const mayLoseInterfaces = has('possible interface') || has('hidden interface');
   const needed = has('disk') ? 'needed or mounted' : 'needed';
-  const when = isInDoubt ? `once you are sure that nothing ${needed} would be lost` : `if none of these is ${needed}`;
+  const when = mayLoseInterfaces
+    ? `once you are sure that nothing ${needed} would be lost`
+    : `if none of these is ${needed}`;
 
-  const isInTheWay = { disks: has('disk'), interfaces: has('interface') || isInDoubt };
-  const rest = categories.find((category) => !isInTheWay[category]);
-  if (rest === undefined) return `${when}, leave out the option protect (--protect)`;
-  return `${when}, use protect: ['${rest}'] (--protect ${rest}) instead`;
+  const blocksUnload = { disks: has('disk'), interfaces: has('interface') || mayLoseInterfaces };
+  const categoryToKeep = categories.find((category) => !blocksUnload[category]);
+  if (categoryToKeep === undefined) return `${when}, leave out the option protect (--protect)`;
+  return `${when}, use protect: ['${categoryToKeep}'] (--protect ${categoryToKeep}) instead`;
 }
 
 /**

@@ -53,7 +53,7 @@ export class Remover {
       // Let the event loop run between modules. An attempt that makes no system call, as in a dry run, never waits for
       // I/O, so a long list of modules would otherwise block the event loop.
       if (index > 0) await yieldToEventLoop(this.#options.signal);
-      const refusal = await this.#removeName(name, planner);
+      const refusal = await this.#removeRequested(name, planner);
       if (refusal) this.#state.recordRefusal(name, refusal);
     }
     // Retry the dependencies that were still in use earlier, because the unloads above may have released them.
@@ -148,7 +148,7 @@ export class Remover {
    * Unloads one requested module, after the modules that depend on it if the `holders` option is set. Resolves to the
    * error if that fails, or to `undefined` on success.
    */
-  async #removeName(name: string, planner: Planner | undefined): Promise<DeleteModuleError | undefined> {
+  async #removeRequested(name: string, planner: Planner | undefined): Promise<DeleteModuleError | undefined> {
     // Check the `protect` option first, so that no dependent module is unloaded for a request that will be refused
     // anyway.
     const protectedError = this.protection?.refusalFor(name, this.#modulesToUnloadFor([name]), this.#snapshot);

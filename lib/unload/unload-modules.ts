@@ -22,7 +22,7 @@ function withNonEnumerable(error: Error, fields: Record<string, unknown>): Error
   return error;
 }
 
-async function run(names: string[], options: unknown, many: boolean): Promise<UnloadResult> {
+async function run(names: string[], options: unknown, isList: boolean): Promise<UnloadResult> {
   const checked = checkOptions(options, UNLOAD_OPTIONS);
   const running = checked.dryRun ? simulateUnload(names, checked, linux()) : new Job(names, checked, linux()).run();
   const origin = new Error();
@@ -35,9 +35,9 @@ async function run(names: string[], options: unknown, many: boolean): Promise<Un
   };
   const [first] = errors.map((error) => withStackOf(origin, error));
   const messages = errors.map((error) => error.message).join('\n');
-  const failure = stoppedBy ?? (first && many ? withStackOf(origin, new AggregateError(errors, messages)) : first);
+  const failure = stoppedBy ?? (first && isList ? withStackOf(origin, new AggregateError(errors, messages)) : first);
   if (!failure) return result;
-  const progress = { ...result, ...(many && !('errors' in failure) && { errors }) };
+  const progress = { ...result, ...(isList && !('errors' in failure) && { errors }) };
   throw thrownByCaller ? withNonEnumerable(failure, progress) : Object.assign(withJson(failure), progress);
 }
 

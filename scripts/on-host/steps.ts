@@ -51,9 +51,9 @@ export const total = { passed: 0, failed: 0 };
 export function tally(output: string, status: number | null, suites: number): typeof total {
   const counts = (word: string) => (output.match(new RegExp(`(?<=^ {2})\\d+(?= ${word})`, 'gm')) ?? []).map(Number);
   const sum = (word: string) => counts(word).reduce((a, b) => a + b, 0);
-  const broke = status !== 0 || counts('passing').filter((count) => count > 0).length < suites;
+  const runFailed = status !== 0 || counts('passing').filter((count) => count > 0).length < suites;
   const passed = sum('passing');
-  return { passed, failed: Math.max(sum('to run') - passed, sum('failing'), Number(broke)) };
+  return { passed, failed: Math.max(sum('to run') - passed, sum('failing'), Number(runFailed)) };
 }
 
 const running = new Map<Step, Transcript>();

@@ -50,7 +50,7 @@ export interface SeenMount extends Mount {
   pid: number;
   namespace: string;
   /** True if the mount is in a different mount namespace from this process. */
-  foreign: boolean;
+  inOtherNamespace: boolean;
   /** True if the file system needs no server, so that calling `stat` on its files cannot hang. */
   local: boolean;
 }
@@ -64,10 +64,10 @@ export class MountTable {
    * Maps each process id to a key that consists of its mount namespace followed by its root directory. Processes with
    * equal keys see the same mounts.
    */
-  readonly views = new Map<number, string>();
+  readonly rootKeys = new Map<number, string>();
   readonly #reader: ScanReader;
   readonly #localTypes: Set<string>;
-  readonly #readViews = new Set<string>();
+  readonly #knownRootKeys = new Set<string>();
   #ownNamespace: string | undefined;
 
   constructor(reader: ScanReader) {
@@ -78,23 +78,23 @@ export class MountTable {
   }
 
   /**
-   * Adds the mounts that a process sees. Our own process must be added first, because mounts are marked as foreign if
-   * they are not in the namespace of the first process added.
+   * Adds the mounts that a process sees. Our own process must be added first, because the first process determines
+   * which mount namespace is treated as ours.
    */
   add(pid: number): void {
     const namespace = this.#reader.link(`/proc/${pid}/ns/mnt`);
     if (namespace === undefined) return;
     this.#ownNamespace ??= namespace;
     // The key includes the root directory, because a process in a chroot sees only some of its namespace's mounts.
-    const view = `${namespace} ${this.#reader.link(`/proc/${pid}/root`) ?? ''}`;
-    this.views.set(pid, view);
-    const text = this.#readViews.has(view) ? undefined : this.#reader.text(`/proc/${pid}/mountinfo`);
+    const rootKey = `${namespace} ${this.#reader.link(`/proc/${pid}/root`) ?? ''}`;
+    this.rootKeys.set(pid, rootKey);
+    const text = this.#knownRootKeys.has(rootKey) ? undefined : this.#reader.text(`/proc/${pid}/mountinfo`);
     if (text === undefined) return;
-    this.#readViews.add(view);
-    const foreign = namespace !== this.#ownNamespace;
+    this.#knownRootKeys.add(rootKey);
+    const inOtherNamespace = namespace !== this.#ownNamespace;
     for (const mount of parseMountinfo(text)) {
       const local = this.#localTypes.has(mount.fsType);
-      if (!this.byId.has(mount.id)) this.byId.set(mount.id, { ...mount, pid, namespace, foreign, local });
+      if (!this.byId.has(mount.id)) this.byId.set(mount.id, { ...mount, pid, namespace, inOtherNamespace, local });
     }
   }
 
@@ -104,7 +104,8 @@ export class MountTable {
    */
   distinct(): SeenMount[] {
     const firsts = new Map<string, SeenMount>();
-    for (const mount of [...this.byId.values()].sort((a, b) => Number(a.foreign) - Number(b.foreign))) {
+    const oursFirst = [...this.byId.values()].sort((a, b) => Number(a.inOtherNamespace) - Number(b.inOtherNamespace));
+    for (const mount of oursFirst) {
       const key = `${mount.device} ${mount.path}`;
       if (!firsts.has(key)) firsts.set(key, mount);
     }

@@ -76,13 +76,13 @@ export class DeviceFinder {
 
   /** Returns the devices among a process's open files, without duplicate paths. */
   devicesAmong(files: OpenFile[], pid: number): OpenDevice[] {
-    const view = this.#mounts.views.get(pid);
-    const folders = this.#folders.get(view) ?? new Map<string, Folder>();
-    this.#folders.set(view, folders);
+    const rootKey = this.#mounts.rootKeys.get(pid);
+    const folders = this.#folders.get(rootKey) ?? new Map<string, Folder>();
+    this.#folders.set(rootKey, folders);
     const found = new Map<string, OpenDevice | null>();
     for (const { link, path, mapped } of files) {
       const folder = folders.get(folderOf(path));
-      if (folder?.method === 'stat' && ++folder.files === WORTH_LISTING && this.#hasNoNode(link, path, pid)) {
+      if (folder?.method === 'stat' && ++folder.files === WORTH_LISTING && this.#hasNoDeviceNodes(link, path, pid)) {
         folder.method = 'no devices';
       }
       const wasListed = folder?.method === 'no devices' && !path.endsWith(' (deleted)') && !this.#mountPoints.has(path);
@@ -95,15 +95,16 @@ export class DeviceFinder {
   }
 
   /** Returns true if the directory that contains `path` is known to have no device nodes in it. */
-  #hasNoNode(link: string, path: string, pid: number): boolean {
-    const view = this.#mounts.views.get(pid) ?? '';
-    const isOnTheWay = (mount: SeenMount): boolean => view.startsWith(mount.namespace) && path.startsWith(mount.path);
+  #hasNoDeviceNodes(link: string, path: string, pid: number): boolean {
+    const rootKey = this.#mounts.rootKeys.get(pid) ?? '';
+    const isAbovePath = (mount: SeenMount): boolean =>
+      rootKey.startsWith(mount.namespace) && path.startsWith(mount.path);
     // Listing a directory on a remote file system could hang.
-    if (this.#remoteMounts.some(isOnTheWay) || this.#mountPoints.has(path)) return false;
+    if (this.#remoteMounts.some(isAbovePath) || this.#mountPoints.has(path)) return false;
     const folder = `/proc/${pid}/root${folderOf(path)}`;
     // If something was mounted over the directory after the file was opened, a listing would show the wrong files.
-    const isItsOwn = ignoringErrors(() => statSync(folder).dev === statSync(link).dev);
-    const entries = isItsOwn ? readEntries(folder) : undefined;
+    const isSameFileSystem = ignoringErrors(() => statSync(folder).dev === statSync(link).dev);
+    const entries = isSameFileSystem ? readEntries(folder) : undefined;
     return entries?.every((entry) => !entry.isCharacterDevice() && !entry.isBlockDevice()) ?? false;
   }
 
@@ -158,8 +159,8 @@ export class DeviceFinder {
       if (mount?.local) return { mount, device: asDevice(fstatSync(handle), path) };
       // The file may be on a remote file system, so we must not call `stat`, and cannot tell whether it is a device.
       // Report the scan as incomplete if the file is under /dev, where it probably is a device.
-      const mustBeNode = path.startsWith('/dev/') && isInDev(path);
-      if (mount?.allowsDevices !== false && mustBeNode) this.#reader.addGap(GAPS.remoteNode);
+      const isProbablyDevice = path.startsWith('/dev/') && isInDev(path);
+      if (mount?.allowsDevices !== false && isProbablyDevice) this.#reader.addGap(GAPS.remoteNode);
       return { mount, device: null };
     } finally {
       closeSync(handle);

@@ -6,7 +6,7 @@ import { accessDeniedGap, GAPS } from '../gaps';
  * The error codes that a read from /proc or /sys gives when the file or the process no longer exists. These errors are
  * harmless, and are ignored. EINVAL is included because /proc/PID/mountinfo returns it after the process has exited.
  */
-const GONE = ['ENOENT', 'ESRCH', 'EINVAL'];
+const NO_LONGER_EXISTS = ['ENOENT', 'ESRCH', 'EINVAL'];
 const DENIED = ['EACCES', 'EPERM'];
 
 /** Reads files in /proc and /sys during a scan for users, and records in `gaps` why any of them could not be read. */
@@ -29,7 +29,8 @@ export class ScanReader {
       return read(path);
     } catch (error) {
       const code = codeOf(error) ?? 'an error';
-      if (!GONE.includes(code)) this.addGap(DENIED.includes(code) ? accessDeniedGap() : GAPS.failedRead(code));
+      if (!NO_LONGER_EXISTS.includes(code))
+        this.addGap(DENIED.includes(code) ? accessDeniedGap() : GAPS.failedRead(code));
       return undefined;
     }
   }

@@ -5,14 +5,14 @@ import type { ScanReader } from './scan-reader';
  * module opens for itself is not counted.
  */
 export function parseProtocols(text: string): { protocol: string; module: string; count: number }[] {
-  const rows = text.split('\n').map((line) => {
+  const protocols = text.split('\n').map((line) => {
     const [protocol = '', , sockets, , , , , module = ''] = line.split(/ +/);
     return { protocol, module, count: Number(sockets) };
   });
-  const inUse = (name: string) => rows.find(({ protocol, count }) => protocol === name && count > 0);
+  const inUse = (name: string) => protocols.find(({ protocol, count }) => protocol === name && count > 0);
   const withOwnSocket = inUse('SCTPv6') ?? inUse('SCTP');
   if (withOwnSocket) withOwnSocket.count--;
-  return rows.filter(({ count }) => count > 0);
+  return protocols.filter(({ count }) => count > 0);
 }
 
 /**
