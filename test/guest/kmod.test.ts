@@ -60,6 +60,14 @@ suite('compared with kmod, this package', () => {
     const { done } = await kmodWaiting('tun');
     await user.stop();
     expect(await done).to.include({ status: 0 });
+
+    modprobe('tun');
+    const secondUser = await hold('open', '/dev/net/tun');
+    const events = [];
+    const unloading = unloadModule('tun', { wait: Infinity, onProgress: ({ type }) => events.push(type) });
+    await until(() => events.includes('waiting'));
+    await secondUser.stop();
+    expect((await unloading).unloaded).to.eql(['tun']);
   });
 
   it('unloads dependencies to any depth, where modprobe leaves some loaded', async () => {

@@ -37,13 +37,49 @@ suite('the README', () => {
   });
 });
 
-suite('the API reference', () => {
+suite('the reference manual', () => {
+  const [withHolders, withProtect, withList, explain, ...untried] = blocksOf('docs/api.md', 'js');
+  const [users, ...untriedUsers] = blocksOf('docs/users.md', 'js');
+
+  /** Runs an example, and checks that it prints what its comments say. Node may break a long value into lines. */
+  async function expectPromisedOutput(example) {
+    const oneLine = (text) => text.replace(/\s+/g, ' ');
+    const { status, stdout } = await runExample(example);
+    expect({ status, stdout: oneLine(stdout) }).to.eql({ status: 0, stdout: oneLine(promisedBy(example).join('')) });
+  }
+
+  it('has no example in api.md or users.md that is not tested here', () => {
+    expect([...untried, ...untriedUsers]).to.eql([]);
+  });
+
+  it('shows the result of unloading a module with its holders', async () => {
+    modprobe('vfat');
+    await expectPromisedOutput(withHolders);
+    expect(loaded()).to.eql([]);
+  });
+
   it("shows the error that protect gives for an adapter's driver while its interface is up", async () => {
-    const example = blocksOf('docs/api.md', 'js').find((block) => block.includes('protect'));
     modprobe('e1000');
     ip('link set eth0 up');
-    const { status, stderr } = await runExample(example);
+    const { status, stderr } = await runExample(withProtect);
     expect({ status, loaded: loaded() }).to.eql({ status: 1, loaded: ['e1000'] });
-    expect(stderr).to.include(promisedBy(example)[0].replace('...\n', ''));
+    expect(stderr).to.include(promisedBy(withProtect)[0].replace('...\n', ''));
+  });
+
+  it('shows the result of unloading a list in which one module is not loaded', async () => {
+    modprobe('vfat');
+    await expectPromisedOutput(withList);
+    expect(loaded()).to.eql([]);
+  });
+
+  it("shows the interfaces that explainModule reports for an adapter's driver", async () => {
+    modprobe('e1000');
+    ip('link set eth0 up');
+    await expectPromisedOutput(explain);
+  });
+
+  it('shows the mount that findUsers reports for a file system', async () => {
+    mountFat();
+    await expectPromisedOutput(users);
   });
 });
