@@ -3,7 +3,8 @@ const UNPRINTABLE = /[\p{Cc}\u200b-\u200f\u2028-\u202e\u2066-\u2069\ufeff]/gu;
 
 /**
  * Replaces unprintable characters with `\uXXXX` escapes, so that untrusted text cannot add lines to our output or send
- * escape sequences to a terminal.
+ * escape sequences to a terminal. The escapes must be valid JSON, because the output of `--json` passes through this
+ * function too.
  */
 export function printable(text: string): string {
   return text.replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);

@@ -98,7 +98,10 @@ function protectedCategories(lists: string[] = []): Category[] {
     });
 }
 
-/** Matches a word such as `interfaces` that looks like a value of `--protect`, including slight misspellings. */
+/**
+ * Matches a word that looks like a value of `--protect`: `disk`, `interface` or `link`, in the singular or plural and
+ * in any letter case.
+ */
 const STRAY_CATEGORY = /^[\s,]*((disk|interface|link)s?[\s,]*)+$/i;
 
 /**

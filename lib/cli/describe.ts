@@ -36,8 +36,8 @@ function describeEach(users: ModuleUser[]): string[] {
 }
 
 /**
- * Returns a warning for each of these users that has a watchdog device open. Killing such a process leaves the
- * watchdog running, which then resets the machine.
+ * Returns a warning for each of these users that has a watchdog device open. Killing such a process usually leaves the
+ * watchdog running, and the watchdog then resets the machine.
  *
  * The warning deliberately suggests no command. A command to disarm a watchdog must open its device, and if someone ran
  * that command later or on the wrong device, it would start a stopped watchdog.

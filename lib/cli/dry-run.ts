@@ -48,7 +48,7 @@ export function printDryRun(
   for (const name of unloaded) printModule('would', name, mayStop.includes(name) ? stopRisk(name) : undefined);
 
   // Now print the modules that a real run might also unload, and say what happens if the kernel refuses one. If the
-  // module was requested, or depends on a requested module, the whole unload stops. If it was only picked up by
+  // module was requested, or depends on a requested module, that request fails. If it was only picked up by
   // `--dependencies`, it just stays loaded.
   const required = new Set(withHolders(requested, loaded).map(({ name }) => name));
   const uncertain = new Set(loaded.filter(mayBeRefused).map(({ name }) => name));

@@ -45,8 +45,10 @@ export const soundCard: BackEnd = ({ read }) => {
 /**
  * Finds the modules that an open audio device (an ALSA PCM) keeps in use. This always includes the sound card's module.
  *
- * Some cards also keep the driver of an audio DSP in use. If the card's parent device has a Sound Open Firmware driver
- * (snd_sof_*), we add that driver. If the card's module is an Intel snd_soc_avs_* module, we add snd_soc_avs.
+ * Two kinds of card also keep the driver of an audio DSP in use:
+ * - With Sound Open Firmware (snd_sof_*), the DSP's driver is the next one above the card's own driver in sysfs.
+ * - With Intel's AVS, sysfs does not connect the card to its DSP. We recognize the card by its module's name
+ *   (snd_soc_avs_*), and add the DSP's driver, snd_soc_avs.
  */
 export const pcm: BackEnd = (device, context) => {
   const card = soundCard(device, context);

@@ -104,8 +104,9 @@ const FAMILIES: Family[] = [
   // An open graphics device normally keeps the driver of its PCI device in use. NVIDIA and virtio cards are exceptions,
   // because a separate module (nvidia_drm or virtio_gpu) provides their graphics devices.
   { nodes: 'drm/* graphics/*', instead: { nvidia: 'nvidia_drm', virtio_pci: 'virtio_gpu', virtio_mmio: 'virtio_gpu' } },
-  // NVIDIA's devices have no entry in sysfs, and their name in /proc/devices differs between driver versions (it
-  // changed after 535). Their major number is always 195.
+  // NVIDIA's devices have no entry in sysfs. Its main devices always have the major number 195, and are matched by that
+  // number, because their name in /proc/devices changed after driver version 535. The others have varying numbers, so
+  // they are matched by name.
   { nodes: '195:254', pins: ['nvidia_modeset'], only: true },
   { nodes: '195:* nvidia-caps* nvidia-nvlink:* nvidia-nvswitch:*', pins: ['nvidia'], only: true },
 

@@ -48,8 +48,8 @@ function busOf(device: string): string | undefined {
 const PASS_THROUGH_BUSES = ['scsi', 'usb-serial', 'serial-base'];
 
 /**
- * Returns a device and its parents, up to and including the first one that has a driver. Opening a device takes no
- * reference on the drivers further up, so including those would blame processes that are not using them.
+ * Returns a device and its parents, up to and including the first one that has a driver. Opening a device usually takes
+ * no reference on the drivers further up, so including those would blame processes that are not using them.
  *
  * SCSI disks and serial ports are an exception (see `PASS_THROUGH_BUSES`). For them, the adapter is included too.
  */
@@ -68,8 +68,9 @@ export interface Driver {
 }
 
 /**
- * Returns the drivers of a device and of all its parents, nearest first. A few devices need this full list. For
- * example, an open SPI flash chip keeps both its own driver and its SPI controller's driver in use.
+ * Returns the drivers of a device and of its parents, nearest first, up to the first device on a bus such as PCI or
+ * USB. A few devices use more than one of these drivers. For example, an open SPI flash chip keeps both its own driver
+ * and its SPI controller's driver in use.
  */
 export function readDriversAbove(folder: string): Driver[] {
   return upToTransport(folder).flatMap((path) => {

@@ -33,7 +33,7 @@ export function readPins(module: string): string[][] {
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
   // If one of the module's devices can be opened or mounted, that is the likelier reason why the module is in use, so
-  // blame no other driver. Blaming one would be dangerous, because the caller unloads it first, and it may be driving
-  // the controller of a mounted disk.
+  // blame no other driver. A wrong guess would be dangerous: in the hope of freeing this module, we might unload the
+  // driver of a mounted disk's controller.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

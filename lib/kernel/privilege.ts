@@ -9,8 +9,8 @@ const CAP_SYS_MODULE = 16n;
 const INITIAL_USER_NAMESPACE = 'user:[4026531837]';
 
 /**
- * Returns true if this process runs in the host's PID namespace. Returns false in a container, or if /proc is
- * unreadable.
+ * Returns true if this process runs in the host's PID namespace. Returns false in any other PID namespace, as in most
+ * containers, or if /proc is unreadable.
  */
 export function inInitialPidNamespace(): boolean {
   return readSymlink('/proc/self/ns/pid') === 'pid:[4026531836]';

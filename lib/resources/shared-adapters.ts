@@ -1,6 +1,6 @@
-// Handles network interfaces that are created by one module on an adapter that a different module drives. sysfs ties
-// such an interface only to the adapter's driver, so the known cases are listed here. They were taken from the kernel's
-// source and are not tested on hardware.
+// Handles network interfaces that one module provides on an adapter that a different module drives. sysfs ties such an
+// interface only to the adapter's driver, so the known cases are listed here. They were taken from the kernel's source
+// and are not tested on hardware.
 import { readFolder, readSymlink, readText } from '../base/files';
 import { deviceAt } from '../kernel/sys-devices';
 import { isUp } from '../kernel/sys-net';
@@ -11,7 +11,7 @@ const ETHERNET = 1;
 const INFINIBAND = 32;
 
 interface SharedAdapter {
-  /** The modules that create network interfaces on another driver's adapter. */
+  /** The modules that provide network interfaces on another driver's adapter. */
   modules: string[];
   /** The module that drives the network adapter itself. If it is omitted, the adapter may have any driver. */
   adapterDriver?: string;
@@ -22,8 +22,8 @@ interface SharedAdapter {
 const SHARED_ADAPTERS: SharedAdapter[] = [
   // ib_ipoib creates the IP interfaces of every InfiniBand adapter, whichever module drives the adapter.
   { modules: ['ib_ipoib'], type: INFINIBAND },
-  // On Mellanox adapters, a core module drives the device, and a separate module for each protocol creates the
-  // interfaces.
+  // On Mellanox adapters, a core module drives the device, and separate modules provide its Ethernet or InfiniBand
+  // ports. Unloading one of those modules deletes the interfaces on its ports.
   { modules: ['mlx4_en'], adapterDriver: 'mlx4_core', type: ETHERNET },
   { modules: ['mlx4_ib'], adapterDriver: 'mlx4_core', type: INFINIBAND },
   { modules: ['mlx5_ib'], adapterDriver: 'mlx5_core', type: INFINIBAND },

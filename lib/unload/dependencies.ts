@@ -17,9 +17,11 @@ export class Dependencies {
   /** The modules that `freedBy` has already visited, so that it does not visit them again. */
   readonly #visited = new Set<string>();
   /**
-   * Each dependency's disks, interfaces and devices, as they were before anything was unloaded. A driver that was
-   * working at that time must stay loaded, even if our own unloads make it look idle later. For example, unloading
-   * `bonding` brings the bond's member interfaces down.
+   * Each dependency's disks, interfaces and devices, as they were before anything was unloaded.
+   *
+   * Our own unloads can make a working driver look idle. For example, unloading `bonding` brings the bond's member
+   * interfaces down. Such a driver must stay loaded, because the caller may have checked with a dry run, which said
+   * that it would.
    */
   readonly #resourcesAtStart: Map<string, Resource[]>;
 

@@ -40,6 +40,8 @@ export interface UnloadOptions {
   /**
    * Keep retrying for this many milliseconds while a module is in use, is being loaded or unloaded, or is refused by
    * `protect`. The time limit applies to the whole call, not to each module. It may be `Infinity`.
+   *
+   * This option does not wait for another program to unload dependent modules. Use `holders` to unload those.
    */
   wait?: number | undefined;
   /**

@@ -50,7 +50,10 @@ interface PlannedModule {
   pinners: readonly string[];
 }
 
-/** Plans how to unload each requested module. Carry out each plan before asking for the next one. */
+/**
+ * Plans how to unload each requested module. Carry out each plan before asking for the next one. A planner caches its
+ * failures, so create a new one before you retry the modules.
+ */
 export class Planner {
   readonly #snapshot: Snapshot;
   readonly #context: PlanContext;
@@ -73,8 +76,8 @@ export class Planner {
     const { removable, obstacles } = this.#simulate(ordered);
 
     const blocker = this.#chooseBlocker(obstacles);
-    // `blocker` is a module that the kernel would refuse to unload. If another driver is using it, it may become free
-    // when we unload that driver later. Otherwise the failure is final, and can be cached.
+    // `blocker` is a module that the kernel would refuse to unload. Cache it, unless another driver is using it: we may
+    // be about to unload that driver, which would free it.
     const mayBecomeFree = blocker && this.#snapshot.pinsOf(blocker.name).length > 0;
     if (blocker && !mayBecomeFree) this.#blocked.set(name, blocker);
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };

@@ -52,7 +52,7 @@ export interface Situation {
    * If another process is loading or unloading a dependent module, this is the time at which we stop waiting for it.
    */
   settleUntil: number | undefined;
-  /** How many milliseconds it took to read /sys for the `protect` option in the latest attempt. */
+  /** How many milliseconds the `protect` option has spent reading /sys since the last wait. */
   readCost?: number | undefined;
   /** Returns whether a requested module still has dependent modules that must be unloaded first. */
   hasHoldersToUnload: (name: string) => boolean;

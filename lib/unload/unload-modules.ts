@@ -46,8 +46,8 @@ async function run(names: string[], options: unknown, isList: boolean): Promise<
  * preview what would be unloaded.
  *
  * @param name The module's name or the path of its .ko file, such as `snd-hda-intel` or `./build/foo.ko.xz`.
- * @returns A promise for the list of unloaded modules. On failure it rejects with a `DeleteModuleError` or an
- *   `AbortError`, whose `unloaded` property lists the modules that were unloaded before the failure.
+ * @returns A promise for `{ unloaded, missing }`. On failure it rejects with a `DeleteModuleError` or an `AbortError`,
+ *   whose `unloaded` property lists the modules that were unloaded before the failure.
  * @example const { unloaded } = await unloadModule('nvidia', { holders: true, wait: 5000 });
  */
 export async function unloadModule(name: string, options?: UnloadOptions): Promise<UnloadResult> {
@@ -59,8 +59,8 @@ export async function unloadModule(name: string, options?: UnloadOptions): Promi
  * a module is always unloaded before the modules that it depends on. If one module is in use, the others are still
  * tried, and it is retried after any of them has been unloaded.
  *
- * @returns A promise for the list of unloaded modules. On failure it rejects with an `AggregateError` that has one
- *   error for each failed module, or with an `AbortError`. Both have an `unloaded` property.
+ * @returns A promise for `{ unloaded, missing }`. On failure it rejects with an `AggregateError` that has one error for
+ *   each failed module, or with an `AbortError`. Both have an `unloaded` property.
  * @example await unloadModules(['kvm', 'kvm_intel', 'kvm_amd'], { ignoreMissing: true });
  */
 export async function unloadModules(names: readonly string[], options?: UnloadOptions): Promise<UnloadResult> {

@@ -76,8 +76,8 @@ const WIDE_MACHINE = words(`
  */
 const WIDE_CMDLINE = 'vga=0x317 intel_iommu=on iommu=pt';
 /**
- * The extra emulated devices that a guest VM gets with the `wide` option. Like the standard disks, the extra disks
- * discard writes, except for the SD card, which keeps its data until the VM exits.
+ * The extra emulated devices that a guest VM gets with the `wide` option. The SD card and the persistent memory keep
+ * their data until the VM exits. All other disks discard writes.
  */
 const WIDE_HARDWARE = words(`
   -device edu,addr=1b -device VGA,addr=1c,romfile=vgabios-stdvga.bin
