@@ -29,6 +29,10 @@ export interface Cause {
   see?: string;
 }
 
+/** Formats several possible causes as a numbered list on one line. */
+const oneOf = (...causes: string[]): string =>
+  `one of these: ${causes.map((cause, index) => `(${index + 1}) ${cause}`).join('; ')}`;
+
 const IN_EACH_NETWORK = 'in each network namespace';
 const RULES = `\`nft list ruleset\`, \`iptables-save\` and \`iptables-legacy-save\`, ${IN_EACH_NETWORK}`;
 const NETLINK_SOCKETS = `\`ss -ap -f netlink\`, ${IN_EACH_NETWORK}`;
@@ -85,8 +89,8 @@ const NETWORK: Cause[] = [
   },
   {
     modules: new RegExp(`/(${WITH_OWN_SOCKET.join('|')})$`),
-    heldBy: 'the module itself, through its own control socket, so waiting does not help',
-    see: '`lsof` for any other sockets',
+    heldBy:
+      'the module itself, through its own control socket, so waiting does not help, and nor does closing any other sockets that `lsof` shows',
   },
   {
     modules: /\/(openvswitch|vport_(geneve|gre|vxlan))$/,
@@ -125,7 +129,7 @@ const NETWORK: Cause[] = [
   {
     modules: /\/(slcan|can327|slip|mkiss|6pack|ppp_async|ppp_synctty|n_hdlc|n_gsm|hci_uart|serport|pps_ldisc)$/,
     heldBy: 'a tty that uses its line discipline, which a program such as slcand, ldattach or pppd sets up',
-    see: '/proc/tty/ldiscs for the number of the line discipline, `stty -F TTY` for the tty that shows "line = " with that number, and `lsof TTY` for the program',
+    see: '/proc/tty/ldiscs for the number of the line discipline, then check whether `stty -F TTY` shows "line = " with that number for the tty that you suspect, and then find the program with `lsof TTY`',
   },
   // Most network interfaces hold no reference to their module. The following kinds are exceptions.
   { modules: /\/tun$/, heldBy: 'a persistent tun or tap interface', see: `\`ip tuntap show\`, ${IN_EACH_NETWORK}` },
@@ -176,16 +180,22 @@ const CONFIGFS: Cause[] = [
   },
 ];
 
-const HIDDEN_MOUNT =
-  'a mount that is not listed because it was detached with umount -l, is in a namespace with no process, or is a layer of an overlay';
-// The commands that the hint recommends for finding a mount that a plain `findmnt` does not show:
-// - `stat` shows which disk each open file is on, which reveals a mount that was detached with `umount -l`.
-// - `findmnt -t nsfs` lists mount namespaces that have no process. `lsns` may omit those.
-// - `findmnt -t overlay` shows the directories that each overlay is built from.
-const HIDDEN_MOUNTS =
-  "`stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*` for open files on a device that has no mount, " +
-  "`findmnt -t nsfs` for mount namespaces with no process, and `findmnt -t overlay` for an overlay's layers";
-const HIDDEN_DISK_USER = `a deleted device node that is still open, or a disk that the kernel keeps open, for example for ${HIDDEN_MOUNT}`;
+/** The kinds of mount that a plain `findmnt` does not show, each with a command that helps to find it. */
+const HIDDEN_MOUNTS = [
+  'a mount that was detached with umount -l but still has open files ' +
+    "(run `stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*`, and look for a hexadecimal device number that belongs to no mount)",
+  // Recommend `findmnt` rather than `lsns`, which may omit a namespace that has no process.
+  'a mount in a namespace with no process (see `findmnt -t nsfs` for the namespaces)',
+  'an unmounted file system that is still a layer of an overlay (see `findmnt -t overlay`)',
+];
+
+/** Lists what can keep a disk's driver in use. `findCommand` must list the driver's deleted device nodes. */
+const hiddenDiskUsers = (findCommand: string): string =>
+  oneOf(
+    `a deleted device node that is still open (see \`${findCommand}\`)`,
+    ...HIDDEN_MOUNTS,
+    'a disk that the kernel keeps open for another reason',
+  );
 
 const STORAGE: Cause[] = [
   {
@@ -213,8 +223,7 @@ const STORAGE: Cause[] = [
   {
     modules:
       /^(kernel\/fs\/.*)?\/(\w+fs\d?|nfsv\d|(v|ex)?fat|msdos|ext[234]|overlay|fuse|udf|9p|ceph|minix|vboxsf|hfsplus)$/,
-    heldBy: HIDDEN_MOUNT,
-    see: HIDDEN_MOUNTS,
+    heldBy: oneOf(...HIDDEN_MOUNTS),
   },
   {
     modules: /\/(iscsi_tcp|ib_iser|be2iscsi|bnx2i|cxgb[34]i|qedi)$/,
@@ -235,19 +244,22 @@ const STORAGE: Cause[] = [
   },
   {
     modules: /\/(s[dr]_mod|scsi_debug|virtio_(blk|scsi)|usb_storage|uas|ahci|brd|zram)$/,
-    heldBy: HIDDEN_DISK_USER,
-    see: `\`find /proc/*/fd -lname '/dev/s[dgr]* (deleted)' -o -lname '/dev/vd* (deleted)'\` for deleted device nodes, ${HIDDEN_MOUNTS}`,
+    heldBy: hiddenDiskUsers("find /proc/*/fd -lname '/dev/s[dgr]* (deleted)' -o -lname '/dev/vd* (deleted)'"),
   },
   {
     modules: /\/nvme(_core|_tcp|_rdma|_fc)?$/,
-    heldBy: HIDDEN_DISK_USER,
-    see: `\`find /proc/*/fd -lname '/dev/nvme* (deleted)' -o -lname '/dev/ng* (deleted)'\` for deleted device nodes, ${HIDDEN_MOUNTS}`,
+    heldBy: hiddenDiskUsers("find /proc/*/fd -lname '/dev/nvme* (deleted)' -o -lname '/dev/ng* (deleted)'"),
   },
 ];
 
 const CONSOLE = '/proc/fb and /sys/class/vtconsole/*/bind';
-const CARD_USERS = 'a shared graphics buffer, or a deleted device node that is still open after its device was unbound';
-const DELETED_NODES = "`find /proc/*/fd -lname '/dev/dri/* (deleted)' -o -lname '/dev/fb* (deleted)'`";
+const SHARED_BUFFER = 'a graphics buffer that is shared with a program or another driver (a dma-buf)';
+const DELETED_NODE = 'a deleted device node that is still open after its device was unbound';
+/** What can keep any graphics driver in use. */
+const CARD_USERS = [
+  SHARED_BUFFER,
+  `${DELETED_NODE} (see \`find /proc/*/fd -lname '/dev/dri/* (deleted)' -o -lname '/dev/fb* (deleted)'\`)`,
+];
 
 /**
  * Hints about what keeps a graphics driver in use.
@@ -260,24 +272,18 @@ const DISPLAYS: Cause[] = [
   // drivers.
   {
     modules: /\/(i915|xe)$/,
-    heldBy: `the sound driver (snd_hda_intel or snd_sof_pci_*) for HDMI audio, the framebuffer console, ${CARD_USERS}`,
-    see: `\`lsmod\`, ${CONSOLE}, and ${DELETED_NODES}`,
+    heldBy: oneOf(
+      'the sound driver, for HDMI audio (look for snd_hda_intel or snd_sof_pci_* in `lsmod`)',
+      `the framebuffer console (see ${CONSOLE})`,
+      ...CARD_USERS,
+    ),
   },
-  {
-    modules: /\/(radeon|gma500_gfx)$/,
-    heldBy: `the framebuffer console, ${CARD_USERS}`,
-    see: `${CONSOLE}, and ${DELETED_NODES}`,
-  },
+  { modules: /\/(radeon|gma500_gfx)$/, heldBy: oneOf(`the framebuffer console (see ${CONSOLE})`, ...CARD_USERS) },
   {
     modules: /\/nouveau$/,
-    heldBy: `the framebuffer console (on Linux 6.1, but not on 6.12), ${CARD_USERS}`,
-    see: `${CONSOLE} on Linux 6.1, and ${DELETED_NODES}`,
+    heldBy: oneOf(`the framebuffer console, on older kernels such as Linux 6.1 (see ${CONSOLE})`, ...CARD_USERS),
   },
-  {
-    modules: /\/(amdgpu|virtio_gpu|vmwgfx|qxl|bochs|cirrus|ast|mgag200|\w+_drm)$/,
-    heldBy: CARD_USERS,
-    see: DELETED_NODES,
-  },
+  { modules: /\/(amdgpu|virtio_gpu|vmwgfx|qxl|bochs|cirrus|ast|mgag200|\w+_drm)$/, heldBy: oneOf(...CARD_USERS) },
   {
     modules: /\/drm_(kms|shmem|ttm|dma)_helper$|\/video\/fbdev\/.*fb$/,
     heldBy: 'the framebuffer console',
@@ -302,7 +308,8 @@ const OTHERS: Cause[] = [
 
 /**
  * Fallback hints for modules that none of the entries above covers. They suggest what keeps similar modules in use,
- * where "similar" means having the same dependencies or being in the same directory.
+ * where "similar" means having the same dependencies or being in the same directory. Many of them recommend no command,
+ * because none would work for all of the modules that they match.
  */
 const RELATED_CAUSES: Cause[] = [
   { relatedDependencies: ['ip_vs'], heldBy: 'a virtual service of IPVS', see: `/proc/net/ip_vs, ${IN_EACH_NETWORK}` },
@@ -330,14 +337,19 @@ const RELATED_CAUSES: Cause[] = [
   {
     relatedDependencies: ['scsi_mod'],
     relatedPaths: /\/drivers\/(ata|block|nvme|scsi|usb\/storage)\//,
-    heldBy: 'a disk that the kernel keeps open',
+    heldBy:
+      'a disk that the kernel keeps open, for example because it is mounted, used for swap, or part of a RAID array',
   },
   {
     relatedDependencies: ['mtd'],
     relatedPaths: /\/drivers\/mtd\//,
-    heldBy: 'a flash device that is attached or mounted',
+    heldBy: 'a raw flash device (MTD) that UBI or a file system is using',
   },
-  { relatedDependencies: ['drm_kms_helper', 'drm'], relatedPaths: /\/drivers\/gpu\/|^\/drm\w+$/, heldBy: CARD_USERS },
+  {
+    relatedDependencies: ['drm_kms_helper', 'drm'],
+    relatedPaths: /\/drivers\/gpu\/|^\/drm\w+$/,
+    heldBy: `${SHARED_BUFFER}, or by ${DELETED_NODE}`,
+  },
   { relatedPaths: /\/drivers\/video\/fbdev\/|^\/(?!ifb$)\w+fb$/, heldBy: 'the framebuffer console' },
   { relatedPaths: /\/xfrm\w+$/, heldBy: 'an IPsec state' },
   {
@@ -345,8 +357,12 @@ const RELATED_CAUSES: Cause[] = [
     heldBy: 'a network file system that is mounted or served',
   },
   { relatedPaths: /^kernel\/net\//, heldBy: 'a socket of their protocol' },
-  { relatedPaths: /^kernel\/fs\/|\/\w+fs$/, heldBy: HIDDEN_MOUNT },
-  { relatedPaths: /\/crypto\//, heldBy: 'a user of their crypto algorithm' },
+  {
+    relatedPaths: /^kernel\/fs\/|\/\w+fs$/,
+    heldBy:
+      'a mount that is not listed because it was detached with umount -l, is in a namespace with no process, or is a layer of an overlay',
+  },
+  { relatedPaths: /\/crypto\//, heldBy: 'kernel code that uses their crypto algorithm, such as dm-crypt or IPsec' },
 ];
 
 /**

@@ -6,8 +6,8 @@ import { type Cause, CAUSES } from './causes';
 
 const GENERAL =
   'may be held by another driver, by a kernel feature, or by the module itself (some drivers reference themselves ' +
-  'while a device is bound or an interface is up); the kernel does not record which, but the trace event module_get ' +
-  'shows who takes each new reference';
+  'while a device is bound or an interface is up); the kernel does not record which; to find out next time, enable ' +
+  'the trace event module_get before you load the module';
 
 /**
  * Matches audio codec drivers and Ethernet PHY drivers, which are known to be kept in use by their controller's driver.
@@ -15,7 +15,8 @@ const GENERAL =
 const HELD_BY_PARENT = /\/snd_hda_codec_\w+$|\/drivers\/net\/phy\//;
 
 const UNLOAD_PARENT =
-  'unload that module first, with the option protect (--protect disks,interfaces), because all of its devices will stop working';
+  'you can unload that driver first, but all of its devices will stop working; if you do, use the option protect ' +
+  '(--protect disks,interfaces), which refuses if a disk or an active network interface would be lost';
 
 export interface HintInput {
   name: string;
@@ -42,7 +43,7 @@ export function hintFor({ name, file, taints, dependencies, pinner }: HintInput)
     return `a live patch keeps itself loaded while it is enabled; to revert the patch, write 0 to ${control}, then wait for the transition to end`;
   }
   const path = file ?? `/${name}`;
-  const parentDriver = pinner && `${quote(pinner)}, the driver of its parent device`;
+  const parentDriver = pinner && `${quote(pinner)}, which drives the hardware that this module's device is attached to`;
   if (parentDriver && HELD_BY_PARENT.test(path)) return `likely held by ${parentDriver}; ${UNLOAD_PARENT}`;
   const known = CAUSES.find(({ modules }) => modules?.test(path));
   if (known) return `usually held by ${describeCause(known)}`;

@@ -21,7 +21,7 @@ const CAUSES: { kind: Resource['kind']; cause: (modules: string, names: string) 
   {
     kind: 'possible interface',
     cause: (modules, names) =>
-      `unloading ${modules} might delete network interfaces that are up and whose driver is unknown (${names})`,
+      `unloading ${modules} might delete network interfaces that are up (${names}), because sysfs does not show which module they belong to`,
   },
   {
     kind: 'hidden interface',
@@ -56,7 +56,7 @@ function remedyFor(resources: Resource[], categories: readonly Category[]): stri
   const blocksUnload = { disks: has('disk'), interfaces: has('interface') || mayLoseInterfaces };
   const categoryToKeep = categories.find((category) => !blocksUnload[category]);
   if (categoryToKeep === undefined) return `${when}, leave out the option protect (--protect)`;
-  return `${when}, use protect: ['${categoryToKeep}'] (--protect ${categoryToKeep}) instead`;
+  return `${when}, protect only ${categoryToKeep}, with protect: ['${categoryToKeep}'] (--protect ${categoryToKeep})`;
 }
 
 /**
@@ -72,7 +72,7 @@ export function describeProtected(own: Resource[], further: Resource[], categori
   const all = [...own, ...further];
   return [
     ...causesOf('it', own),
-    ...causesOf('the other modules', further),
+    ...causesOf('the other modules that this request includes', further),
     ...(all.some(({ mayHaveHiddenUppers }) => mayHaveHiddenUppers) ? [STACKED] : []),
     remedyFor(all, categories),
   ].join('; ');

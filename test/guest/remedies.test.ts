@@ -78,7 +78,7 @@ suite('the advice for a protected network interface', () => {
     ip('link add wg0 up type wireguard', 'link add vx0 up type vxlan id 1 dstport 4789');
     const message = await refusalOf('--holders', ...BOTH, 'udp_tunnel');
     expect(message).to.match(
-      /unloading it would delete network .*; unloading the other modules would delete network interfaces that are up/,
+      /unloading it would delete network .*; unloading the other modules that this request includes would delete network interfaces that are up/,
     );
     expect(message.match(/(wg|vx)0/g)).to.have.members(['wg0', 'vx0']);
     expect(await command('--holders', ...flagsIn(message), 'udp_tunnel')).to.include({ status: 0 });

@@ -119,7 +119,8 @@ describe('hints', () => {
     const advice = (file) => hintFor({ name: file.split('/').pop(), file, dependencies: [], pinner: 'above' });
     expect(advice('kernel/drivers/net/phy/realtek'))
       .to.include("'above'")
-      .and.include('unload that module first, with the option protect');
+      .and.include('unload that driver first, but all of its devices will stop working')
+      .and.include('use the option protect (--protect disks,interfaces)');
     expect(advice('kernel/sound/soc/codecs/snd_soc_rt5682')).to.include("'above'").and.not.include('unload');
   });
 
