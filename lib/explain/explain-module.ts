@@ -1,4 +1,4 @@
-import { throwIfAborted } from '../isolate/abort';
+import { throwIfAborted, yieldToEventLoop } from '../isolate/abort';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { aliasHinter } from '../modules/aliases';
 import { listModules } from '../modules/list';
@@ -29,12 +29,18 @@ export async function inspectModule(name: string, options?: ExplainOptions): Pro
   const checked = checkOptions(options, EXPLAIN_OPTIONS);
   throwIfAborted(checked.signal);
   const loaded = listModules();
-  const tree = withHolders([module], loaded);
-  if (tree.length === 0) throw aliasHinter()(notLoaded(module));
-  const names = tree.map((one) => one.name);
+  const modules = withHolders([module], loaded);
+  if (modules.length === 0) throw aliasHinter()(notLoaded(module));
+  const names = modules.map((one) => one.name);
   const scan = await usersOf(names, loaded, checked);
   const reportFor = resourceReporter(loaded);
-  return { module, tree: tree.map((info) => ({ info, resources: reportFor(info.name) })), scan };
+  const tree: Inspection['tree'] = [];
+  for (const info of modules) {
+    tree.push({ info, resources: reportFor(info.name) });
+    // `reportFor` reads /sys synchronously, which can be slow. Let an expired timer or Ctrl-C abort the signal.
+    await yieldToEventLoop(checked.signal);
+  }
+  return { module, tree, scan };
 }
 
 export function toExplanation({ module, tree, scan }: Inspection): ModuleExplanation {

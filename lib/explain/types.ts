@@ -67,7 +67,7 @@ export interface ModuleExplanation {
 }
 
 export interface ExplainOptions {
-  /** When this signal is aborted, the promise rejects immediately with an `AbortError`. */
+  /** When this signal is aborted, the promise rejects with an `AbortError`. */
   signal?: AbortSignal | undefined;
   /** Search for users in a child process, so that this process can still exit if the search gets stuck. */
   isolate?: boolean | undefined;

@@ -1,6 +1,6 @@
 // An abort that becomes due during synchronous work, such as reading /sys, must still prevent the next system call.
 import { expect } from 'chai';
-import { unloadModule, unloadModules } from 'linux-delete-module';
+import { explainModule, unloadModule, unloadModules } from 'linux-delete-module';
 import { failureOf } from '../support/common';
 import { loaded, modprobe, run, suite } from './support/kernel';
 import { tracing, inNode } from './support/processes';
@@ -20,6 +20,12 @@ suite('an abort that becomes due while /sys is read', () => {
         expect(loaded()).to.eql(before);
       }
     }
+  });
+
+  it('makes explainModule reject, although an unused module needs no search for users', async () => {
+    run('modprobe', 'ifb', 'numifbs=300');
+    const error = await failureOf(explainModule('ifb', { signal: AbortSignal.timeout(1) }));
+    expect(error).to.include({ name: 'AbortError' });
   });
 
   it('prevents the system call for a dependency, when Ctrl-C comes after the module itself was unloaded', async () => {
