@@ -10,8 +10,8 @@ export interface ModuleInfo {
    * The module's reference count, which includes one reference for each module in `holders`. A count of 0 does not mean
    * that the module is unused: the driver of a working network adapter can have a count of 0.
    *
-   * The count is `null` if the kernel does not support unloading. While the module is being unloaded, the count is -1,
-   * or its previous value if the unload was forced.
+   * The count is `null` if the kernel does not support unloading. It is -1 during a normal unload of the module, and
+   * keeps its previous value during a forced one.
    */
   refCount: number | null;
   /** The modules that directly depend on this one. `lsmod` lists them under "Used by". */

@@ -49,6 +49,14 @@ describe('a module that holds a reference to itself', () => {
     expect(loaded()).to.include('sctp_diag');
   });
 
+  it('is waited for like any other busy module, and its holders stay loaded meanwhile', async () => {
+    modprobe('sctp_diag');
+    const controller = new AbortController();
+    const onProgress = ({ type }) => type === 'waiting' && controller.abort();
+    const options = { holders: true, wait: Infinity, signal: controller.signal, onProgress };
+    expect(await failureOf(unloadModule('sctp', options))).to.deep.include({ name: 'AbortError', unloaded: [] });
+  });
+
   it('is listed in mayStop by a dry run with force', async () => {
     modprobe('sctp_diag');
     const expected = { unloaded: ['sctp_diag', 'sctp'], missing: [], mayStop: ['sctp'] };
