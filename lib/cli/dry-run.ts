@@ -47,9 +47,9 @@ export function printDryRun(
 
   for (const name of unloaded) printModule('would', name, mayStop.includes(name) ? stopRisk(name) : undefined);
 
-  // Now print the modules that a real run might also unload, and say what happens if the kernel refuses one. If the
-  // module was requested, or depends on a requested module, that request fails. If it was only picked up by
-  // `--dependencies`, it just stays loaded.
+  // Next, print the modules in `mayUnload`, which a real run might or might not unload. If the kernel could refuse one,
+  // add a warning. For a requested module or one of its holders, a refusal makes the request fail. For a module that
+  // was only picked up by `--dependencies`, a refusal is not an error.
   const required = new Set(withHolders(requested, loaded).map(({ name }) => name));
   const uncertain = new Set(loaded.filter(mayBeRefused).map(({ name }) => name));
   for (const name of mayUnload) {

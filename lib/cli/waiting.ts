@@ -11,8 +11,8 @@ function protectedBy({ disks = [], interfaces = [], hiddenInterfaces }: UnloadPr
 /** Tracks which modules the unload is waiting for, and shows that in a status line if stderr is a terminal. */
 export class Waiting {
   /**
-   * Maps each module that is being waited for to the text to show after its name. The text is empty unless the wait is
-   * caused by `--protect`, when it is a phrase such as ", which is protected because of eth0".
+   * Maps each module that is being waited for to the text to show after its name. The text is usually empty. For a
+   * module that `--protect` blocks, it is a phrase such as ", which is protected because of eth0".
    */
   readonly #modules = new Map<string, string>();
   #ticker: NodeJS.Timeout | undefined;

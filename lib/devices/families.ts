@@ -34,7 +34,8 @@ interface Family {
    */
   instead?: Record<string, string | null>;
   /**
-   * If true, this entry lists all of the device's modules, so no others are guessed from the device's name or driver.
+   * If true, opening the device keeps only the modules from this entry in use. The general rules in claims.ts are then
+   * skipped.
    */
   only?: true;
 }
@@ -65,8 +66,9 @@ const FAMILIES: Family[] = [
   { nodes: 'printer/*', pins: ['lp'], only: true },
   { nodes: 'gpio/*', only: true },
   { nodes: 'vfio/*', when: (_, { hasVfioDevice }) => !hasVfioDevice, pins: ['vfio'], only: true },
-  // Opening these devices takes no reference on the hardware's driver, only on generic code such as cdc_wdm. This
-  // applies to 8250 serial ports (major 4), to modems' /dev/cdc-wdm*, and to DisplayPort and multiplexed I2C adapters.
+  // Opening these devices takes no reference on the hardware's driver, only on generic code such as cdc_wdm. They are
+  // 8250 serial ports (major 4), modems' /dev/cdc-wdm*, and I2C adapters that belong to a DisplayPort connector or to a
+  // multiplexer.
   { nodes: '4:*', only: true },
   { nodes: 'usbmisc/cdc-wdm*', pins: ['cdc_wdm', 'usbcore'], only: true },
   { nodes: 'i2c-dev/*', when: isDisplayPortAdapter, pins: ['i2c_dev', 'drm_display_helper'], only: true },

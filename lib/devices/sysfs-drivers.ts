@@ -69,8 +69,8 @@ export interface Driver {
 
 /**
  * Returns the drivers of a device and of its parents, nearest first, up to the first device on a bus such as PCI or
- * USB. A few devices use more than one of these drivers. For example, an open SPI flash chip keeps both its own driver
- * and its SPI controller's driver in use.
+ * USB. The parents matter because opening some devices also keeps a parent's driver in use. For example, an open SPI
+ * flash chip keeps its SPI controller's driver in use.
  */
 export function readDriversAbove(folder: string): Driver[] {
   return upToTransport(folder).flatMap((path) => {

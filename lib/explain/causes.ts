@@ -16,9 +16,9 @@ export interface Cause {
    * directory only if the hint is correct for every module in that directory.
    */
   modules?: RegExp;
-  /** Makes this entry a fallback for any module that depends on one of the listed modules. */
+  /** If a module has no hint of its own, use this entry for it if it depends on one of these modules. */
   relatedDependencies?: string[];
-  /** Makes this entry a fallback for any module whose path in modules.dep matches the pattern. */
+  /** If a module has no hint of its own, use this entry for it if its path in modules.dep matches this pattern. */
   relatedPaths?: RegExp;
   /** What holds the reference, as text that follows the words "held by". */
   heldBy: string;
@@ -189,7 +189,11 @@ const HIDDEN_MOUNTS = [
   'an unmounted file system that is still a layer of an overlay (see `findmnt -t overlay`)',
 ];
 
-/** Lists what can keep a disk's driver in use. `findCommand` must list the driver's deleted device nodes. */
+/**
+ * Returns the text of a hint about what can keep a disk's driver in use.
+ *
+ * @param findCommand A shell command to show to the user, which finds deleted device nodes that are still open.
+ */
 const hiddenDiskUsers = (findCommand: string): string =>
   oneOf(
     `a deleted device node that is still open (see \`${findCommand}\`)`,

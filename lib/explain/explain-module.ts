@@ -37,7 +37,8 @@ export async function inspectModule(name: string, options?: ExplainOptions): Pro
   const tree: Inspection['tree'] = [];
   for (const info of modules) {
     tree.push({ info, resources: reportFor(info.name) });
-    // `reportFor` reads /sys synchronously, which can be slow. Let an expired timer or Ctrl-C abort the signal.
+    // `reportFor` blocks the event loop while it reads /sys. Yield afterwards, so that the caller's timeout or Ctrl-C
+    // handler can run and abort the operation.
     await yieldToEventLoop(checked.signal);
   }
   return { module, tree, scan };

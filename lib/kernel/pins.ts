@@ -32,8 +32,8 @@ export function readPins(module: string): string[][] {
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // If one of the module's devices can be opened or mounted, that is the likelier reason why the module is in use, so
-  // blame no other driver. A wrong guess would be dangerous: in the hope of freeing this module, we might unload the
-  // driver of a mounted disk's controller.
+  // So far we have assumed that the parents' drivers are what keeps this module in use. But if the module has a device
+  // that can be opened or mounted, an open file or a mount is more likely, so return nothing. Otherwise we might try to
+  // free a mounted disk's driver by unloading the driver of the disk's controller.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

@@ -27,9 +27,9 @@ export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]
   const registeredByLibrary = ofLibraries.filter((folder) =>
     isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
   );
-  // A USB gadget driver such as g_ether is registered by libcomposite. If libcomposite is built into the kernel, it is
-  // not in `loaded`, so also look the driver up by name under /sys/bus/gadget. We do this only for USB gadgets, because
-  // another kind of driver could share the module's name by coincidence.
+  // The code above searches only libraries that are loadable modules. It therefore misses a USB gadget driver such as
+  // g_ether if the library libcomposite is built into the kernel. To cover that case, look for a gadget driver with the
+  // module's name. Other kinds of driver are not looked up by name, because a match could be a coincidence.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
   return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }

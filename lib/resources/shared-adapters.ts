@@ -1,6 +1,6 @@
-// Handles network interfaces that one module provides on an adapter that a different module drives. sysfs ties such an
-// interface only to the adapter's driver, so the known cases are listed here. They were taken from the kernel's source
-// and are not tested on hardware.
+// Handles network adapters that are shared by two modules. For example, mlx4_core drives a Mellanox adapter, but
+// mlx4_en creates its Ethernet interfaces. sysfs ties those interfaces only to mlx4_core, so such cases are listed
+// here. They were taken from the kernel's source and are not tested on hardware.
 import { readFolder, readSymlink, readText } from '../base/files';
 import { deviceAt } from '../kernel/sys-devices';
 import { isUp } from '../kernel/sys-net';
@@ -11,9 +11,9 @@ const ETHERNET = 1;
 const INFINIBAND = 32;
 
 interface SharedAdapter {
-  /** The modules that provide network interfaces on another driver's adapter. */
+  /** The modules that provide the network interfaces, such as mlx4_en. */
   modules: string[];
-  /** The module that drives the network adapter itself. If it is omitted, the adapter may have any driver. */
+  /** The module that drives the hardware, such as mlx4_core. If it is omitted, this entry applies to all adapters. */
   adapterDriver?: string;
   /** The hardware type of the interfaces, such as Ethernet. If it is omitted, they may have any type. */
   type?: number;

@@ -46,8 +46,8 @@ function providerOf(iface: string): string | undefined {
  * added.
  */
 export function virtualInterfaces(): Resource[] {
-  // Every network namespace has its own loopback interface, which sysfs hides from the other namespaces. So `complete`
-  // is false whenever another namespace exists, even an otherwise empty one.
+  // `complete` is false if any virtual interface is hidden from us in another network namespace. Every namespace has at
+  // least a loopback interface, so this also shows whether other namespaces exist at all.
   const { paths, complete } = interfacesIn(VIRTUAL_NET);
   const interfaces = paths
     .filter((path) => basename(path) !== 'lo')

@@ -19,9 +19,9 @@ export class Dependencies {
   /**
    * Each dependency's disks, interfaces and devices, as they were before anything was unloaded.
    *
-   * Our own unloads can make a working driver look idle. For example, unloading `bonding` brings the bond's member
-   * interfaces down. Such a driver must stay loaded, because the caller may have checked with a dry run, which said
-   * that it would.
+   * We keep this record because our own unloads can make a working driver look idle. For example, unloading `bonding`
+   * brings the bond's network adapters down. Their driver must still stay loaded, or a real run would unload more than
+   * a dry run predicted.
    */
   readonly #resourcesAtStart: Map<string, Resource[]>;
 
@@ -48,8 +48,8 @@ export class Dependencies {
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
     // With the `holders` option, this module may have been unloaded only to make way for a requested module. Leave its
-    // dependencies loaded for now, because the request may still fail. They are returned once the requested module has
-    // been unloaded.
+    // dependencies loaded for now, because the request may still fail. If the request succeeds, a later call of this
+    // method picks them up.
     if (!requested.has(name) && !this.freed.has(name)) return [];
     const newlyUnloaded = postOrder([name], this.#holdersOf, this.#visited).filter((one) => unloaded.has(one));
     const freed = newlyUnloaded.flatMap(this.#dependenciesOf).filter((one) => !unloaded.has(one));

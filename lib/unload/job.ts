@@ -37,7 +37,8 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
 
 /** Returns true if the unload is expected to succeed once the module's reference count drops to 0. */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
-  // EAGAIN normally clears when the count drops to 0, but an EAGAIN from the `protect` option does not.
+  // EAGAIN normally means that the module is in use. The `protect` option also reports its refusals as EAGAIN, but
+  // those have nothing to do with the reference count.
   if (refusal.code === 'EAGAIN') return !isProtected(refusal);
   // An EBUSY of unknown cause may mean that the module has no exit function. The kernel refuses such a module even when
   // its reference count is 0.
@@ -92,8 +93,8 @@ export class Job {
   async #runStep(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        // A busy module may be forced only once the `wait` deadline has passed. Read the clock before trying to unload,
-        // so that the module always gets one more normal attempt after the deadline before it is forced.
+        // Check the `wait` deadline before the attempt to unload, not after it. If the deadline passes during this
+        // attempt, we then make one more normal attempt before we resort to force.
         const mayWait = this.#system.now() < this.#deadline;
         const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();

@@ -1,9 +1,11 @@
 // Implements the `holders` option, which first unloads a module's holders: the modules that depend on it. Holders
 // should be unloaded only if the requested module can then be unloaded too, so the work is planned in advance.
 //
-// As an example, take a request to unload snd, with these dependencies:
+// As an example, take a request to unload snd, where lsmod shows this:
 //
-//   snd  <- used by -  snd_hda_codec  <- used by -  snd_hda_codec_generic, snd_hda_intel
+//   Module         Used by
+//   snd            snd_hda_codec
+//   snd_hda_codec  snd_hda_codec_generic, snd_hda_intel
 //
 // No module depends on snd_hda_codec_generic, but its reference count is 1. sysfs suggests that the reference belongs
 // to snd_hda_intel, which drives the sound controller (see kernel/pins.ts). A plan is made in three steps:
@@ -76,15 +78,15 @@ export class Planner {
     const { removable, obstacles } = this.#simulate(ordered);
 
     const blocker = this.#chooseBlocker(obstacles);
-    // `blocker` is a module that the kernel would refuse to unload. Cache it, unless another driver is using it: we may
-    // be about to unload that driver, which would free it.
+    // Remember which module blocks this request, so that later plans need not work it out again. Do not do so if the
+    // blocking module is in use by another driver, because we may be about to unload that driver.
     const mayBecomeFree = blocker && this.#snapshot.pinsOf(blocker.name).length > 0;
     if (blocker && !mayBecomeFree) this.#blocked.set(name, blocker);
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
     const steps = stepsUntilRecheck(removable, ordered, this.#snapshot);
-    // If modules seem to use each other in a cycle, the simulation can find no obstacle and still not reach the
-    // requested module. Mark such a plan as partial, so that the caller plans again instead of assuming success.
+    // If modules seem to use each other in a cycle, the plan may stop short of the requested module without naming an
+    // obstacle. Mark such a plan as partial, so that the caller plans again instead of assuming success.
     const isUndecided = obstacles.length === 0 && !removable.includes(name);
     return { steps, partial: steps.length < removable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }

@@ -10,8 +10,8 @@ export interface Snapshot {
   modules: Map<string, ModuleInfo>;
   holdersOf: Edges;
   /**
-   * Returns the drivers that may be holding a reference to a module although lsmod does not list them under "Used by".
-   * Each inner list has the candidates for one such reference.
+   * Finds other drivers that may be keeping a module in use although lsmod does not list them under "Used by". Returns
+   * one list of such drivers for each device that the module drives.
    */
   pinsOf: (name: string) => string[][];
 }
