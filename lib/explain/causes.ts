@@ -90,7 +90,7 @@ const NETWORK: Cause[] = [
   {
     modules: new RegExp(`/(${WITH_OWN_SOCKET.join('|')})$`),
     heldBy:
-      'the module itself, through its own control socket, so waiting does not help, and nor does closing any other sockets that `lsof` shows',
+      'the module itself, through its own control socket, so waiting does not help; it stays in use until a reboot, even if you close every socket that `lsof` shows',
   },
   {
     modules: /\/(openvswitch|vport_(geneve|gre|vxlan))$/,
@@ -129,7 +129,7 @@ const NETWORK: Cause[] = [
   {
     modules: /\/(slcan|can327|slip|mkiss|6pack|ppp_async|ppp_synctty|n_hdlc|n_gsm|hci_uart|serport|pps_ldisc)$/,
     heldBy: 'a tty that uses its line discipline, which a program such as slcand, ldattach or pppd sets up',
-    see: '/proc/tty/ldiscs for the number of the line discipline, then check whether `stty -F TTY` shows "line = " with that number for the tty that you suspect, and then find the program with `lsof TTY`',
+    see: '/proc/tty/ldiscs for the number N of the line discipline; for the right tty, `stty -F TTY` prints "line = N" and `lsof TTY` names the program',
   },
   // Most network interfaces hold no reference to their module. The following kinds are exceptions.
   { modules: /\/tun$/, heldBy: 'a persistent tun or tap interface', see: `\`ip tuntap show\`, ${IN_EACH_NETWORK}` },
@@ -183,7 +183,7 @@ const CONFIGFS: Cause[] = [
 /** The kinds of mount that a plain `findmnt` does not show, each with a command that helps to find it. */
 const HIDDEN_MOUNTS = [
   'a mount that was detached with umount -l but still has open files ' +
-    "(run `stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*`, and look for a hexadecimal device number that belongs to no mount)",
+    "(run `stat -Lc '%D %n' /proc/*/cwd /proc/*/fd/*`, and look for the disk's device number in hex, such as 801 for /dev/sda1)",
   // Recommend `findmnt` rather than `lsns`, which may omit a namespace that has no process.
   'a mount in a namespace with no process (see `findmnt -t nsfs` for the namespaces)',
   'an unmounted file system that is still a layer of an overlay (see `findmnt -t overlay`)',

@@ -43,7 +43,7 @@ export function hintFor({ name, file, taints, dependencies, pinner }: HintInput)
     return `a live patch keeps itself loaded while it is enabled; to revert the patch, write 0 to ${control}, then wait for the transition to end`;
   }
   const path = file ?? `/${name}`;
-  const parentDriver = pinner && `${quote(pinner)}, which drives the hardware that this module's device is attached to`;
+  const parentDriver = pinner && `${quote(pinner)}, the driver of a parent device`;
   if (parentDriver && HELD_BY_PARENT.test(path)) return `likely held by ${parentDriver}; ${UNLOAD_PARENT}`;
   const known = CAUSES.find(({ modules }) => modules?.test(path));
   if (known) return `usually held by ${describeCause(known)}`;

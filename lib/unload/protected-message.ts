@@ -56,7 +56,8 @@ function remedyFor(resources: Resource[], categories: readonly Category[]): stri
   const blocksUnload = { disks: has('disk'), interfaces: has('interface') || mayLoseInterfaces };
   const categoryToKeep = categories.find((category) => !blocksUnload[category]);
   if (categoryToKeep === undefined) return `${when}, leave out the option protect (--protect)`;
-  return `${when}, protect only ${categoryToKeep}, with protect: ['${categoryToKeep}'] (--protect ${categoryToKeep})`;
+  const categoryToDrop = categoryToKeep === 'disks' ? 'interfaces' : 'disks';
+  return `${when}, stop protecting ${categoryToDrop} by using protect: ['${categoryToKeep}'] (--protect ${categoryToKeep})`;
 }
 
 /**

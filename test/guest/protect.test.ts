@@ -31,7 +31,7 @@ suite('protect, for network interfaces,', () => {
     const { message } = await expectRefused('e1000', { interfaces: ['eth0'], holders: [], refCount: 0 });
     expect(message).to.equal(
       "EAGAIN: cannot unload 'e1000': unloading it would delete network interfaces that are up (eth0); if none of these is needed, " +
-        "protect only disks, with protect: ['disks'] (--protect disks)",
+        "stop protecting interfaces by using protect: ['disks'] (--protect disks)",
     );
     ip('link set eth0 down');
     await expectGone('e1000');
@@ -99,7 +99,7 @@ suite('protect, for disks,', () => {
     const write = await mountUsbDisk();
     const { message } = await expectRefused('xhci_pci', { disks: ['sda'] }, { holders: true });
     expect(message).to.include(
-      "(sda); if none of these is needed or mounted, protect only interfaces, with protect: ['interfaces']",
+      "(sda); if none of these is needed or mounted, stop protecting disks by using protect: ['interfaces']",
     );
     for (const name of ['usb_storage', 'sd_mod']) await expectRefused(name, { disks: ['sda'] }, { force: true });
     expect(taintedByForce()).to.equal(false);
