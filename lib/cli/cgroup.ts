@@ -8,8 +8,9 @@
 const CONTAINER = /[/:-]([0-9a-f]{12})[0-9a-f]{52}(?:\.scope)?(?:\/|$)/;
 
 /**
- * Matches a Podman pod's id, which precedes the container's id in the path when Podman runs without systemd. It is
- * removed from the path so that it is not mistaken for the container's id.
+ * Matches the id of a Podman pod in a cgroup path. Without systemd, Podman uses paths such as
+ * /libpod_parent/POD_ID/libpod-CONTAINER_ID. The two ids look alike, so we remove the pod's id before we search the
+ * path for a container's id.
  */
 const PODMAN_POD = /(?<=\/libpod_parent)\/[0-9a-f]{64}(?=\/(libpod-|conmon))/;
 
@@ -46,9 +47,10 @@ function userOf(cgroup: string): string | undefined {
 }
 
 /**
- * Returns the Kubernetes pod or systemd service that manages a container. If there is neither, returns the container's
- * owner, such as "user 1000". An administrator needs to know the owner, because `podman ps` lists only the current
- * user's containers.
+ * Returns the Kubernetes pod or systemd service that manages a container.
+ *
+ * For a rootless container that has neither, returns the user who runs it, such as "user 1000". An administrator needs
+ * that to find the container, because running `podman ps` as root does not list other users' containers.
  */
 function ownerOfContainer(above: string): string | undefined {
   if (KUBERNETES_POD.test(above)) return 'a Kubernetes pod';

@@ -30,8 +30,9 @@ export function printDryRun(
   const mayForce = options.force && honoursForce() !== false;
   const reportFor = resourceReporter(loaded);
 
-  // Returns the warning to print under a module that the kernel may refuse to unload. If `--force` applies to the
-  // module, the warning must say so, because the result could be a crash instead of a harmless failure.
+  // Returns the warning for a module that the kernel may refuse to unload. Normally such a refusal just ends the
+  // unload. With `--force`, a real run would go on to force the module, so the warning also mentions the risk of a
+  // crash.
   const stopRisk = (name: string): string =>
     mayForce && requested.includes(name)
       ? 'the unload may stop here, or use force, which can crash the kernel'
@@ -47,9 +48,10 @@ export function printDryRun(
 
   for (const name of unloaded) printModule('would', name, mayStop.includes(name) ? stopRisk(name) : undefined);
 
-  // Next, print the modules in `mayUnload`, which a real run might or might not unload. If the kernel could refuse one,
-  // add a warning. For a requested module or one of its holders, a refusal makes the request fail. For a module that
-  // was only picked up by `--dependencies`, a refusal is not an error.
+  // Next, print the modules that a real run might or might not unload. Add a warning to each one that the kernel could
+  // refuse to unload. The warning depends on whether the module is required:
+  // - A requested module and its holders are required. If one of them stays loaded, the command fails.
+  // - A module that `--dependencies` added is optional. If it stays loaded, the command still succeeds.
   const required = new Set(withHolders(requested, loaded).map(({ name }) => name));
   const uncertain = new Set(loaded.filter(mayBeRefused).map(({ name }) => name));
   for (const name of mayUnload) {

@@ -21,8 +21,8 @@ export function onInterruption(interrupt: () => void): () => void {
   const terminals = [0, 1, 2].filter((descriptor) => isatty(descriptor));
   process.once('exit', () => closeIfHungUp(terminals));
   const printsToTerminal = terminals.some((descriptor) => descriptor > 0);
-  // Always handle SIGHUP, even if only to ignore it, because Node undoes `nohup` at startup. Keep the handler installed
-  // after the first signal, because a hang-up can send two.
+  // `nohup` makes a program ignore SIGHUP, but Node resets that setting at startup. So we install a handler even when
+  // we only want to ignore SIGHUP. We use `on` rather than `once`, because closing a terminal can send SIGHUP twice.
   process.on('SIGHUP', printsToTerminal ? interrupt : () => undefined);
   process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
   return () => process.off('SIGINT', interrupt).off('SIGTERM', interrupt);

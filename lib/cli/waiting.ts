@@ -21,8 +21,8 @@ export class Waiting {
   /**
    * Returns a phrase such as "waiting for vfat", or `undefined` if nothing is being waited for.
    *
-   * We may be waiting for several modules, but the phrase names only one. It names a module that is still in use if
-   * there is one, and otherwise the module that `--protect` blocked most recently.
+   * The phrase names a single module, even if we are waiting for several. Our first choice is a module that is still in
+   * use. Our second choice is the module that `--protect` blocked most recently.
    */
   describe(formatName = (name: string) => name): string | undefined {
     const modules = [...this.#modules];
