@@ -43,12 +43,12 @@ export const soundCard: BackEnd = ({ read }) => {
 };
 
 /**
- * Finds the modules that an open audio device (an ALSA PCM) keeps in use. This always includes the sound card's module.
+ * Finds the modules that an open audio device (an ALSA PCM) holds references to. The result always includes the module
+ * of the sound card.
  *
- * Two kinds of card also keep the driver of an audio DSP in use:
- * - With Sound Open Firmware (snd_sof_*), the DSP's driver is the next one above the card's own driver in sysfs.
- * - With Intel's AVS, sysfs does not connect the card to its DSP. We recognize the card by its module's name
- *   (snd_soc_avs_*), and add the DSP's driver, snd_soc_avs.
+ * If the sound card uses an audio DSP, the result also includes the DSP's module. We recognize two kinds of DSP:
+ * - Sound Open Firmware. In sysfs, one of the sound card's parent devices is driven by a module called snd_sof_*.
+ * - Intel's AVS. The sound card's module is called snd_soc_avs_*, and the DSP's module is always snd_soc_avs.
  */
 export const pcm: BackEnd = (device, context) => {
   const card = soundCard(device, context);
@@ -89,14 +89,11 @@ export function isDisplayPortAdapter({ read, list }: DeviceEvidence): boolean {
 const IDENTITIES = { softdog: 'Software Watchdog', i6300esb: 'i6300ESB timer' };
 
 /**
- * Finds the modules that are in use while a watchdog device is open.
- *
- * Most watchdogs have a parent device or an `identity` file in sysfs that reveals their driver. For the other
- * watchdogs, we look for loaded watchdog drivers that are in use. If there is exactly one such driver, the device must
- * belong to it.
- *
- * /dev/watchdog is normally a second name for /dev/watchdog0. When watchdog0 does not exist, /dev/watchdog belongs to
- * an old driver that does not use the kernel's `watchdog` core module.
+ * Finds the modules that are in use while a watchdog device is open. There are up to two:
+ * - The module `watchdog`, which is the kernel's shared watchdog core. It is used by every device that is listed in
+ *   /sys/class/watchdog. Some old drivers create /dev/watchdog without it.
+ * - The driver of the device. Usually sysfs shows this, through a parent device or an `identity` file. If it does not,
+ *   we look at the loaded watchdog drivers. If exactly one of them is in use, the device must belong to that driver.
  */
 export const watchdog: BackEnd = (device, context) => {
   const folder = device.miscName ? '/sys/class/watchdog/watchdog0' : '.';
@@ -107,8 +104,8 @@ export const watchdog: BackEnd = (device, context) => {
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
   // Rule out the drivers in `IDENTITIES`. If the device belonged to one of them, the check above would have matched it.
   const ruledOut = Object.keys(IDENTITIES);
-  // Drivers that depend on the `watchdog` core module always create their devices through it. So if this device was
-  // created some other way, rule those drivers out.
+  // A driver that depends on the `watchdog` core module always has its devices listed in /sys/class/watchdog. If the
+  // open device is not listed there, it cannot belong to such a driver.
   if (core.length === 0) ruledOut.push(...(context.modules.get('watchdog')?.holders ?? []));
   const drivers = inUse.filter((name) => isDriver(name) && !ruledOut.includes(name));
   return drivers.length === 1 ? [...core, ...drivers] : core;

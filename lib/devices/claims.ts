@@ -6,10 +6,12 @@ import type { DeviceEvidence } from './device-table';
 import { familyOf } from './families';
 
 /**
- * The modules that an open device may be keeping in use, in three groups from most to least certain:
- * 1. `owners` are the modules that registered the device number, or that families.ts lists for the device.
- * 2. `nearest` is the driver of the nearest parent device.
- * 3. `further` are other drivers that the device relies on, such as the host adapter's driver for a SCSI disk.
+ * The names of the modules that an open device may hold references to. They are in three groups, from most to least
+ * certain:
+ * 1. `owners`: the module that provides the device node, such as `tun` for /dev/net/tun. This group also has any
+ *    modules from the table of special cases in families.ts.
+ * 2. `nearest`: the module that drives the nearest parent device in sysfs, such as `sd_mod` for a SCSI disk.
+ * 3. `further`: other modules that the device relies on, such as the driver of a SCSI disk's host adapter.
  */
 export type Claims = [owners: string[], nearest: string[], further: string[]];
 

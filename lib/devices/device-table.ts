@@ -98,8 +98,9 @@ export class DeviceTable {
 
   #read({ kind, number, path }: OpenDevice, folder: string | undefined): DeviceEvidence {
     const [major = '', minor = ''] = number.split(':');
-    // An open partition references the same modules as its whole disk, but may have a different major number. Use the
-    // whole disk in its place.
+    // Treat a partition, such as sda1, as its whole disk, sda. Opening either keeps the same modules loaded. We
+    // identify modules partly by major number, and a partition can have a generic major number that says nothing about
+    // its driver.
     const whole =
       kind === 'block' && folder && this.#reads.text(`${folder}/partition`) && this.#at(kind, dirname(folder));
     if (whole) return whole;
@@ -119,8 +120,8 @@ export class DeviceTable {
       // /proc/devices usually lists one driver for a major number. If it lists several, pick the one named like this
       // device.
       majorName: isMisc ? undefined : [...majors].find((name) => majors.size === 1 || name === node),
-      // Find the character device that this disk is built on, such as mtd0 for mtdblock0. Check only the disk's direct
-      // parent in sysfs, because a more distant ancestor, such as a USB device, merely connects the disk.
+      // Some disks get their data from a character device: for example, mtdblock0 gets its data from mtd0. sysfs shows
+      // such a character device as the disk's direct parent, so we do not look any further up.
       base: kind === 'block' && folder ? this.#at('char', dirname(folder).replace(/\/block$/, '')) : undefined,
     };
   }

@@ -15,8 +15,11 @@ import type { DeviceEvidence } from './device-table';
 /** An entry in the table of special cases. It says which modules are in use while a certain kind of device is open. */
 interface Family {
   /**
-   * The devices that this entry applies to, as space-separated patterns. A pattern is either `CLASS/NODE` as in sysfs,
-   * or `MAJOR:MINOR`, where MAJOR is a number or a name from /proc/devices. A trailing `*` matches any text.
+   * The devices that this entry applies to, as space-separated patterns. A trailing `*` matches any text. A pattern has
+   * one of two forms:
+   * - A sysfs class and a device name. For example, `input/event*` matches /sys/class/input/event0.
+   * - A major and a minor number, such as `195:254`. The major number can also be given by its name in /proc/devices,
+   *   as in `md:*`.
    */
   nodes: string;
   /** An extra condition, for kinds of device that `nodes` cannot tell apart by name. */
@@ -29,14 +32,11 @@ interface Family {
    */
   backEnd?: BackEnd;
   /**
-   * Corrections to the guesses that claims.ts makes for these devices. Maps each wrongly guessed module to the module
-   * that the device really uses, or to `null` if there is none.
+   * Corrects the modules that the general rules in claims.ts come up with. For example, `{ nvidia: 'nvidia_drm' }`
+   * replaces nvidia with nvidia_drm in the result, and `{ sd_mod: null }` removes sd_mod from the result.
    */
   instead?: Record<string, string | null>;
-  /**
-   * If true, opening the device keeps only the modules from this entry in use. The general rules in claims.ts are then
-   * skipped.
-   */
+  /** If true, this entry gives the complete list of modules, and the general rules in claims.ts are skipped. */
   only?: true;
 }
 
@@ -60,15 +60,19 @@ const FAMILIES: Family[] = [
   { nodes: 'tpm/* tpmrm/*', pins: ['tpm'], only: true },
   { nodes: 'drm_dp_aux_dev/*', pins: ['drm_display_helper'], only: true },
   { nodes: 'infiniband_mad/*', pins: ['ib_umad'], only: true },
-  // Opening one of these nodes takes no reference on the hardware's driver. That reference is taken by a separate
-  // action: registering a device on the parallel port, requesting a GPIO line, or obtaining a VFIO device.
+  // Merely opening one of these devices does not keep the hardware's driver loaded. The process must take a further
+  // step before the driver's reference count rises:
+  // - For a parallel port (ppdev and printer), it must register a device on the port.
+  // - For a GPIO chip, it must request a line.
+  // - For a VFIO group, it must obtain the file descriptor of a device in the group.
   { nodes: 'ppdev/*', pins: ['ppdev'], only: true },
   { nodes: 'printer/*', pins: ['lp'], only: true },
   { nodes: 'gpio/*', only: true },
   { nodes: 'vfio/*', when: (_, { hasVfioDevice }) => !hasVfioDevice, pins: ['vfio'], only: true },
-  // Opening these devices takes no reference on the hardware's driver, only on generic code such as cdc_wdm. They are
-  // 8250 serial ports (major 4), modems' /dev/cdc-wdm*, and I2C adapters that belong to a DisplayPort connector or to a
-  // multiplexer.
+  // The hardware's driver can be unloaded even while one of the following devices is open:
+  // - An 8250 serial port, which has the major number 4.
+  // - A modem's control device, /dev/cdc-wdm*.
+  // - An I2C adapter that belongs to a DisplayPort connector or to an I2C multiplexer.
   { nodes: '4:*', only: true },
   { nodes: 'usbmisc/cdc-wdm*', pins: ['cdc_wdm', 'usbcore'], only: true },
   { nodes: 'i2c-dev/*', when: isDisplayPortAdapter, pins: ['i2c_dev', 'drm_display_helper'], only: true },
@@ -79,8 +83,8 @@ const FAMILIES: Family[] = [
     only: true,
   },
 
-  // Opening /dev/bsg/* keeps no SCSI driver in use. Opening /dev/sg* keeps the host adapter's driver in use, but not
-  // the disk or tape driver.
+  // An open /dev/bsg/* device holds no reference to any SCSI driver. An open /dev/sg* device holds a reference to the
+  // driver of the host adapter. It holds none to sd_mod and the other drivers for SCSI disks and tapes.
   { nodes: 'bsg/*', only: true },
   { nodes: 'scsi_generic/*', instead: { ...SCSI_HOSTS, sd_mod: null, sr_mod: null, st: null, ch: null, ses: null } },
   { nodes: 'block/sd* block/sr* scsi_tape/*', instead: SCSI_HOSTS },
@@ -93,8 +97,8 @@ const FAMILIES: Family[] = [
     only: true,
   },
 
-  // All sound nodes share two major numbers, so the number does not identify a module. Opening a node references the
-  // card's driver and also the module that implements that type of node, such as snd_pcm.
+  // An open sound device holds references to two modules: the sound card's driver, and the module for that type of
+  // device, such as snd_pcm. All types share the same two major numbers, so we tell them apart by device name.
   { nodes: 'sound/pcm*', pins: ['snd_pcm'], backEnd: pcm },
   { nodes: 'sound/hw*', pins: ['snd_hwdep'], backEnd: soundCard },
   { nodes: 'sound/midi* sound/amidi* sound/dmmidi* sound/admmidi*', pins: ['snd_rawmidi'], backEnd: soundCard },
@@ -103,30 +107,32 @@ const FAMILIES: Family[] = [
   { nodes: 'sound/sequencer*', pins: ['snd_seq_oss'] },
   { nodes: 'sound/control*', backEnd: soundCard },
 
-  // An open graphics device normally keeps the driver of its PCI device in use. NVIDIA and virtio cards are exceptions,
-  // because a separate module (nvidia_drm or virtio_gpu) provides their graphics devices.
+  // Opening /dev/dri/card0 or /dev/fb0 normally takes a reference to the graphics card's PCI driver. With NVIDIA and
+  // virtio cards, the reference goes to another module instead: nvidia_drm or virtio_gpu.
   { nodes: 'drm/* graphics/*', instead: { nvidia: 'nvidia_drm', virtio_pci: 'virtio_gpu', virtio_mmio: 'virtio_gpu' } },
-  // NVIDIA's devices have no entry in sysfs. Its main devices always have the major number 195, and are matched by that
-  // number, because their name in /proc/devices changed after driver version 535. The others have varying numbers, so
-  // they are matched by name.
+  // NVIDIA's devices have no entry in sysfs, so we match them by major number. The main devices, such as /dev/nvidia0,
+  // always have the major number 195. We do not use the name that /proc/devices shows for 195, because that name
+  // changed after driver version 535. NVIDIA's other devices have no fixed major number, so for them we do use the
+  // name.
   { nodes: '195:254', pins: ['nvidia_modeset'], only: true },
   { nodes: '195:* nvidia-caps* nvidia-nvlink:* nvidia-nvswitch:*', pins: ['nvidia'], only: true },
 
-  // An open /dev/kvm uses whichever of kvm_intel and kvm_amd is loaded. Listing both is harmless, because users are
-  // reported only for loaded modules.
+  // An open /dev/kvm holds a reference to either kvm_intel or kvm_amd, depending on the CPU. This entry can safely name
+  // both, because a module that is not loaded is ignored later.
   { nodes: 'misc/kvm', pins: ['kvm_intel', 'kvm_amd'] },
-  // /dev/watchdog is the only device that ipmi_watchdog provides. So if ipmi_watchdog is in use, we attribute that to
-  // the process that has /dev/watchdog open.
+  // Any watchdog driver can be behind /dev/watchdog. We always include ipmi_watchdog as a candidate, because it has no
+  // other device: if it is in use at all, then it is in use through /dev/watchdog.
   { nodes: 'misc/watchdog', pins: ['ipmi_watchdog'], backEnd: watchdog, instead: { watchdog: null } },
   { nodes: 'watchdog/*', backEnd: watchdog, instead: { watchdog: null } },
-  // A VFIO container (/dev/vfio/vfio) references the IOMMU driver only after a VFIO group has been added to it.
+  // Opening /dev/vfio/vfio is not enough to use the module vfio_iommu_type1. The process must also attach a VFIO group,
+  // such as /dev/vfio/12. So we include that module only if the same process also has a group open.
   {
     nodes: 'misc/vfio',
     backEnd: (_, { opened }) => (opened.some(({ subsystem }) => subsystem === 'vfio') ? ['vfio_iommu_type1'] : []),
   },
-  // Most RDMA drivers can be unloaded while /dev/infiniband/uverbsN is open, because they can detach from the device.
-  // rdma_rxe cannot, so the open device counts as one of its users. A sysfs file called `parent` shows that an adapter
-  // is an rdma_rxe adapter.
+  // An open /dev/infiniband/uverbsN does not normally keep the RDMA adapter's driver loaded. The software adapter
+  // rdma_rxe is an exception. We recognize an rdma_rxe adapter by the presence of a file called `parent` in its sysfs
+  // directory.
   {
     nodes: 'infiniband_verbs/*',
     pins: ['ib_uverbs'],
@@ -136,7 +142,8 @@ const FAMILIES: Family[] = [
   // Despite its name, this node belongs to the module rdma_ucm. The module rdma_cm is the layer beneath it.
   { nodes: 'misc/rdma_cm', pins: ['rdma_ucm'], only: true },
 
-  // An open flash device may also reference the module that emulates it, or the driver of its SPI controller.
+  // An open flash device (/dev/mtdN) can keep an extra module loaded. For an SPI flash chip, that is the driver of the
+  // SPI controller. For flash that is emulated in software, it is the emulator, such as mtdram.
   { nodes: 'mtd/*', backEnd: flash },
   // These virtual I2C adapters, cameras and SCSI targets have no parent device whose driver would reveal their module.
   // We recognize the module from a sysfs attribute instead.
@@ -150,8 +157,9 @@ const FAMILIES: Family[] = [
   { nodes: 'usbmisc/*', pins: ['usbcore'] },
   { nodes: 'vfio-dev/*', pins: ['vfio'] },
 
-  // claims.ts expects a device's module to have the name that sysfs, /proc/devices or /proc/misc shows for the device,
-  // as `tun` does. The entries below are for devices whose module has a different name.
+  // Most devices have the same name as their module. For example, /proc/misc lists /dev/net/tun as `tun`, and its
+  // module is `tun` too. claims.ts finds those modules by itself. The entries below cover devices where the two names
+  // differ.
   { nodes: 'capi/*', pins: ['kernelcapi'] },
   { nodes: 'device-mapper:*', pins: ['dm_mod'] },
   { nodes: 'hidg/*', pins: ['usb_f_hid'] },

@@ -8,8 +8,11 @@ export interface SysfsInfo {
   /** The name of the device's class or bus. */
   subsystem?: string | undefined;
   /**
-   * The drivers that may be in use while the device is open, ordered from the device upwards through its parents. sysfs
-   * does not always name a driver's module, so each driver is given as a list of possible module names.
+   * The drivers of the device and of its parent devices, nearest first. For a SCSI disk, these are sd_mod and then the
+   * host adapter's driver.
+   *
+   * Each inner list stands for one driver. It normally holds just the name of the driver's module. If sysfs does not
+   * show that name, it holds our guesses.
    */
   drivers: string[][];
 }
@@ -48,10 +51,11 @@ function busOf(device: string): string | undefined {
 const PASS_THROUGH_BUSES = ['scsi', 'usb-serial', 'serial-base'];
 
 /**
- * Returns a device and its parents, up to and including the first one that has a driver. Opening a device usually takes
- * no reference on the drivers further up, so including those would blame processes that are not using them.
+ * Walks from a device up through its parents in sysfs, and returns the directories that it visits. The walk normally
+ * stops at the first device that has a driver, because opening a device takes no reference to drivers further up.
  *
- * SCSI disks and serial ports are an exception (see `PASS_THROUGH_BUSES`). For them, the adapter is included too.
+ * For a SCSI disk or a serial port, the walk continues to the controller that it is attached to (see
+ * `PASS_THROUGH_BUSES`).
  */
 function upToDriver(folder: string): string[] {
   const chain = upToTransport(folder);
@@ -83,8 +87,8 @@ export function readSysfsInfo(folder: string): SysfsInfo {
   const subsystem = symlinkTargetName(`${folder}/subsystem`);
   const drivers = (subsystem === 'vfio' ? membersOf(folder) : upToDriver(folder)).map((path) => {
     const bus = busOf(path);
-    // Skip USB gadget drivers such as g_serial. A gadget's device nodes are created by other modules, such as
-    // usb_f_acm, so opening them does not use the gadget driver.
+    // Skip USB gadget drivers such as g_serial, because an open device holds no reference to them. The gadget's device
+    // nodes belong to separate modules, such as usb_f_acm.
     return bus === undefined || bus === 'gadget' ? [] : namesOfDriver(path, bus);
   });
   return { subsystem, drivers: drivers.filter((names) => names.length > 0) };
