@@ -31,9 +31,10 @@ const leastReferences = (uses: Use[]): number => new Set(uses.map(({ device }) =
 /**
  * Selects the processes, mounts and sockets to report as users of a module.
  *
- * Every open device holds at least one reference, so a module with two references cannot have three open devices. If we
- * have found too many, some must be wrong guesses. We drop the least certain ones, and if that is not enough, all of
- * them.
+ * The candidates in `uses` are partly guesses, so we check them against the module's reference count. Each open device
+ * holds at least one reference. For example, if the count is 2 and the candidates have three different devices open,
+ * then some candidate must be wrong. In that case we drop the least certain candidates. If too many still remain, we
+ * report no open device at all.
  *
  * @param available The module's reference count, minus one for each module that depends on it.
  */

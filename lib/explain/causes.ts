@@ -5,10 +5,11 @@
 import { WITH_OWN_SOCKET } from '../kernel/self-references';
 
 /**
- * One entry in the table of hints. It describes something that can keep a module in use, such as a firewall rule.
+ * Something that can keep a module in use, such as a firewall rule. When `findUsers` cannot find a module's user, it
+ * suggests the matching cause in a hint.
  *
- * The entry's regular expressions are matched against a module's path in modules.dep, such as
- * `kernel/net/sched/sch_cake`, or against `/NAME` if the module is not listed there.
+ * The regular expressions below are matched against a module's path in modules.dep, such as
+ * `kernel/net/sched/sch_cake`. For a module that is not in modules.dep, they are matched against `/NAME`.
  */
 export interface Cause {
   /**
@@ -16,9 +17,9 @@ export interface Cause {
    * directory only if the hint is correct for every module in that directory.
    */
   modules?: RegExp;
-  /** If a module has no hint of its own, use this entry for it if it depends on one of these modules. */
+  /** Offer this hint as a fallback for any module that depends on one of the modules listed here. */
   relatedDependencies?: string[];
-  /** If a module has no hint of its own, use this entry for it if its path in modules.dep matches this pattern. */
+  /** Offer this hint as a fallback for any module whose path in modules.dep matches this pattern. */
   relatedPaths?: RegExp;
   /** What holds the reference, as text that follows the words "held by". */
   heldBy: string;
@@ -105,8 +106,8 @@ const NETWORK: Cause[] = [
     heldBy: 'an IPsec state',
     see: `\`ip xfrm state\`, ${IN_EACH_NETWORK}`,
   },
-  // For vsock, CAN, TIPC and RxRPC sockets, tell the user to run `lsof`. `ss` alone is not enough, because it supports
-  // only some protocols and omits sockets that are not bound.
+  // The hints for vsock, CAN, TIPC and RxRPC sockets recommend `lsof`. The more usual tool, `ss`, would not be enough,
+  // because it supports only some of these protocols and omits sockets that are not bound.
   {
     modules: /\/(vsock|vsock_loopback|vhost_vsock|vmw_vsock_\w+|hv_sock)$/,
     heldBy: 'a vsock socket',
@@ -268,8 +269,8 @@ const CARD_USERS = [
 /**
  * Hints about what keeps a graphics driver in use.
  *
- * The text console keeps a driver in use only if the driver has its own framebuffer code, as i915 and radeon do. With
- * other drivers, the console keeps a DRM helper module in use instead.
+ * Only some of these hints mention the text console. The console holds a reference to whichever module implements the
+ * framebuffer. Drivers such as i915 and radeon do that themselves, but most drivers leave it to a shared helper module.
  */
 const DISPLAYS: Cause[] = [
   // The sound driver keeps Intel's graphics drivers in use for HDMI audio. It does not do that with other vendors'
@@ -311,9 +312,11 @@ const OTHERS: Cause[] = [
 ];
 
 /**
- * Fallback hints for modules that none of the entries above covers. They suggest what keeps similar modules in use,
- * where "similar" means having the same dependencies or being in the same directory. Many of them recommend no command,
- * because none would work for all of the modules that they match.
+ * Fallback hints for modules that none of the entries above covers. A fallback hint says what keeps similar modules in
+ * use. Modules count as similar if they share a dependency or a directory.
+ *
+ * Such a group of modules can be very varied, so a fallback hint recommends a command only if that command works for
+ * the whole group.
  */
 const RELATED_CAUSES: Cause[] = [
   { relatedDependencies: ['ip_vs'], heldBy: 'a virtual service of IPVS', see: `/proc/net/ip_vs, ${IN_EACH_NETWORK}` },

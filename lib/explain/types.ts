@@ -44,10 +44,10 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
    */
   hiddenInterfaces?: true;
   /**
-   * Network interfaces that might belong to this module, since sysfs does not show which driver they use.
+   * Network interfaces for which sysfs shows no driver, and which could therefore belong to this module.
    *
-   * This field is omitted if the module may also own interfaces in another network namespace. Those cannot be listed,
-   * and a partial list could wrongly suggest that all of the module's interfaces are down.
+   * This field is omitted if the module could have interfaces in another network namespace. We cannot see those, so the
+   * list would be incomplete, and could make the module look unused when it is not.
    */
   possibleInterfaces?: { name: string; up: boolean }[];
   /** The disks that unloading the module would remove, such as `sda`. This is omitted if there are none. */

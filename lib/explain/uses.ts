@@ -62,8 +62,8 @@ export function usesByKernel({ reader, mounts, sockets, devices, aliases, contex
 }
 
 /**
- * A running KVM virtual machine references the same modules as an open /dev/kvm, even after its process has closed
- * /dev/kvm. It is therefore treated as an open device with the number of /dev/kvm.
+ * Represents a running KVM virtual machine. A virtual machine keeps the KVM modules loaded even after its process has
+ * closed /dev/kvm. So we treat it as if /dev/kvm, which is device 10:232, were still open.
  */
 const KVM_GUEST: OpenDevice = { kind: 'char', number: '10:232', path: 'anon_inode:kvm-vm' };
 

@@ -21,20 +21,20 @@ function asDevice(stats: Stats, path: string): OpenDevice | null {
 }
 
 /**
- * How to find out whether the open files in a directory are devices. `stat` can tell, but it may hang on a remote file
- * system.
- * - `stat`: the directory is on a local file system, so call `stat` on each file.
- * - `no devices`: a listing of the directory showed no devices. Deleted files are not in a listing, so they still need
- *   `stat`.
- * - `ignore`: the directory is on a remote or `nodev` file system, so do not examine its files.
- * - `check mount`: the files may be on different file systems, so look up each file's mount first.
+ * We need to know which open files are devices. Calling `stat` on a file would show that, but `stat` can hang on a
+ * remote file system. So for each directory, we choose one of these ways to handle the open files in it:
+ * - `stat`: call `stat` on each file. This is for directories on a local file system.
+ * - `no devices`: skip the files, because we have listed the directory and seen no devices. Only files that have been
+ *   deleted are still checked with `stat`.
+ * - `ignore`: skip all the files, because the directory is on a remote or `nodev` file system.
+ * - `check mount`: look up each file's mount, and call `stat` only if the mount is local.
  */
 type CheckMethod = 'stat' | 'no devices' | 'ignore' | 'check mount';
 
 /**
- * Once this many open files are in one directory, we list the directory instead of calling `stat` on each file. Either
- * way shows which files are devices. Listing is about three times cheaper per entry, but includes files that nobody has
- * open.
+ * The number of open files in one directory at which we switch from `stat` to `readdir` to find out which are devices.
+ * `readdir` is about three times faster per file. But it has to read the whole directory, so it pays off only if many
+ * of the files there are open.
  */
 const WORTH_LISTING = 32;
 
@@ -102,7 +102,8 @@ export class DeviceFinder {
     // Listing a directory on a remote file system could hang.
     if (this.#remoteMounts.some(isAbovePath) || this.#mountPoints.has(path)) return false;
     const folder = `/proc/${pid}/root${folderOf(path)}`;
-    // If something was mounted over the directory after the file was opened, a listing would show the wrong files.
+    // Before we list `folder`, make sure that it is still the directory that contains the open file. It is not if
+    // another file system has since been mounted on top of it.
     const isSameFileSystem = ignoringErrors(() => statSync(folder).dev === statSync(link).dev);
     const entries = isSameFileSystem ? readEntries(folder) : undefined;
     return entries?.every((entry) => !entry.isCharacterDevice() && !entry.isBlockDevice()) ?? false;
@@ -119,14 +120,14 @@ export class DeviceFinder {
   /**
    * Returns the device behind an open file, or `null` if the file is not a device.
    *
-   * Before calling `stat` on a file, we need to know its mount, because `stat` can hang on a remote file system.
-   * Looking up the mount takes five system calls, so the result for the first file in a directory is reused for the
-   * other files there.
+   * We call `stat` only on local files, because it can hang on a remote file system. Finding out whether a file is
+   * local takes five system calls. To save time, we do that once for each directory and remember the answer in
+   * `folders`.
    */
   #deviceBehind(link: string, path: string, folders: Map<string, Folder>): OpenDevice | null {
     const folder = folderOf(path);
-    // After `umount -l /mnt`, /proc shows an open /mnt/file as /file. So a file that seems to be in `/` may be on any
-    // mount.
+    // A file that seems to be directly in `/` may really be on a file system that was detached with `umount -l`. For
+    // example, after `umount -l /mnt`, /proc shows the path /mnt/file as /file. So check the mount of each such file.
     const mayBeDetached = folder === '';
     const needsOwnCheck = mayBeDetached || this.#mountPoints.has(path) || isInDev(path);
     const method = needsOwnCheck ? 'check mount' : folders.get(folder)?.method;
@@ -145,11 +146,11 @@ export class DeviceFinder {
   }
 
   /**
-   * Finds the mount of another process's open file, and calls `stat` on the file only if that mount is local. On a hung
-   * FUSE or NFS mount, `stat` would never return.
+   * Examines a file that another process has open. First finds out which mount the file is on, and then calls `stat`
+   * only if that mount is local. On a hung FUSE or NFS mount, `stat` would never return.
    *
-   * We first open the file ourselves with O_PATH, which contacts no server or driver. Our own descriptor keeps pointing
-   * at the same file, even if the other process closes its descriptor and reuses the number.
+   * Both steps must see the same file, even if the other process closes it in between and opens another. So we open the
+   * file ourselves and use our own descriptor. We open it with O_PATH, which contacts no server or driver.
    */
   #probe(link: string, path: string): { mount: SeenMount | undefined; device: OpenDevice | null } {
     const handle = openSync(link, O_PATH);

@@ -48,9 +48,10 @@ export class ScanReader {
   }
 
   /**
-   * Runs `read`, which reads the /proc files of one process. A failed read normally marks the scan as incomplete. If
-   * the process has exited meanwhile, its failed reads are forgotten, because an exiting process can cause spurious
-   * EACCES errors.
+   * Runs a callback that reads the /proc files of one process.
+   *
+   * Any error in reading those files normally marks the scan as incomplete. But a process that is exiting can cause
+   * spurious EACCES errors. So if the process is gone when the callback returns, we discard the errors.
    */
   ofProcess(pid: number, read: () => void): void {
     const before = this.gaps.length;
