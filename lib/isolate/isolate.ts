@@ -65,9 +65,11 @@ export class Isolate {
   }
 
   /**
-   * Asks the child whether it may call delete_module, and returns the errno, or 0 if it may. If the child dies during
-   * this check, a seccomp filter has killed it, which counts as EPERM. If it was already dead, nothing is known and 0
-   * is returned.
+   * Checks whether the child process is allowed to call delete_module. Returns the errno that the call would fail with,
+   * or 0 if no problem was found.
+   *
+   * If the child dies during the check, we assume that a seccomp filter killed it, and return EPERM. If the child was
+   * already dead, the check is skipped.
    */
   async preconditionErrno(): Promise<number> {
     if (this.dead) return 0;

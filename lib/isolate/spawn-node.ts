@@ -14,9 +14,9 @@ function flagsFromEnvironment(): string[] {
 /**
  * Returns the flags for the child process when this process runs under Node's permission model.
  *
- * Unless the child has its own `--permission` flag, Node passes on the parent's permission flags unchanged. Relative
- * paths in them would then be wrong, because the child runs in a different working directory. So only absolute paths
- * are kept, and read access to this package is added.
+ * By default, Node would copy our permission flags to the child. Relative paths in those flags would then be wrong,
+ * because the child runs in a different working directory. To prevent the copying, we pass `--permission` explicitly.
+ * We then allow the child to read this package, and the absolute paths that this process may read.
  */
 function permissionFlags(): string[] {
   // Node 20 does not apply the permission model to child processes, so the child needs no flags there.
@@ -37,7 +37,10 @@ const noDebugger = (): string[] =>
 /**
  * Starts one of this package's scripts in a detached Node process that can outlive its parent. The child gets an IPC
  * channel, and the flags that it needs under Node's permission model. It inherits no other Node flags or file
- * descriptors, and no terminal. All `NODE_*` variables are removed, although Node itself passes on `NODE_V8_COVERAGE`.
+ * descriptors, and no terminal.
+ *
+ * We also remove the `NODE_*` variables from the child's environment. `NODE_V8_COVERAGE` cannot be removed this way,
+ * because `spawn` adds it back.
  */
 export function spawnNode(program: string): ChildProcess {
   const env = Object.fromEntries(Object.entries(process.env).filter(([key]) => !key.startsWith('NODE_')));

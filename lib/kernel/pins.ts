@@ -22,9 +22,11 @@ function mayHaveNode(device: string): boolean {
 }
 
 /**
- * Finds other drivers that might be keeping `module` in use. For each device that `module` drives, returns the drivers
- * of that device's parents, nearest parent first. For example, if `module` drives an audio codec, the result names the
- * driver of the sound controller that the codec is attached to.
+ * Guesses which other modules hold references to `module`, based on the device tree in sysfs.
+ *
+ * The driver of a parent device often holds a reference to the driver of its child. For example, a sound controller's
+ * driver holds a reference to the driver of the codec that is attached to it. So for each device that `module` drives,
+ * this returns the drivers of the parent devices, nearest first.
  */
 export function readPins(module: string): string[][] {
   const devices = boundDevices(module);
@@ -32,8 +34,10 @@ export function readPins(module: string): string[][] {
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // So far we have assumed that the parents' drivers are what keeps this module in use. But if the module has a device
-  // that can be opened or mounted, an open file or a mount is more likely, so return nothing. Otherwise we might try to
-  // free a mounted disk's driver by unloading the driver of the disk's controller.
+  // If `module` provides a device that can be opened or mounted, its references probably come from an open file or a
+  // mount, and not from the drivers in `pins`. Return an empty list in that case.
+  //
+  // A wrong guess here would be dangerous, because the caller unloads the drivers that we return before it unloads
+  // `module`. For a mounted disk, that would remove the disk's controller while the disk is in use.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

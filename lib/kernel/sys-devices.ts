@@ -4,8 +4,9 @@ import { readFolder, readSymlink } from '../base/files';
 import { sysfsFolder } from './sys-module';
 
 /**
- * Buses at which we stop when we search a device's parents for related drivers. On these buses, the driver of the bus
- * and the driver of a device hold no references to each other. For example, a USB mouse does not keep xhci_pci in use.
+ * Buses that merely connect devices. A device on such a bus holds no reference to the driver of the bus controller, or
+ * the other way round. For example, a USB mouse does not keep xhci_pci loaded. When we walk up through a device's
+ * parents in sysfs, we therefore stop at these buses.
  */
 export const TRANSPORT_BUSES: ReadonlySet<string> = new Set([
   ...['pci', 'usb', 'virtio', 'vmbus', 'xen', 'xen-backend'],

@@ -19,8 +19,9 @@ export function isBuiltin(name: string): boolean {
   const folder = sysfsFolder(name);
   if (folder === undefined) return false;
   const entries = readFolder(folder);
-  // A built-in module's directory has neither `initstate` nor `holders`. Both are checked, because a loadable module
-  // briefly has only `holders` while it is being loaded or unloaded.
+  // A loadable module's directory contains `initstate` and `holders`, and a built-in module's does not. Checking
+  // `initstate` alone would not be enough, because that file is briefly missing while a module is being loaded or
+  // unloaded.
   if (entries) return !entries.includes('initstate') && !entries.includes('holders');
   return underscored(readInstalled('modules.builtin') ?? '').includes(`/${name}.ko\n`);
 }

@@ -88,7 +88,8 @@ const libuvEntry = (errno: number): [string, string] | undefined => getSystemErr
  * Builds the error for a system call that failed with `errno`. This function never throws.
  *
  * @param seen The module's state, if the caller has already read it. Otherwise it is read from /proc/modules.
- * @param requested The module that the user asked to unload, if `name` is a module that depends on it.
+ * @param requested The module that the user asked to unload. This differs from `name` if, for example, we failed to
+ *   unload `vfat` on the way to unloading `fat`.
  */
 export function diagnose(
   errno: number,
