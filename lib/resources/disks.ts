@@ -12,8 +12,10 @@ import { type Resource, unreadable } from './types';
 
 /**
  * Returns every disk whose size is not 0, along with the modules that it needs. Anything that cannot be read is
- * returned as an `unreadable` resource. A multipath NVMe disk is left out, because each of its paths is listed as a
- * separate disk.
+ * returned as an `unreadable` resource.
+ *
+ * An NVMe disk that is reachable through several controllers (multipath) appears in /sys/block once for each
+ * controller, and once more as the combined disk. We skip the entry for the combined disk.
  */
 export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string): Resource[] {
   const names = readFolder('/sys/block') ?? [];

@@ -1,8 +1,8 @@
 // Finds the drivers that are removed when a module is unloaded.
 //
-// sysfs usually lists these under the module itself. But one module can register a driver on behalf of another. For
-// example, libcomposite registers the driver of g_ether, and sysfs lists that driver under libcomposite. Such a driver
-// is recognized by its name, which is the name of the module that it really belongs to.
+// sysfs usually lists these under the module itself. But a module can have a helper module register its driver, and
+// sysfs then lists the driver under the helper. For example, the driver of the module g_ether is listed under
+// libcomposite. We can still tell where that driver belongs, because it is called "g_ether" too.
 import { basename } from 'node:path';
 import { exists, readFolder } from '../base/files';
 import { underscored } from '../base/text';
@@ -27,9 +27,9 @@ export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]
   const registeredByLibrary = ofLibraries.filter((folder) =>
     isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
   );
-  // The code above searches only libraries that are loadable modules. It therefore misses a USB gadget driver such as
-  // g_ether if the library libcomposite is built into the kernel. To cover that case, look for a gadget driver with the
-  // module's name. Other kinds of driver are not looked up by name, because a match could be a coincidence.
+  // A USB gadget driver such as g_ether is registered by the helper module libcomposite. If libcomposite is built into
+  // the kernel, it is not in `loaded`, so the search above finds nothing. To cover that case, look directly for a
+  // gadget driver with the module's name. We do not do this for other buses, where equal names could be a coincidence.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
   return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }

@@ -16,15 +16,15 @@ export interface Resource {
   /** True for a network interface that is down. Every other resource is assumed to be in use. */
   idle?: boolean;
   /**
-   * True if this network interface may have others stacked on it that sysfs does not show, such as a container's
-   * macvlan. That is possible whenever another network namespace may exist.
+   * True for a network interface if we cannot rule out that other network namespaces exist. A container could then have
+   * built its own interface, such as a macvlan, on top of this one, and sysfs would not show it.
    */
   mayHaveHiddenUppers?: boolean;
   /** Unloading any one of these modules removes the resource. */
   removedWith: string[];
   /**
-   * Set for a disk that is also connected through other controllers (multipath). Each inner list has the modules of one
-   * such connection. The disk disappears only when its last connection does.
+   * Set for a multipath disk, which is reachable through several controllers and disappears only when all of them are
+   * gone. There is one inner list for each of the other controllers, naming the modules that the controller needs.
    */
   otherPaths?: string[][] | undefined;
 }

@@ -41,13 +41,15 @@ function providerOf(iface: string): string | undefined {
 }
 
 /**
- * Returns all virtual network interfaces, each with the module that provides it. An interface whose module is unknown
- * is marked as a `possible interface`. If other network namespaces may exist, a placeholder for their interfaces is
- * added.
+ * Returns all virtual network interfaces, each with the module that provides it. If we cannot tell which module that
+ * is, the resource has the kind `possible interface`.
+ *
+ * We cannot see the interfaces in other network namespaces. Unless we are sure that there are none, the result also has
+ * one `hidden interface` entry that stands for all of them.
  */
 export function virtualInterfaces(): Resource[] {
-  // `complete` is false if any virtual interface is hidden from us in another network namespace. Every namespace has at
-  // least a loopback interface, so this also shows whether other namespaces exist at all.
+  // `complete` is false if there are virtual interfaces that we cannot see. That is always the case when another
+  // network namespace exists, because each namespace has its own loopback interface.
   const { paths, complete } = interfacesIn(VIRTUAL_NET);
   const interfaces = paths
     .filter((path) => basename(path) !== 'lo')
@@ -58,15 +60,16 @@ export function virtualInterfaces(): Resource[] {
         ? { kind: 'interface', path, idle, removedWith: [provider] }
         : { kind: 'possible interface', path, idle, removedWith: [] };
     });
-  // If we are in a container (that is, in a PID namespace), /sys may be fake, so assume that some interfaces are
-  // hidden.
+  // A container may be given a substitute for the real /sys, so `complete` cannot be trusted there. We detect a
+  // container by its separate PID namespace.
   const seesAll = complete && inInitialPidNamespace();
   return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }
 
 /**
- * Returns whether `upper` is a master interface, such as a bridge or a bond, that survives the deletion of its members.
- * HSR is an exception: newer kernels show it as a master, but it is deleted with its last member.
+ * Returns whether `upper` is a master interface that continues to exist when its members are deleted, as a bridge or a
+ * bond does. An interface of the type `hsr` does not: it is deleted with its last member, although newer kernels show
+ * it as a master too.
  */
 const survivesAsMaster = (upper: string, { master }: Neighbours): boolean =>
   upper === master && providerOf(upper) !== 'hsr';
