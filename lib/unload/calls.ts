@@ -41,8 +41,8 @@ export class Calls {
     this.report({ type: 'unloading', module: name });
     const protectedError = checkProtection?.();
     if (protectedError) return protectedError;
-    // A timer may have expired, or Ctrl-C may have been pressed, during the synchronous work above. Give either one the
-    // chance to abort the signal before the system call is made.
+    // A timeout may have expired, or Ctrl-C may have been pressed, during the synchronous work above. Their handlers
+    // cannot abort the signal until the event loop runs, so let it run before we make the system call.
     if (signal) await yieldToEventLoop(signal);
     const refusal = await abortable(signal, () => caller.tryDeleteModule(name, flags), name);
     if (refusal && showsForceIgnored(refusal)) this.#forceWorks = false;

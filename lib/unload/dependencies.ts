@@ -20,8 +20,8 @@ export class Dependencies {
    * Each dependency's disks, interfaces and devices, as they were before anything was unloaded.
    *
    * We keep this record because our own unloads can make a working driver look idle. For example, unloading `bonding`
-   * brings the bond's network adapters down. Their driver must still stay loaded, or a real run would unload more than
-   * a dry run predicted.
+   * brings the bond's network adapters down. If we then looked only at the current state, we would conclude that the
+   * adapters' driver is unused, and unload it too.
    */
   readonly #resourcesAtStart: Map<string, Resource[]>;
 
@@ -47,9 +47,9 @@ export class Dependencies {
   /** Records that a module was unloaded, and returns the dependencies that may now be unused. */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
-    // With the `holders` option, this module may have been unloaded only to make way for a requested module. Leave its
-    // dependencies loaded for now, because the request may still fail. If the request succeeds, a later call of this
-    // method picks them up.
+    // Do nothing yet if `name` was unloaded only because it is a holder of a requested module. If the requested module
+    // then fails to unload, we want to have removed as little as possible. If it is unloaded, this method is called for
+    // it, and then also returns the dependencies of its holders.
     if (!requested.has(name) && !this.freed.has(name)) return [];
     const newlyUnloaded = postOrder([name], this.#holdersOf, this.#visited).filter((one) => unloaded.has(one));
     const freed = newlyUnloaded.flatMap(this.#dependenciesOf).filter((one) => !unloaded.has(one));

@@ -38,8 +38,8 @@ function simulatedSystem(list: ModuleInfo[] | undefined, real: System, isRelease
   }
 
   return {
-    // If /proc/modules could not be read, use the real function, so that the dry run fails with the same error as a
-    // real run.
+    // `list` is undefined if /proc/modules could not be read. In that case, call the real `listModules`, which throws
+    // the same error as it would in a real run.
     listModules: list
       ? () => [...remaining.modules.keys()].flatMap((name) => currentState(name) ?? [])
       : real.listModules,
@@ -71,9 +71,10 @@ export const mayBeRefused = (module: ModuleInfo): boolean => module.permanent ||
 const stopped = (stoppedBy: Error): Outcome => ({ unloaded: [], missing: [], errors: [], stoppedBy });
 
 /**
- * Predicts the outcome of an unload by simulating it twice. The first simulation finds the modules that are expected to
- * be unloaded. The second assumes that all users release their references, and finds the further modules that could be
- * unloaded, which are reported as `mayUnload`.
+ * Predicts the outcome of an unload by simulating it twice:
+ * 1. The first simulation is our best guess at what will happen. Its result becomes `unloaded`.
+ * 2. The second assumes that every process and mount stops using its module. Any additional modules that it unloads
+ *    become `mayUnload`.
  */
 export async function simulateUnload(names: string[], options: UnloadOptions, system: System): Promise<Outcome> {
   // Two simulations are run below. Cache what is read from the system, so that they see the same state.
@@ -89,8 +90,8 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
     if (!wanted.has(module.name)) return false;
     // Assume that a module becomes unused once all of the modules that depend on it are unloaded.
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
-    // No module depends on this one, but other drivers may hold references to it (see kernel/pins.ts). Assume that
-    // unloading each of those drivers releases one reference.
+    // The module has no dependent modules, so its references may come from the drivers of its parent devices (see
+    // kernel/pins.ts). Assume that each such driver releases one reference when the simulation unloads it.
     const released = pinsOf(module.name).filter((owners) => owners.some((one) => wanted.has(one) && !modules.has(one)));
     return released.length >= nonHolderReferences(module);
   };
@@ -101,8 +102,8 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
 
   const predicted = new Set(expected.unloaded);
   const withoutUsers = simulatedSystem(list, real, () => true);
-  // `protect` covers only interfaces that are up, and an interface may go down while a real run is waiting. So with
-  // `wait`, simulate without protecting interfaces, to find every module that a real run might unload.
+  // With `wait`, an interface that is up now may go down during the wait, and `protect` would then allow the unload. To
+  // cover that possibility, the second simulation does not protect interfaces if `wait` is set.
   const protect = options.wait ? options.protect?.filter((part) => part !== 'interfaces') : options.protect;
   const possible = await new Job(names, { ...simulationOptions, protect, ignoreMissing: true }, withoutUsers).run();
   if (possible.stoppedBy) return stopped(possible.stoppedBy);

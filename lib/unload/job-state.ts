@@ -65,8 +65,9 @@ export class JobState {
   /**
    * Records the error that ended the unload early. Only the first one is kept.
    *
-   * The list of unloaded modules is later added to this error as a property. `onProgress` may throw a string or a
-   * frozen object, which cannot take properties, so such a value is wrapped in a new `Error`.
+   * `thrown` can come from the caller's `onProgress` callback, so it can be any value, such as a string or a frozen
+   * object. We later need to add an `unloaded` property to the error. If `thrown` cannot take one, we wrap it in a new
+   * `Error`.
    */
   recordStop(thrown: unknown, thrownByCaller = false): void {
     const acceptsProperties = thrown instanceof Error && Object.isExtensible(thrown);

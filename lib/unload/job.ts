@@ -3,16 +3,14 @@
 // A job runs in rounds. Each round reads the list of loaded modules and unloads whatever it can without force. When a
 // round unloads nothing, `decide` in policy.ts chooses whether to use force, to wait, or to stop.
 //
-// docs/api.md lists six guarantees under "What you can rely on". They are implemented in these places:
-// 1. Force is the last resort. `#runStep` uses force only after a round that unloaded nothing, and starts a new round
-//    after each forced unload.
-// 2. No dependent module is unloaded in vain. `planFor` in plan.ts returns no steps if the unload is known to fail.
-// 3. A busy module does not delay the others. Each round tries every requested module, and `decide` limits each wait to
-//    about a second.
-// 4. If /proc or /sys is unreadable, we are more cautious. See `allowed` in remover.ts and `isIdle` in dependencies.ts.
-// 5. A dry run predicts a real run, because dry-run.ts runs this same loop.
-// 6. Protected modules stay loaded. remover.ts checks before it plans, and calls.ts checks again before each system
-//    call.
+// docs/api.md makes six guarantees under "What you can rely on". Here is where each one is implemented:
+// 1. Force is the last resort: `#runStep` in this file.
+// 2. Dependent modules stay loaded if the request is bound to fail: `planFor` in plan.ts.
+// 3. A busy module delays the others by at most a second: `decide` in policy.ts.
+// 4. We force and unload fewer modules if /proc or /sys is hidden: `allowed` in remover.ts, `isIdle` in
+//    dependencies.ts.
+// 5. A dry run predicts a real run: dry-run.ts, which runs this same loop.
+// 6. Nothing overrides `protect`: `#removeRequested` in remover.ts, and `remove` in calls.ts.
 import { throwIfAborted } from '../isolate/abort';
 import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 import { JobState, type Outcome } from './job-state';
@@ -37,11 +35,11 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
 
 /** Returns true if the unload is expected to succeed once the module's reference count drops to 0. */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
-  // EAGAIN normally means that the module is in use. The `protect` option also reports its refusals as EAGAIN, but
-  // those have nothing to do with the reference count.
+  // From the kernel, EAGAIN means that the reference count is above 0, so polling the count is useful. The `protect`
+  // option uses EAGAIN too, but a lower reference count would not change its decision.
   if (refusal.code === 'EAGAIN') return !isProtected(refusal);
-  // An EBUSY of unknown cause may mean that the module has no exit function. The kernel refuses such a module even when
-  // its reference count is 0.
+  // If we do not know why the kernel refused, the module may lack an exit function. Its unload would then fail even
+  // with a reference count of 0, so polling the count would not help.
   return refusal.reason !== 'unknown';
 }
 
@@ -53,8 +51,8 @@ export class Job {
   /** The time at which the `wait` option expires. */
   readonly #deadline: number;
   /**
-   * Whether the next step may use force, and whether it may wait. It may do neither until every remaining module has
-   * been tried once without force, so force is never the first attempt.
+   * What the next step of the main loop is allowed to do. At first, neither force nor waiting is allowed, because the
+   * loop always begins with a normal attempt to unload each module.
    */
   #allowed: Allowed = { forceFor: new Set(), forceInUse: false, mayWait: false };
   /**
@@ -68,7 +66,8 @@ export class Job {
     this.#system = system;
     this.#state = new JobState(names);
     this.#remover = new Remover(this.#state, options, system);
-    // If /sys is hidden, the `protect` option refuses every module. Waiting cannot change that, so `wait` is ignored.
+    // The `protect` option needs /sys to check that an unload is safe. If /sys is not mounted or cannot be read, every
+    // unload is refused no matter how long we wait, so ignore the `wait` option.
     const cannotSucceed = this.#remover.protection && !system.isSysfsVisible();
     this.#deadline = system.now() + (cannotSucceed ? 0 : (options.wait ?? 0));
   }
@@ -93,8 +92,9 @@ export class Job {
   async #runStep(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        // Check the `wait` deadline before the attempt to unload, not after it. If the deadline passes during this
-        // attempt, we then make one more normal attempt before we resort to force.
+        // A busy module may become free just before the `wait` deadline. So before we use force, we want one last
+        // normal attempt that begins after the deadline. To ensure that, read the clock before each attempt rather than
+        // after it.
         const mayWait = this.#system.now() < this.#deadline;
         const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();

@@ -16,8 +16,8 @@ export interface UnloadProgress {
    */
   interfaces?: string[];
   /**
-   * True in a `waiting` event if `protect` refused the module because it may have interfaces in other network
-   * namespaces.
+   * Set in a `waiting` event if the `protect` option is blocking the unload because the module may have network
+   * interfaces that this process cannot see, in other network namespaces.
    */
   hiddenInterfaces?: true;
 }

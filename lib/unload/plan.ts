@@ -1,19 +1,20 @@
 // Implements the `holders` option, which first unloads a module's holders: the modules that depend on it. Holders
 // should be unloaded only if the requested module can then be unloaded too, so the work is planned in advance.
 //
-// As an example, take a request to unload snd, where lsmod shows this:
+// As an example, take a request to unload snd_hda_codec, where lsmod shows this:
 //
-//   Module         Used by
-//   snd            snd_hda_codec
-//   snd_hda_codec  snd_hda_codec_generic, snd_hda_intel
+//   Module                 Used by
+//   snd_hda_codec          2  snd_hda_codec_generic, snd_hda_intel
+//   snd_hda_codec_generic  1                                        (the driver of an audio codec)
+//   snd_hda_intel          0                                        (the driver of the sound controller)
 //
-// No module depends on snd_hda_codec_generic, but its reference count is 1. sysfs suggests that the reference belongs
-// to snd_hda_intel, which drives the sound controller (see kernel/pins.ts). A plan is made in three steps:
-// 1. `unloadOrderFor` sorts the modules: snd_hda_intel, snd_hda_codec_generic, snd_hda_codec, snd.
+// lsmod does not say who is using the codec's driver, but sysfs suggests that it is the controller's driver (see
+// kernel/pins.ts). A plan is made in three steps:
+// 1. `unloadOrderFor` sorts the modules: the controller's driver, then the codec's driver, and then snd_hda_codec.
 // 2. `#obstacleAt` looks for a module that the kernel would refuse to unload. There is none here. But if a music player
-//    had the sound card open, snd_hda_intel would be refused, and nothing would be unloaded.
-// 3. `stepsUntilRecheck` shortens the plan to just snd_hda_intel. After that module has been unloaded, a new plan is
-//    made, which sees whether the count of snd_hda_codec_generic really dropped to 0.
+//    had the sound card open, the controller's driver would be busy, and nothing would be unloaded.
+// 3. `stepsUntilRecheck` shortens the plan to just the controller's driver. After that has been unloaded, a new plan is
+//    made, which checks whether the codec's driver has really become unused.
 import { type Edges, postOrder } from '../base/graph';
 import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences } from '../kernel/proc-modules';
 import { selfReferenceOf } from '../kernel/self-references';
@@ -78,15 +79,16 @@ export class Planner {
     const { removable, obstacles } = this.#simulate(ordered);
 
     const blocker = this.#chooseBlocker(obstacles);
-    // Remember which module blocks this request, so that later plans need not work it out again. Do not do so if the
-    // blocking module is in use by another driver, because we may be about to unload that driver.
+    // Cache the blocking module, so that later plans need not work it out again. But do not cache it if another driver
+    // seems to be what keeps it busy. We may unload that driver soon, and the cache entry would then be out of date.
     const mayBecomeFree = blocker && this.#snapshot.pinsOf(blocker.name).length > 0;
     if (blocker && !mayBecomeFree) this.#blocked.set(name, blocker);
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
     const steps = stepsUntilRecheck(removable, ordered, this.#snapshot);
-    // If modules seem to use each other in a cycle, the plan may stop short of the requested module without naming an
-    // obstacle. Mark such a plan as partial, so that the caller plans again instead of assuming success.
+    // It is possible that the simulation neither reached the requested module nor found a module that blocks it. This
+    // happens if sysfs suggests that drivers hold references to each other in a cycle. Mark such a plan as partial, so
+    // that the caller makes a new plan instead of assuming success.
     const isUndecided = obstacles.length === 0 && !removable.includes(name);
     return { steps, partial: steps.length < removable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }
@@ -121,7 +123,7 @@ export class Planner {
     return module && errnoFor(module) !== 0 ? module : undefined;
   }
 
-  /** Predicts a module's reference count and holders at the point where the plan would unload it. */
+  /** Predicts the state of a module after all earlier steps of the unload plan have been carried out. */
   #stateWhenReached(module: ModuleInfo, pinners: readonly string[]): ModuleInfo {
     const { name, refCount } = module;
     const holders = this.#snapshot.holdersOf(name);
@@ -130,18 +132,19 @@ export class Planner {
     // A module such as sctp holds references to itself, and unloading other modules does not release them.
     if (selfReferenceOf(module)) return { ...module, holders: [], refCount: nonHolderReferences(module) };
     const pinsExplainAll = pinners.length > 0 && pinners.length >= nonHolderReferences(module);
-    // This module's references may all belong to modules that the plan unloads earlier. In that case, optimistically
-    // predict a reference count of 0.
+    // Predict a reference count of 0 if the modules that are unloaded earlier in the plan could account for the whole
+    // count. This is an optimistic guess, because the kernel does not say who holds each reference.
     const mayComeFree = holders.length > 0 || pinsExplainAll;
     return { ...module, holders: [], refCount: mayComeFree ? 0 : (this.#context.refCountOf(name) ?? refCount) };
   }
 
   /**
-   * Given the modules that the kernel would refuse to unload, chooses the one to name in the error. Modules that will
-   * be forced are ignored.
+   * Given the modules that the kernel would refuse to unload, chooses the one to name in the error. A module does not
+   * count if the `force` option will overcome the refusal.
    *
-   * We prefer a module that has no exit function or that keeps itself loaded. If we named a busy module instead, the
-   * administrator might stop its processes, only to find that the unload still fails.
+   * We prefer to name a problem that will never go away: a module that has no exit function, or that keeps itself
+   * loaded. If we named a busy module instead, the administrator might kill the processes that use it, only to find
+   * that the unload still fails.
    */
   #chooseBlocker(obstacles: ModuleInfo[]): ModuleInfo | undefined {
     const blockers = obstacles.filter((module) => errnoFor(module, this.#context.willForce(module)) !== 0);
@@ -152,8 +155,9 @@ export class Planner {
 /**
  * Returns `root` and all modules that depend on it, in an order in which they can be unloaded.
  *
- * A module comes after its dependents. It also comes after any driver that holds a reference to it without depending on
- * it (see kernel/pins.ts). For example, a sound codec's driver comes after the sound controller's driver.
+ * If module A uses module B, then A comes first. This covers ordinary dependencies, and also references that lsmod does
+ * not show (see kernel/pins.ts). For example, a sound controller's driver uses the driver of its codec, so the
+ * controller's driver comes first.
  */
 function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): PlannedModule[] {
   const tree = new Set(postOrder([root], holdersOf));
@@ -161,16 +165,20 @@ function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): P
   const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
   const acyclic = new Set<string>();
   return postOrder([root], before).map((name) => {
-    // Drivers can appear to hold references to each other in a cycle, and then none of them could be unloaded first.
-    // For a module that is affected by such a cycle, ignore the references from other drivers.
+    // `pinnersOf` only guesses who holds a reference, and its guesses can form a cycle in which no module could be
+    // unloaded first. So ignore those guesses for any module that is in a cycle, or that has to wait for a module in a
+    // cycle.
     if (before(name).every((other) => acyclic.has(other))) acyclic.add(name);
     return { name, holders: holdersOf(name), pinners: acyclic.has(name) ? pinnersOf(name) : [] };
   });
 }
 
 /**
- * A plan may unload module B on the guess that this will free module A. This function drops the steps after B's unload,
- * so that the caller checks A and plans again. If the guess was wrong, we then find out before unloading more modules.
+ * Shortens a plan so that it ends at the first step whose effect is uncertain.
+ *
+ * For example, we may expect that unloading a sound controller's driver will bring the reference count of the codec's
+ * driver down to 0. That is only a guess, so the plan ends after the controller's driver. The caller then reads the
+ * reference counts again and makes a new plan. This way, we notice a wrong guess before we unload any more modules.
  */
 function stepsUntilRecheck(steps: string[], ordered: PlannedModule[], { modules }: Snapshot): string[] {
   const positions = new Map(steps.map((name, index) => [name, index]));

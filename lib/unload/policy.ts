@@ -7,8 +7,8 @@ export const POLL_MS = 25;
 /** How long to wait for another process to finish loading or unloading a dependent module. */
 export const SETTLE_MS = 1000;
 /**
- * The longest pause before all requested modules are tried again. During a pause we watch only one module's reference
- * count, so another module that becomes unused can be delayed by this long.
+ * The longest pause before all requested modules are tried again. During a pause we watch the reference count of only
+ * one module. If a different module becomes unused, we do not notice until the pause ends.
  */
 const LONGEST_WAIT_MS = 1000;
 /**
@@ -28,8 +28,10 @@ export type Decision =
   | { action: 'force'; names: string[] }
   | Wait
   /**
-   * End the unload. `forceWithheldFrom` lists the modules that we chose not to force because /sys is hidden. Without
-   * /sys, we cannot rule out that another loaded module is using them and would crash.
+   * Give up on the remaining modules.
+   *
+   * `forceWithheldFrom` lists any modules that we did not force, although the caller allowed it. We hold back like this
+   * if /sys cannot be read, because we then cannot tell whether another requested module is still using them.
    */
   | { action: 'stop'; forceWithheldFrom: RefusedModule[] };
 
@@ -49,7 +51,8 @@ export interface Situation {
   /** The time at which the `wait` option expires. */
   deadline: number;
   /**
-   * If another process is loading or unloading a dependent module, this is the time at which we stop waiting for it.
+   * We wait briefly when another process is loading or unloading a dependent module. This is the time at which that
+   * wait ends, or `undefined` if there is no such process.
    */
   settleUntil: number | undefined;
   /** How many milliseconds the `protect` option has spent reading /sys since the last wait. */
@@ -129,8 +132,8 @@ function forceCanOverride({ refusal }: RefusedModule): boolean {
 /** Returns whether it is worth waiting after this error. */
 function waitMightHelp({ refusal }: RefusedModule, { forceFor, mayWait }: Allowed): boolean {
   if (!mayWait || refusal.reason === 'holders') return false;
-  // A module that has no exit function can only be unloaded by force, so waiting is normally pointless. But if we are
-  // going to force it, first wait for its users to leave, because that makes forcing safer.
+  // A module that has no exit function can be unloaded only by force. Without the `force` option, waiting for it is
+  // pointless. With the `force` option, we wait for its users to leave first, because that makes forcing safer.
   return refusal.reason !== 'permanent' || (forceFor.has(refusal.module) && !wasForced(refusal));
 }
 

@@ -7,10 +7,10 @@ import { O_NONBLOCK } from '../syscall/flags';
 
 /**
  * The `protect` option prevented a module from being unloaded, so the kernel was not asked to unload it. The error's
- * `code` is `EAGAIN` and its `reason` is `unknown`.
+ * `code` is always `EAGAIN`. Its `reason` is always `unknown`, so use `instanceof` to recognize this error.
  *
- * If `disks` and `interfaces` are empty and `hiddenInterfaces` is not set, the unload was refused because a part of
- * /sys or /proc could not be read.
+ * The properties below say what was being protected. The `protect` option also refuses an unload if it cannot read a
+ * part of /sys or /proc, and the properties may then be empty.
  */
 export class ModuleProtectedError extends ModuleInUseError {
   static {
@@ -19,7 +19,7 @@ export class ModuleProtectedError extends ModuleInUseError {
 
   /** The disks that would be removed with the module, or with any dependent module that would be unloaded too. */
   readonly disks: string[];
-  /** The active network interfaces that could be deleted with the module, or with any dependent module. */
+  /** The network interfaces that are up, and that unloading the module or its dependent modules could delete. */
   readonly interfaces: string[];
   /** Set if the module, or a dependent module, may have interfaces of its own in other network namespaces. */
   declare readonly hiddenInterfaces?: true;

@@ -64,9 +64,9 @@ function remedyFor(resources: Resource[], categories: readonly Category[]): stri
  * Returns the text of a `ModuleProtectedError`. The text names the disks and interfaces that the unload would remove,
  * and says how to relax the `protect` option to allow that.
  *
- * @param own The protected disks and interfaces of the module that was refused.
- * @param further The protected disks and interfaces of the other modules in the same unload. Relaxing `protect` would
- *   remove these too, so the text must name them.
+ * @param own The protected disks and interfaces of the module that the error is about.
+ * @param further The protected disks and interfaces of other modules that the request would unload. The text names them
+ *   too, so that the user knows everything that would be lost by relaxing `protect`.
  * @param categories The value of the caller's `protect` option.
  */
 export function describeProtected(own: Resource[], further: Resource[], categories: readonly Category[]): string {

@@ -19,9 +19,11 @@ export class Protection {
   readonly #state: JobState;
   readonly #system: System;
   /**
-   * A cache of each module's disks and active interfaces. It is refreshed after a wait, but deliberately not between
-   * one unload and the next. An interface that was up thus stays protected even if one of our own unloads brings it
-   * down.
+   * A cache of each module's disks and active interfaces. It is cleared each time that the `wait` option makes us
+   * sleep.
+   *
+   * It is deliberately not cleared after an unload. Unloading one module can bring down another module's interface, and
+   * a fresh scan would then treat that interface as unused.
    */
   readonly #found = new Map<string, Resource[]>();
 

@@ -45,8 +45,8 @@ export const isProtected = (refusal: unknown) => refusal instanceof ModuleProtec
 export const wasForced = ({ flags }: DeleteModuleError): boolean => (flags & O_TRUNC) !== 0;
 
 /**
- * Returns whether an error proves that the kernel ignores force. That is so if a forced unload failed for a reason that
- * force should have overridden: the module is in use, or has no exit function.
+ * Returns whether an error proves that this kernel ignores the force flag. A kernel that supports force would unload a
+ * module even if it is in use or has no exit function. So a forced unload that fails for one of those reasons is proof.
  */
 export function showsForceIgnored(refusal: DeleteModuleError): boolean {
   return wasForced(refusal) && (refusal.reason === 'references' || refusal.reason === 'permanent');

@@ -75,8 +75,9 @@ export class Remover {
   allowed(mayWait: boolean): Allowed {
     if (!this.#options.force) return { forceFor: new Set(), forceInUse: false, mayWait };
     const isLast = this.#state.pending().length <= 1 && !this.#dependencies?.freed.size;
-    // Forcing a module that another module is still using can crash the kernel, and only /sys shows such use. So if
-    // /sys is hidden, force a busy module only when we have no other module left to unload.
+    // A busy module may be in use by another module that we are about to unload, and forcing it first could crash the
+    // kernel. We normally use /sys to put such modules in the right order. If /sys is hidden, we do not know the order,
+    // so we force a busy module only once all the others have been unloaded.
     const forceInUse = !mayWait && (isLast || this.#system.isSysfsVisible());
     return { forceFor: this.#state.requested, forceInUse, mayWait };
   }
@@ -86,11 +87,11 @@ export class Remover {
   }
 
   /**
-   * Reads the list of loaded modules, and sorts the requested modules into the order in which to unload them. This is
-   * skipped for a simple unload of one module, to keep that fast.
+   * Reads the list of loaded modules, and sorts the requested modules into the order in which to unload them. A simple
+   * unload of one module needs neither step, so this method then returns at once.
    *
-   * If /proc/modules is hidden, the list is read from /sys/module instead. That list has less information, so the
-   * options `holders`, `dependencies` and `dryRun` fail rather than use it.
+   * The list comes from /proc/modules. If that file is hidden, we fall back on /sys/module, which has less information.
+   * The options `holders`, `dependencies` and `dryRun` need the full information, so they fail in that case.
    */
   #takeSnapshot(): void {
     const { holders, dependencies, dryRun } = this.#options;
@@ -188,8 +189,8 @@ export class Remover {
   /** Returns the value for the `flags` property of an error that we raise without making the system call. */
   #flagsToReport(obstacle: ModuleInfo): number {
     const forceWasAskedFor = this.#options.force && this.#state.requested.has(obstacle.name);
-    // If the caller asked for force but this kernel ignores it, put the force flag in the error. The error's message
-    // then explains that force had no effect.
+    // Include O_TRUNC if the caller asked for force and we know that this kernel ignores it. The error's message is
+    // built from these flags, and will then explain why force did not help.
     return forceWasAskedFor && !this.calls.forceWorks() ? FORCE : O_NONBLOCK;
   }
 

@@ -12,15 +12,18 @@ export interface UnloadResult {
    */
   mayUnload?: string[];
   /**
-   * Set only by a dry run. Lists the modules in `unloaded` that the kernel might refuse to unload. A real run would
-   * then fail, or would force the module if the `force` option applies to it. The field is omitted if there are none.
+   * Set only by a dry run, whose `unloaded` list is a prediction. This field lists the modules for which that
+   * prediction is uncertain, and is omitted if there are none.
+   *
+   * If the kernel refuses to unload one of these modules in a real run, the run fails at that module. If the `force`
+   * option applies to the module, the run forces it instead.
    */
   mayStop?: string[];
 }
 
 /**
  * An error from `unloadModule` or `unloadModules`. These functions can fail after they have unloaded some modules, so
- * their errors list what was already unloaded. Errors for invalid arguments are the exception.
+ * their errors list what was already unloaded. An error about an invalid argument has no such list.
  */
 export interface UnloadFailure extends Error, UnloadResult {
   /**

@@ -10,8 +10,8 @@ export interface Snapshot {
   modules: Map<string, ModuleInfo>;
   holdersOf: Edges;
   /**
-   * Finds other drivers that may be keeping a module in use although lsmod does not list them under "Used by". Returns
-   * one list of such drivers for each device that the module drives.
+   * Guesses which modules hold references to the named module without depending on it, so that lsmod does not list them
+   * under "Used by". See `readPins` in kernel/pins.ts for the form of the result.
    */
   pinsOf: (name: string) => string[][];
 }
@@ -27,8 +27,8 @@ export function snapshotOf(list: readonly ModuleInfo[], readPins: Snapshot['pins
 }
 
 /**
- * Sorts the requested modules for unloading. The caller's order is kept, except that a module is moved ahead of any
- * module that it depends on or holds a reference to.
+ * Sorts the requested modules for unloading. If module A uses module B, then A comes before B. Otherwise the caller's
+ * order is kept.
  */
 export function inUnloadOrder(requested: ReadonlySet<string>, { holdersOf, pinsOf }: Snapshot): string[] {
   const ranks = new Map([...requested].map((name, index) => [name, index]));

@@ -56,8 +56,10 @@ export async function unloadModule(name: string, options?: UnloadOptions): Promi
 
 /**
  * Unloads several kernel modules, with the same options as {@link unloadModule}. The names can be in any order, because
- * a module is always unloaded before the modules that it depends on. If one module is in use, the others are still
- * tried, and it is retried after any of them has been unloaded.
+ * a module is always unloaded before the modules that it depends on.
+ *
+ * A busy module does not stop the rest of the list from being unloaded. The busy module is tried again afterwards, in
+ * case one of the other modules was using it.
  *
  * @returns A promise for `{ unloaded, missing }`. On failure it rejects with an `AggregateError` that has one error for
  *   each failed module, or with an `AbortError`. Both have an `unloaded` property.
