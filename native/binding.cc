@@ -51,9 +51,9 @@ struct Call {
   // call, and the other to the finalizer of `callback`. Either of them may finish first.
   std::atomic<int> owners{2};
 
-  // When a worker exits, Node frees `callback` even if our thread is still running. Node calls
-  // Finalize() first, which sets `open` to false so that the thread knows not to use `callback`.
-  // `mutex` guards `open` and `callback`.
+  // A JavaScript worker can exit while the system call is still running. Node then calls
+  // Finalize(), and afterwards frees `callback`. Finalize() sets `open` to false, which tells the
+  // thread that makes the system call not to use `callback`. `mutex` guards `open` and `callback`.
   std::mutex mutex;
   bool open = true;
   Callback callback;
@@ -77,8 +77,9 @@ struct Call {
     if (--owners == 0) delete this;
   }
 
-  // Stores the result of the system call and queues the JavaScript callback. The thread calls this
-  // just before it exits. If the kernel has killed the thread, Poll() calls this instead.
+  // Stores the result of the system call and queues the JavaScript callback. This is normally
+  // called by the thread that made the system call. If the kernel has killed that thread, Poll()
+  // calls it instead.
   void Finish(int outcome) {
     mutex.lock();
     result = outcome;
