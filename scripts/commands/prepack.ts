@@ -12,8 +12,8 @@ import { COMPILER, installPackages, isInstalled } from '../on-host/setup/host';
 
 async function prebuildForPublish(): Promise<void> {
   const compilers = TARGETS.map(({ triplet }) => [`g++-${triplet.replace('_', '-')}`, `${triplet}-g++`] as const);
-  // The g++ package also provides the compiler for this machine's architecture, such as x86_64-linux-gnu-g++. Install
-  // g++ first, so that the next call finds that compiler and installs only the cross compiler.
+  // We need one compiler for each architecture. The ordinary g++ package already covers this machine's architecture, so
+  // install it first. The second `installPackages` call then installs only the cross compiler that is still missing.
   await installPackages({ ...COMPILER, ...DOWNLOADER });
   await installPackages(Object.fromEntries(compilers));
   await Promise.all(

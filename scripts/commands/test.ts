@@ -10,7 +10,9 @@ import { stepsOnTargets, stepsOnDefaultKernel } from '../on-host/targets';
 
 const folder = scratch('packed');
 let packing: Promise<string> | undefined;
-/** Runs `npm pack` on a copy of the checkout, and returns the folder with the result. Only the first call packs. */
+/**
+ * Runs `npm pack` on a copy of the checkout, and returns the folder with the tarball. Later calls reuse the tarball.
+ */
 const pack = () => (packing ??= packCopy(folder).then(() => folder));
 
 const lint = onHost('Lint and types', 'npm', ['run', '--silent', 'lint']);

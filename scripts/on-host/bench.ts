@@ -32,9 +32,11 @@ export async function loading() {
 }
 
 /**
- * Measures the time that each of the package's functions adds to an unload, and the time that spawning rmmod adds. A
- * seccomp filter makes delete_module return success without running it, so none of the kernel's work is counted. rmmod
- * gets `--force`, because otherwise it would look for the module in /sys and give up before the system call.
+ * Measures the overhead of each of the package's functions, and of spawning rmmod.
+ *
+ * No module is really unloaded: a seccomp filter skips the delete_module system call and reports success. This keeps
+ * the kernel's own work out of the timings. We pass `--force` to rmmod, because it would otherwise notice that the
+ * module is not loaded and give up before the system call.
  */
 export async function overhead(fixtures: string) {
   const file = program(`

@@ -44,8 +44,8 @@ const BASICS = files('targets/basics');
 const ON_ANY_NODE = [...BASICS, ...files('targets/permissions targets/debugger targets/systemd')];
 const ALL = ['out/test/guest/core', 'out/test/guest', RECIPES, ...ON_ANY_NODE, LAST];
 /**
- * The Linux 6.1 tests are split between two VMs that run in parallel, and these are the tests for the second VM. It
- * gets the smaller share, because it starts only after the tests of the npm package have finished.
+ * The Linux 6.1 tests are split between two VMs, and these are the tests for the second VM. That VM starts later than
+ * the first, so it gets fewer tests.
  */
 const SECOND_PART = [...files('stress users dependencies protect command driver-users hints'), CAUSES];
 const KERNEL_DEPENDENT = files(
@@ -140,8 +140,8 @@ export async function stepsOnDefaultKernel(morePackages: Record<string, string>)
  */
 export async function stepsOnTargets(pack: () => Promise<string>): Promise<Step[]> {
   const [older, newer, newest, arm64, uml] = await prepareGuests(['6.1', '6.12', 'newest', 'arm64', 'uml'], PACKAGES);
-  // The "wide" guest, a VM with extra hardware, needs QEMU's QXL display adapter. From Debian 13 on, that is in a
-  // separate package. On Debian 12 the file is installed along with QEMU, so this call does nothing.
+  // The "wide" guest, a VM with extra hardware, needs QEMU's plug-in for the QXL display adapter. Debian 13 ships the
+  // plug-in in a separate package. Debian 12 installs it along with QEMU, so this call does nothing there.
   await installPackages({ 'qemu-system-modules-spice': '/usr/lib/x86_64-linux-gnu/qemu/hw-display-qxl.so' });
   // Install the Node versions one after another, because they share micromamba's download folder.
   const [node22, node24, node26] = [await prepareNode(22, '2.28'), await prepareNode(24), await prepareNode(26)];

@@ -78,8 +78,9 @@ export async function boot(
   const folders = sharedFolders(guest, [cwd, ...share, ...nodes.map((node) => dirname(node))]);
   const libraries = await gatherLibraries(guest.nodeFrom ? [] : nodes);
   if (libraries.links.size > 0) folders.push([libraries.folder, LIBRARIES]);
-  // The guest's /node contains only a symlink to the chosen Node, and comes first on the PATH. The folder in which that
-  // Node is installed comes last, so that any other programs in it cannot shadow the system's.
+  // /node comes first on the guest's PATH, so that `node` always runs the version that we chose. It contains only a
+  // symlink. Node's real directory is on the PATH too, for the tools that come with Node. It comes last, so that those
+  // tools cannot shadow the programs in /usr/bin.
   const searchPath = `/node:/usr/sbin:/usr/bin:/busybox:${dirname(nodes[0])}`;
   const initramfs = await packInitramfs(
     guest,

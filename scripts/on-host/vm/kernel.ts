@@ -20,9 +20,10 @@ interface KernelSpec {
   machine: 'x64' | 'arm64' | 'uml';
   archive: Archive;
   /**
-   * The Debian package to download. It must be a name without a version, such as `linux-image-amd64`, because Debian
-   * removes old versions from its archive. If `image` is omitted, the latest build of the requested Linux version (such
-   * as 6.1) is downloaded, together with its headers.
+   * The Debian package to download, such as `linux-image-amd64`. Do not name a specific build here, because Debian
+   * removes old builds from its archive.
+   *
+   * If this is omitted, we download the latest build in the kernel series (such as 6.1), together with its headers.
    */
   image?: string;
   /** The Debian archive from which to download Node and its libraries, for a VM that cannot run the host's Node. */
@@ -104,8 +105,8 @@ export async function prepareKernel(series: string): Promise<Kernel> {
   const spec = KERNELS.get(series);
   if (!spec) throw new Failure(`Unknown kernel ${series}: choose from ${[...KERNELS.keys()].join(', ')}`);
   const hasHeaders = spec.image === undefined;
-  // Unpacked kernel headers contain the absolute path of the cache directory, which can differ between hosts that share
-  // the cache. So if this kernel has headers, include that path in the cache key.
+  // Several hosts can share one cache directory, and each may mount it at a different path. Unpacked kernel headers
+  // contain that path. So if this kernel has headers, include the path in the cache key.
   const folder = await cached(`linux-${series}`, [spec, hasHeaders && cache], async (into) => {
     progress(`Downloading and unpacking Debian's Linux ${series}`);
     const { image, headers } = await packagesOf(series, spec);

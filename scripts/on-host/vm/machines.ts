@@ -8,8 +8,8 @@ export interface MachineConfig {
   /** The host folders to share with the guest VM. Their 9p mount tags are `share0`, `share1` and so on, in order. */
   folders: string[];
   /**
-   * If true, the guest's serial port 1 is connected to the user's terminal. Otherwise it writes to a file descriptor
-   * like the other three ports: port N writes to descriptor N + 3 of the VM's process.
+   * The guest has four serial ports, numbered 0 to 3, whose output goes to the file descriptors 3 to 6 of the VM's
+   * process. If `interactive` is true, port 1 is connected to the user's terminal instead.
    */
   interactive: boolean;
   wide: boolean;

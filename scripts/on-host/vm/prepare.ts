@@ -45,9 +45,9 @@ async function prepareFixtures(kernel: Kernel, onlyModule?: string) {
   const modules = join(root, 'test/modules');
   const programs = join(root, 'test/programs');
   const inputs = [fingerprint([modules, programs]), await compilerVersion(), onlyModule];
-  // Cache the test modules and programs inside the folder of the kernel that they were built for, so that they are
-  // deleted along with it. Debian can replace a kernel without changing its release string, and old modules may not fit
-  // the new build.
+  // Test modules fit only the kernel build that they were compiled for, and Debian can publish a new build under the
+  // same version number. So we cache them inside the kernel's own folder. Deleting that folder to get a new kernel then
+  // deletes the old test modules too.
   return cached(`${basename(kernel.folder)}/fixtures`, inputs, async (folder) => {
     progress(`Building the test fixtures for Linux ${kernel.series}`);
     if (kernel.hasHeaders) {

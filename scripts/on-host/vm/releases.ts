@@ -8,10 +8,10 @@ export interface Packages {
 
 /**
  * Returns the package names of the newest x64 kernel in a series, such as 6.1, whose image and headers are both in
- * `available`. An unsigned image is chosen only if no signed one has headers, because real users run signed kernels.
+ * `available`. We prefer a signed image, because that is what real users run, and fall back on an unsigned one.
  *
- * Debian's meta-packages cannot be used for this. While a new kernel is waiting to be signed, they still point to the
- * previous image, whose headers have already been removed from the archive.
+ * We cannot simply use a meta-package such as `linux-image-amd64`. While a new kernel is waiting to be signed, the
+ * meta-package points to the previous kernel, whose headers are no longer in Debian's archive.
  */
 export function newestWithHeaders(series: string, available: string[]): Packages {
   const allHeaders = available
