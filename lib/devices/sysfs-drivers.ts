@@ -87,8 +87,8 @@ export function readSysfsInfo(folder: string): SysfsInfo {
   const subsystem = symlinkTargetName(`${folder}/subsystem`);
   const drivers = (subsystem === 'vfio' ? membersOf(folder) : upToDriver(folder)).map((path) => {
     const bus = busOf(path);
-    // Skip USB gadget drivers such as g_serial, because an open device holds no reference to them. The gadget's device
-    // nodes belong to separate modules, such as usb_f_acm.
+    // Skip USB gadget drivers. For example, g_serial is the driver above /dev/ttyGS0 in sysfs, but opening /dev/ttyGS0
+    // takes no reference to g_serial.
     return bus === undefined || bus === 'gadget' ? [] : namesOfDriver(path, bus);
   });
   return { subsystem, drivers: drivers.filter((names) => names.length > 0) };

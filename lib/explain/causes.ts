@@ -269,8 +269,8 @@ const CARD_USERS = [
 /**
  * Hints about what keeps a graphics driver in use.
  *
- * Only some of these hints mention the text console. The console holds a reference to whichever module implements the
- * framebuffer. Drivers such as i915 and radeon do that themselves, but most drivers leave it to a shared helper module.
+ * The text console can keep a driver in use only if the driver contains its own framebuffer code. So the hints mention
+ * the console only for such drivers, which include i915 and radeon.
  */
 const DISPLAYS: Cause[] = [
   // The sound driver keeps Intel's graphics drivers in use for HDMI audio. It does not do that with other vendors'

@@ -28,8 +28,8 @@ function resourcesAt(path: string, module: string, above: string[]): Resource[] 
   const kind = has('subsystem') ? KIND_OF_CLASS[symlinkTargetName(`${path}/subsystem`) ?? ''] : undefined;
   if (kind) return [{ kind, path, removedWith: above }];
 
-  // A driver that is built into the kernel may have no module name. We represent it by an empty string, so that its
-  // device still counts as having a driver other than `module`.
+  // Find the module that drives this device. A driver that is built into the kernel may have no module, which we record
+  // as an empty string.
   const driver = has('driver') ? (moduleDriving(path) ?? '') : module;
   const removedWith = above.includes(driver) ? above : [...above, driver];
   const folders = entries.filter((entry) => entry.isDirectory());

@@ -35,8 +35,8 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
 
 /** Returns true if the unload is expected to succeed once the module's reference count drops to 0. */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
-  // From the kernel, EAGAIN means that the reference count is above 0, so polling the count is useful. The `protect`
-  // option uses EAGAIN too, but a lower reference count would not change its decision.
+  // The kernel returns EAGAIN when the reference count is above 0, so a count of 0 would solve that problem. The
+  // `protect` option uses EAGAIN too, but it would still refuse the unload with a count of 0.
   if (refusal.code === 'EAGAIN') return !isProtected(refusal);
   // If we do not know why the kernel refused, the module may lack an exit function. Its unload would then fail even
   // with a reference count of 0, so polling the count would not help.
@@ -92,9 +92,9 @@ export class Job {
   async #runStep(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        // A busy module may become free just before the `wait` deadline. So before we use force, we want one last
-        // normal attempt that begins after the deadline. To ensure that, read the clock before each attempt rather than
-        // after it.
+        // `mayWait` records whether this attempt began before the `wait` deadline. If it did, we do not force a busy
+        // module yet, even if the deadline passes during the attempt. The module first gets one more normal attempt, in
+        // case it became free at the last moment.
         const mayWait = this.#system.now() < this.#deadline;
         const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();

@@ -189,8 +189,8 @@ export class Remover {
   /** Returns the value for the `flags` property of an error that we raise without making the system call. */
   #flagsToReport(obstacle: ModuleInfo): number {
     const forceWasAskedFor = this.#options.force && this.#state.requested.has(obstacle.name);
-    // Include O_TRUNC if the caller asked for force and we know that this kernel ignores it. The error's message is
-    // built from these flags, and will then explain why force did not help.
+    // These flags are used only to build the error's message. If the caller asked for force on a kernel that does not
+    // support it, report the force flag, so that the message explains why force did not help.
     return forceWasAskedFor && !this.calls.forceWorks() ? FORCE : O_NONBLOCK;
   }
 
