@@ -43,10 +43,10 @@ export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string):
 }
 
 /**
- * Returns the disks that belong to a module. If a disk can be reached by several routes (multipath), its `otherPaths`
- * field lists the routes that do not go through this module.
+ * Returns the disks that belong to a module. A multipath disk may also be reachable through another module's
+ * controller, which is then recorded in the `otherPaths` field of the result.
  *
- * @param below The disks that were found below the module's devices in sysfs.
+ * @param below The disks that sysfs shows as descendants of the module's devices.
  * @param nonEmpty All disks on the machine whose size is not 0.
  */
 export function disksOf(module: string, below: Resource[], nonEmpty: Resource[]): Resource[] {

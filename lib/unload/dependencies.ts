@@ -47,9 +47,9 @@ export class Dependencies {
   /** Records that a module was unloaded, and returns the dependencies that may now be unused. */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
-    // Return nothing yet for a module that was unloaded only because of the `holders` option. The requested module may
-    // still fail to unload, and we then want to have removed as little as possible. Once the requested module has been
-    // unloaded, the code below collects the dependencies of its holders as well.
+    // Keep this module's dependencies loaded for now if it was unloaded only because of the `holders` option. The
+    // requested module may still fail to unload, and we then want to have removed as little as possible. We return
+    // these dependencies later, when the requested module has been unloaded.
     if (!requested.has(name) && !this.freed.has(name)) return [];
     const newlyUnloaded = postOrder([name], this.#holdersOf, this.#visited).filter((one) => unloaded.has(one));
     const freed = newlyUnloaded.flatMap(this.#dependenciesOf).filter((one) => !unloaded.has(one));

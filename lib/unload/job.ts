@@ -35,8 +35,8 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
 
 /** Returns true if the unload is expected to succeed once the module's reference count drops to 0. */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
-  // The kernel returns EAGAIN when the reference count is above 0, so a count of 0 would solve that problem. The
-  // `protect` option uses EAGAIN too, but it would still refuse the unload with a count of 0.
+  // EAGAIN has two sources. The kernel returns it for a module that is in use, and the unload then succeeds once the
+  // reference count is 0. The `protect` option also reports EAGAIN, whatever the reference count is.
   if (refusal.code === 'EAGAIN') return !isProtected(refusal);
   // If we do not know why the kernel refused, the module may lack an exit function. Its unload would then fail even
   // with a reference count of 0, so polling the count would not help.

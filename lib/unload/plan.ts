@@ -165,9 +165,9 @@ function unloadOrderFor(root: string, holdersOf: Edges, { pinsOf }: Snapshot): P
   const before: Edges = (name) => [...pinnersOf(name), ...holdersOf(name)];
   const acyclic = new Set<string>();
   return postOrder([root], before).map((name) => {
-    // `pinnersOf` only guesses who holds a reference, and its guesses can form a cycle in which no module could be
-    // unloaded first. So ignore those guesses for any module that is in a cycle, or that has to wait for a module in a
-    // cycle.
+    // `pinnersOf` is based on guesses, so it can claim both that A must be unloaded before B, and that B must be
+    // unloaded before A. No order satisfies such a cycle. Ignore the guesses for the modules in the cycle, and for the
+    // modules that have to be unloaded after them.
     if (before(name).every((other) => acyclic.has(other))) acyclic.add(name);
     return { name, holders: holdersOf(name), pinners: acyclic.has(name) ? pinnersOf(name) : [] };
   });

@@ -10,8 +10,8 @@ export interface Snapshot {
   modules: Map<string, ModuleInfo>;
   holdersOf: Edges;
   /**
-   * Guesses which modules hold references to the named module without depending on it, so that lsmod does not list them
-   * under "Used by". See `readPins` in kernel/pins.ts for the form of the result.
+   * Guesses which modules are keeping the named module busy, other than those that lsmod lists under "Used by". See
+   * `readPins` in kernel/pins.ts for the form of the result.
    */
   pinsOf: (name: string) => string[][];
 }
