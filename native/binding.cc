@@ -51,9 +51,9 @@ struct Call {
   // call, and the other to the finalizer of `callback`. Either of them may finish first.
   std::atomic<int> owners{2};
 
-  // A JavaScript worker can exit while the system call is still running. Node then calls
-  // Finalize(), and afterwards frees `callback`. Finalize() sets `open` to false, which tells the
-  // thread that makes the system call not to use `callback`. `mutex` guards `open` and `callback`.
+  // `open` says whether `callback` may still be used. Node frees `callback` when a JavaScript
+  // worker exits, even if the system call is still running, so Finalize() sets `open` to false just
+  // before that. `mutex` guards both fields.
   std::mutex mutex;
   bool open = true;
   Callback callback;

@@ -102,10 +102,10 @@ export const watchdog: BackEnd = (device, context) => {
   if (known.length > 0 || device.drivers.length > 0) return [...core, ...known];
   const inUse = [...context.modules.values()].filter(mayHaveUsers).map(({ name }) => name);
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
-  // Rule out the drivers in `IDENTITIES`. If the device belonged to one of them, the check above would have matched it.
+  // softdog and i6300esb are always recognized by their `identity` file. This device was not, so it belongs to neither.
   const ruledOut = Object.keys(IDENTITIES);
-  // A driver that depends on the `watchdog` core module always has its devices listed in /sys/class/watchdog. If the
-  // open device is not listed there, it cannot belong to such a driver.
+  // If the device is not listed in /sys/class/watchdog, its driver does not use the `watchdog` core module. That rules
+  // out all drivers that depend on the core module.
   if (core.length === 0) ruledOut.push(...(context.modules.get('watchdog')?.holders ?? []));
   const drivers = inUse.filter((name) => isDriver(name) && !ruledOut.includes(name));
   return drivers.length === 1 ? [...core, ...drivers] : core;

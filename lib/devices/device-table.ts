@@ -46,8 +46,8 @@ const MISC_MAJOR = '10';
 type Reads = Record<'text' | 'link', (path: string) => string | undefined>;
 
 /**
- * The contents of the files that map device numbers to drivers. The optional ones are needed only for character
- * devices.
+ * The contents of the files that map device numbers to drivers. /proc/misc and modules.devname are needed only for
+ * character devices.
  */
 interface Listings {
   procDevices: string;
@@ -98,9 +98,8 @@ export class DeviceTable {
 
   #read({ kind, number, path }: OpenDevice, folder: string | undefined): DeviceEvidence {
     const [major = '', minor = ''] = number.split(':');
-    // Treat a partition, such as sda1, as its whole disk, sda. Opening either keeps the same modules loaded. We
-    // identify modules partly by major number, and a partition can have a generic major number that says nothing about
-    // its driver.
+    // For a partition such as sda1, examine the whole disk sda instead. Both use the same modules, but only the whole
+    // disk reliably has a major number that identifies its driver.
     const whole =
       kind === 'block' && folder && this.#reads.text(`${folder}/partition`) && this.#at(kind, dirname(folder));
     if (whole) return whole;
@@ -121,7 +120,7 @@ export class DeviceTable {
       // device.
       majorName: isMisc ? undefined : [...majors].find((name) => majors.size === 1 || name === node),
       // Some disks get their data from a character device: for example, mtdblock0 gets its data from mtd0. sysfs shows
-      // such a character device as the disk's direct parent, so we do not look any further up.
+      // that character device as the disk's parent.
       base: kind === 'block' && folder ? this.#at('char', dirname(folder).replace(/\/block$/, '')) : undefined,
     };
   }

@@ -110,18 +110,18 @@ const FAMILIES: Family[] = [
   // Opening /dev/dri/card0 or /dev/fb0 normally takes a reference to the graphics card's PCI driver. With NVIDIA and
   // virtio cards, the reference goes to another module instead: nvidia_drm or virtio_gpu.
   { nodes: 'drm/* graphics/*', instead: { nvidia: 'nvidia_drm', virtio_pci: 'virtio_gpu', virtio_mmio: 'virtio_gpu' } },
-  // NVIDIA's devices have no entry in sysfs, so we match them by major number. The main devices, such as /dev/nvidia0,
-  // always have the major number 195. We do not use the name that /proc/devices shows for 195, because that name
-  // changed after driver version 535. NVIDIA's other devices have no fixed major number, so for them we do use the
-  // name.
+  // NVIDIA's devices have no entry in sysfs, so only their major numbers can identify them:
+  // - The main devices, such as /dev/nvidia0, always use 195. We match that number directly, because its name in
+  //   /proc/devices changed after driver version 535.
+  // - The other devices get their major numbers dynamically, so we match their names in /proc/devices.
   { nodes: '195:254', pins: ['nvidia_modeset'], only: true },
   { nodes: '195:* nvidia-caps* nvidia-nvlink:* nvidia-nvswitch:*', pins: ['nvidia'], only: true },
 
   // An open /dev/kvm holds a reference to either kvm_intel or kvm_amd, depending on the CPU. This entry can safely name
   // both, because a module that is not loaded is ignored later.
   { nodes: 'misc/kvm', pins: ['kvm_intel', 'kvm_amd'] },
-  // Any watchdog driver can be behind /dev/watchdog. We always include ipmi_watchdog as a candidate, because it has no
-  // other device: if it is in use at all, then it is in use through /dev/watchdog.
+  // ipmi_watchdog can be used only through /dev/watchdog. So if ipmi_watchdog is busy, it is safe to report the process
+  // that has /dev/watchdog open as its user.
   { nodes: 'misc/watchdog', pins: ['ipmi_watchdog'], backEnd: watchdog, instead: { watchdog: null } },
   { nodes: 'watchdog/*', backEnd: watchdog, instead: { watchdog: null } },
   // Opening /dev/vfio/vfio is not enough to use the module vfio_iommu_type1. The process must also attach a VFIO group,

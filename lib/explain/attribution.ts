@@ -16,8 +16,8 @@ export interface Use {
    */
   device?: DeviceEvidence;
   /**
-   * True if nothing has the device open, but it is set up in a way that holds a reference, like an attached loop
-   * device.
+   * True for a device that keeps its module loaded even though nothing has it open. An example is a loop device that is
+   * attached to a file.
    */
   onlyAttached?: boolean;
 }
@@ -47,8 +47,8 @@ function usesOf(name: string, available: number, uses: Use[]): Use[] {
 }
 
 /**
- * Returns the users of the wanted modules. `explainsAll` is true if those users account for all of the modules'
- * references, apart from the references of dependent modules.
+ * Returns the users of the modules that are named in `wanted`. `explainsAll` is true if no user can be missing, because
+ * the users that we found and the dependent modules add up to each module's reference count.
  */
 export function attribute(uses: Use[], wanted: string[], modules: Context['modules']) {
   const users: [module: string, user: ModuleUser][] = [];

@@ -16,8 +16,8 @@ export interface ResourceReport {
   /** The fields that `explainModule` returns. */
   fields: Omit<ExplainedModule, keyof ModuleInfo | keyof ModuleUsers>;
   /**
-   * True if another network namespace might have an interface, such as a macvlan, that is built on one of the module's
-   * interfaces. `delete-module` prints a warning for this, but `explainModule` does not report it.
+   * True if a container might have built an interface, such as a macvlan, on top of one of the module's interfaces. The
+   * command-line tool uses this field to print a warning. It is not part of the public API.
    */
   mayHaveHiddenUppers: boolean;
 }

@@ -87,8 +87,8 @@ export class ProcessUses {
   }
 
   /**
-   * Records the devices that a process has open. `part` selects whether to examine its files under /dev, or all the
-   * rest.
+   * Records the devices that a process has open. A device node is usually under /dev, but can be stored anywhere.
+   * `part` selects which of the process's open files to examine: those under /dev, or all the others.
    */
   add({ pid, thread }: Process, part: 'inDev' | 'elsewhere'): void {
     const { reader, devices, context } = this.#machine;

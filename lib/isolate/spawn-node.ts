@@ -14,9 +14,9 @@ function flagsFromEnvironment(): string[] {
 /**
  * Returns the flags for the child process when this process runs under Node's permission model.
  *
- * By default, Node would copy our permission flags to the child. Relative paths in those flags would then be wrong,
- * because the child runs in a different working directory. To prevent the copying, we pass `--permission` explicitly.
- * We then allow the child to read this package, and the absolute paths that this process may read.
+ * Node copies our permission flags to the child, unless the child is given its own `--permission` flag. A copy would
+ * not work, because the flags can contain relative paths, and the child has a different working directory. So we give
+ * the child its own flags, which let it read this package and the absolute paths that we may read.
  */
 function permissionFlags(): string[] {
   // Node 20 does not apply the permission model to child processes, so the child needs no flags there.

@@ -4,9 +4,9 @@ import { readFolder, readSymlink } from '../base/files';
 import { sysfsFolder } from './sys-module';
 
 /**
- * Buses that merely connect devices. A device on such a bus holds no reference to the driver of the bus controller, or
- * the other way round. For example, a USB mouse does not keep xhci_pci loaded. When we walk up through a device's
- * parents in sysfs, we therefore stop at these buses.
+ * Buses that merely connect devices. On these buses, the controller's driver and a device's driver do not keep each
+ * other loaded. For example, a USB mouse does not keep xhci_pci loaded. When we walk up through a device's parents in
+ * sysfs, we therefore stop at these buses.
  */
 export const TRANSPORT_BUSES: ReadonlySet<string> = new Set([
   ...['pci', 'usb', 'virtio', 'vmbus', 'xen', 'xen-backend'],

@@ -32,8 +32,8 @@ export function checkOptions<Options>(options: unknown, types: OptionTypes<Optio
   if (options === undefined) return {};
   const isObject = typeof options === 'object' && options !== null;
   if (!isObject || Symbol.iterator in options) throw invalidType('options', 'be an object', options);
-  // A promise has no keys. If the caller forgot an `await`, it would be accepted as an empty options object, and a
-  // safety option such as `dryRun` would be lost.
+  // A caller that forgets an `await` passes us a promise instead of the options. A promise has no keys, so it would
+  // look like an empty options object, and a safety option such as `dryRun` would be lost.
   const isPromise = typeof Reflect.get(options, 'then') === 'function';
   if (isPromise) throw invalidType('options', 'not be a promise (is an await missing?)', options);
   for (const key in options) {

@@ -15,7 +15,8 @@ import { type Resource, unreadable } from './types';
  * returned as an `unreadable` resource.
  *
  * An NVMe disk that is reachable through several controllers (multipath) appears in /sys/block once for each
- * controller, and once more as the combined disk. We skip the entry for the combined disk.
+ * controller, and once more as the combined disk. We return the entries for the controllers, because only they show
+ * which modules the disk needs.
  */
 export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string): Resource[] {
   const names = readFolder('/sys/block') ?? [];
@@ -43,8 +44,8 @@ export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string):
 }
 
 /**
- * Returns the disks that belong to a module. A multipath disk may also be reachable through another module's
- * controller, which is then recorded in the `otherPaths` field of the result.
+ * Returns the disks that belong to a module. For a multipath disk, it also fills in `otherPaths` with the routes to the
+ * disk that would remain after the module is unloaded.
  *
  * @param below The disks that sysfs shows as descendants of the module's devices.
  * @param nonEmpty All disks on the machine whose size is not 0.

@@ -1,8 +1,8 @@
 // Finds the drivers that are removed when a module is unloaded.
 //
-// sysfs usually lists these under the module itself. But a module can have a helper module register its driver, and
-// sysfs then lists the driver under the helper. For example, the driver of the module g_ether is listed under
-// libcomposite. We can still tell where that driver belongs, because it is called "g_ether" too.
+// sysfs lists each driver under the module that registered it, which is usually the module that contains it. But some
+// modules leave the registration to a helper module. For example, the driver "g_ether" is listed under the helper
+// libcomposite. We recognize such a driver because it has the same name as its real module.
 import { basename } from 'node:path';
 import { exists, readFolder } from '../base/files';
 import { underscored } from '../base/text';
@@ -27,14 +27,17 @@ export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]
   const registeredByLibrary = ofLibraries.filter((folder) =>
     isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
   );
-  // A USB gadget driver such as g_ether is registered by the helper module libcomposite. If libcomposite is built into
-  // the kernel, it is not in `loaded`, so the search above finds nothing. To cover that case, look directly for a
-  // gadget driver with the module's name. We do not do this for other buses, where equal names could be a coincidence.
+  // The search above finds a driver only if the helper module that registered it is loadable. That misses USB gadget
+  // drivers such as g_ether when their helper, libcomposite, is built into the kernel. So look up gadget drivers by
+  // name too. We do this only for gadgets, because another driver could share a module's name by coincidence.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
   return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }
 
-/** Returns the module whose unloading would remove the driver that is bound to a device. */
+/**
+ * Returns the module that contains a device's driver. This is not always the module that sysfs shows: for the driver
+ * g_ether, sysfs shows the helper module libcomposite, and we return g_ether.
+ */
 export function moduleDriving(device: string): string | undefined {
   const driver = symlinkTargetName(`${device}/driver`);
   if (driver === undefined) return undefined;

@@ -16,15 +16,15 @@ export interface Resource {
   /** True for a network interface that is down. Every other resource is assumed to be in use. */
   idle?: boolean;
   /**
-   * True for a network interface if we cannot rule out that other network namespaces exist. A container could then have
-   * built its own interface, such as a macvlan, on top of this one, and sysfs would not show it.
+   * True if a container might have built an interface, such as a macvlan, on top of this network interface. sysfs would
+   * not show that, so we assume it is possible unless we know that the machine has only one network namespace.
    */
   mayHaveHiddenUppers?: boolean;
   /** Unloading any one of these modules removes the resource. */
   removedWith: string[];
   /**
-   * Set for a multipath disk, which is reachable through several controllers and disappears only when all of them are
-   * gone. There is one inner list for each of the other controllers, naming the modules that the controller needs.
+   * Set for a multipath disk, which can be reached by several routes and disappears only when all of them are gone.
+   * `removedWith` lists the modules that one route needs, and this field has a similar list for each further route.
    */
   otherPaths?: string[][] | undefined;
 }

@@ -60,8 +60,8 @@ export function virtualInterfaces(): Resource[] {
         ? { kind: 'interface', path, idle, removedWith: [provider] }
         : { kind: 'possible interface', path, idle, removedWith: [] };
     });
-  // A container may be given a substitute for the real /sys, so `complete` cannot be trusted there. We detect a
-  // container by its separate PID namespace.
+  // Inside a container, /sys may not show the real machine, so always assume that there are interfaces that we cannot
+  // see. We detect a container by its separate PID namespace.
   const seesAll = complete && inInitialPidNamespace();
   return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }

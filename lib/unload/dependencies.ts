@@ -47,9 +47,9 @@ export class Dependencies {
   /** Records that a module was unloaded, and returns the dependencies that may now be unused. */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
-    // Keep this module's dependencies loaded for now if it was unloaded only because of the `holders` option. The
-    // requested module may still fail to unload, and we then want to have removed as little as possible. We return
-    // these dependencies later, when the requested module has been unloaded.
+    // If `name` was unloaded only because of the `holders` option, do not unload its dependencies yet. The requested
+    // module may still fail to unload, and we then want to have removed as little as possible. The dependencies are
+    // dealt with once the requested module is gone.
     if (!requested.has(name) && !this.freed.has(name)) return [];
     const newlyUnloaded = postOrder([name], this.#holdersOf, this.#visited).filter((one) => unloaded.has(one));
     const freed = newlyUnloaded.flatMap(this.#dependenciesOf).filter((one) => !unloaded.has(one));

@@ -15,8 +15,8 @@ import type { System } from './system';
 import { type Snapshot, snapshotOf } from './snapshot';
 
 /**
- * A function that a dry run calls to guess whether all users of `module` have released it, given that only the modules
- * in `remaining` are still loaded.
+ * A dry run calls this function to guess whether `module` has become unused at some point in the simulation.
+ * `remaining` lists the modules that are still loaded at that point.
  */
 type ReleaseRule = (module: ModuleInfo, remaining: Snapshot) => boolean;
 
@@ -90,20 +90,21 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
     if (!wanted.has(module.name)) return false;
     // Assume that a module becomes unused once all of the modules that depend on it are unloaded.
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
-    // The module has no dependent modules, so its references may come from the drivers of its parent devices (see
-    // kernel/pins.ts). Assume that each such driver releases one reference when the simulation unloads it.
+    // No module depends on this one, but other drivers can still hold references to it. For example, a sound
+    // controller's driver references its codec's driver (see kernel/pins.ts). Count one released reference for each
+    // such driver that the simulation has unloaded.
     const released = pinsOf(module.name).filter((owners) => owners.some((one) => wanted.has(one) && !modules.has(one)));
     return released.length >= nonHolderReferences(module);
   };
   const expected = await new Job(names, simulationOptions, simulatedSystem(list, real, releasedWithOwners)).run();
   if (expected.stoppedBy) return stopped(expected.stoppedBy);
-  // The code below looks for more modules that the predicted unloads might free. Skip it if no unloads are predicted.
+  // Skip the second simulation if the first one predicts that nothing is unloaded.
   if (expected.unloaded.length === 0) return expected;
 
   const predicted = new Set(expected.unloaded);
   const withoutUsers = simulatedSystem(list, real, () => true);
-  // With `wait`, an interface that is up now may go down during the wait, and `protect` would then allow the unload. To
-  // cover that possibility, the second simulation does not protect interfaces if `wait` is set.
+  // This simulation must find every module that a real run could unload. With the `wait` option, an interface that is
+  // up now might go down during the wait, and would then no longer be protected. So treat interfaces as unprotected.
   const protect = options.wait ? options.protect?.filter((part) => part !== 'interfaces') : options.protect;
   const possible = await new Job(names, { ...simulationOptions, protect, ignoreMissing: true }, withoutUsers).run();
   if (possible.stoppedBy) return stopped(possible.stoppedBy);

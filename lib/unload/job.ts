@@ -6,9 +6,8 @@
 // docs/api.md makes six guarantees under "What you can rely on". Here is where each one is implemented:
 // 1. Force is the last resort: `#runStep` in this file.
 // 2. Dependent modules stay loaded if the request is bound to fail: `planFor` in plan.ts.
-// 3. A busy module delays the others by at most a second: `decide` in policy.ts.
-// 4. We force and unload fewer modules if /proc or /sys is hidden: `allowed` in remover.ts, `isIdle` in
-//    dependencies.ts.
+// 3. A busy module delays the rest of the list by at most a second: `decide` in policy.ts.
+// 4. Missing information makes the unload more cautious: `allowed` in remover.ts, and `isIdle` in dependencies.ts.
 // 5. A dry run predicts a real run: dry-run.ts, which runs this same loop.
 // 6. Nothing overrides `protect`: `#removeRequested` in remover.ts, and `remove` in calls.ts.
 import { throwIfAborted } from '../isolate/abort';
@@ -33,13 +32,13 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
   return { ...progress, disks, interfaces, ...(hiddenInterfaces && { hiddenInterfaces }) };
 }
 
-/** Returns true if the unload is expected to succeed once the module's reference count drops to 0. */
+/** Returns true if a failed unload is worth retrying as soon as the module's reference count drops to 0. */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
-  // EAGAIN has two sources. The kernel returns it for a module that is in use, and the unload then succeeds once the
-  // reference count is 0. The `protect` option also reports EAGAIN, whatever the reference count is.
+  // EAGAIN from the kernel means that the module is in use, so watching its reference count makes sense. EAGAIN from
+  // the `protect` option has nothing to do with the reference count.
   if (refusal.code === 'EAGAIN') return !isProtected(refusal);
-  // If we do not know why the kernel refused, the module may lack an exit function. Its unload would then fail even
-  // with a reference count of 0, so polling the count would not help.
+  // Do not poll if we could not find out why the kernel refused. The cause might be one that persists with a reference
+  // count of 0, such as a missing exit function.
   return refusal.reason !== 'unknown';
 }
 
@@ -92,9 +91,8 @@ export class Job {
   async #runStep(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        // `mayWait` records whether this attempt began before the `wait` deadline. If it did, we do not force a busy
-        // module yet, even if the deadline passes during the attempt. The module first gets one more normal attempt, in
-        // case it became free at the last moment.
+        // Read the clock before the attempt, not after it. This guarantees that a busy module is forced only if it was
+        // still busy when the `wait` option had already expired.
         const mayWait = this.#system.now() < this.#deadline;
         const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();

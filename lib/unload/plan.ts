@@ -36,7 +36,10 @@ export interface PlanContext {
 export interface Plan {
   /** The modules to unload now without force, in order. */
   steps: string[];
-  /** True if the plan is incomplete. After its steps, reference counts must be read again and a new plan made. */
+  /**
+   * The module that prevents the plan from succeeding, because the kernel would refuse to unload it. Its `refCount` and
+   * `holders` fields are predictions, which assume that its dependent modules have already been unloaded.
+   */
   partial?: boolean;
   /**
    * A module that the kernel would refuse to unload, which blocks the plan. Its `refCount` and `holders` are not the
@@ -49,7 +52,7 @@ export interface Plan {
 interface PlannedModule {
   name: string;
   holders: readonly string[];
-  /** Other drivers that probably hold a reference to this module without depending on it (see kernel/pins.ts). */
+  /** Modules that seem to hold a reference to this one, but are not among its `holders` (see kernel/pins.ts). */
   pinners: readonly string[];
 }
 
@@ -79,8 +82,8 @@ export class Planner {
     const { removable, obstacles } = this.#simulate(ordered);
 
     const blocker = this.#chooseBlocker(obstacles);
-    // Cache the blocking module, so that later plans need not work it out again. But do not cache it if another driver
-    // seems to be what keeps it busy. We may unload that driver soon, and the cache entry would then be out of date.
+    // Cache the failure, so that later plans need not work it out again. The exception is a module that seems to be
+    // busy because of another driver. We may unload that driver soon, which would make the cache entry wrong.
     const mayBecomeFree = blocker && this.#snapshot.pinsOf(blocker.name).length > 0;
     if (blocker && !mayBecomeFree) this.#blocked.set(name, blocker);
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
@@ -99,8 +102,9 @@ export class Planner {
   }
 
   /**
-   * Simulates unloading the modules in the given order. Returns those that could be unloaded and those that the kernel
-   * would refuse. A module that is only held up because one of its dependents is refused appears in neither list.
+   * Simulates unloading the modules in the given order. `removable` lists the modules that would be unloaded, and
+   * `obstacles` lists those that the kernel would refuse. If a module is refused, the modules that it depends on are
+   * never tried, so they are not in `removable`.
    */
   #simulate(ordered: PlannedModule[]): { removable: string[]; obstacles: ModuleInfo[] } {
     const removable = new Set<string>();
@@ -139,8 +143,8 @@ export class Planner {
   }
 
   /**
-   * Given the modules that the kernel would refuse to unload, chooses the one to name in the error. A module does not
-   * count if the `force` option will overcome the refusal.
+   * Given the modules that the kernel would refuse to unload, chooses the one to name in the error. It never chooses a
+   * module that the `force` option is going to unload anyway.
    *
    * We prefer to name a problem that will never go away: a module that has no exit function, or that keeps itself
    * loaded. If we named a busy module instead, the administrator might kill the processes that use it, only to find

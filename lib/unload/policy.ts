@@ -30,8 +30,8 @@ export type Decision =
   /**
    * Give up on the remaining modules.
    *
-   * `forceWithheldFrom` lists any modules that we did not force, although the caller allowed it. We hold back like this
-   * if /sys cannot be read, because we then cannot tell whether another requested module is still using them.
+   * We sometimes skip a forced unload for safety, because /sys cannot be read (see `allowed` in remover.ts).
+   * `forceWithheldFrom` lists the skipped modules, so that their errors can explain why force was not used.
    */
   | { action: 'stop'; forceWithheldFrom: RefusedModule[] };
 
@@ -48,7 +48,10 @@ export interface Situation {
   refused: RefusedModule[];
   allowed: Allowed;
   now: number;
-  /** The time at which the `wait` option expires. */
+  /**
+   * Set while another process is loading or unloading a dependent module. We give that process until this time to
+   * finish.
+   */
   deadline: number;
   /**
    * We wait briefly when another process is loading or unloading a dependent module. This is the time at which that
@@ -91,7 +94,10 @@ function waitFor([first, ...rest]: RefusedModule[], until: number): Wait | undef
 
 /**
  * Returns whether a module may be forced now. A module that is in use is forced only after the `wait` option has
- * expired. An unused module that has no exit function can be forced immediately, because waiting would not help it.
+ * expired.
+ *
+ * The kernel also demands force for a module that has no exit function. If such a module is unused, there is nothing to
+ * wait for, so it may be forced immediately.
  */
 export function mayForce(module: Pick<ModuleInfo, 'name' | 'permanent' | 'refCount'>, allowed: Allowed): boolean {
   const lacksOnlyExit = module.permanent && module.refCount === 0;

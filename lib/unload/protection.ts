@@ -22,8 +22,8 @@ export class Protection {
    * A cache of each module's disks and active interfaces. It is cleared each time that the `wait` option makes us
    * sleep.
    *
-   * It is deliberately not cleared after an unload. Unloading one module can bring down another module's interface, and
-   * a fresh scan would then treat that interface as unused.
+   * It is deliberately not cleared after an unload. An interface that the administrator left up must stay protected,
+   * even if one of our own unloads brings it down as a side effect.
    */
   readonly #found = new Map<string, Resource[]>();
 
@@ -52,10 +52,11 @@ export class Protection {
   }
 
   /**
-   * Returns an error if unloading the requested module would remove a protected disk or interface. This uses the
-   * results of the last `read`, and does not read /sys again.
+   * Returns an error if unloading the given modules would remove a protected disk or interface. This method uses the
+   * cache in `#found`, and does not read /sys.
    *
-   * @param modules The requested module, and the dependent modules that would have to be unloaded first.
+   * @param name The requested module, which is named in the error's message.
+   * @param modules All modules that the request would unload, including `name`.
    */
   refusalFor(name: string, modules: readonly string[], snapshot: Snapshot): ModuleProtectedError | undefined {
     const together = new Set(modules);

@@ -75,9 +75,8 @@ export class Remover {
   allowed(mayWait: boolean): Allowed {
     if (!this.#options.force) return { forceFor: new Set(), forceInUse: false, mayWait };
     const isLast = this.#state.pending().length <= 1 && !this.#dependencies?.freed.size;
-    // A busy module may be in use by another module that we are about to unload, and forcing it first could crash the
-    // kernel. We normally use /sys to put such modules in the right order. If /sys is hidden, we do not know the order,
-    // so we force a busy module only once all the others have been unloaded.
+    // If module A is using module B, forcing B before A is unloaded could crash the kernel. We need /sys to find out
+    // which module uses which. So if /sys is hidden, force a busy module only if it is the last one left to unload.
     const forceInUse = !mayWait && (isLast || this.#system.isSysfsVisible());
     return { forceFor: this.#state.requested, forceInUse, mayWait };
   }
@@ -186,11 +185,14 @@ export class Remover {
     return undefined;
   }
 
-  /** Returns the value for the `flags` property of an error that we raise without making the system call. */
+  /**
+   * When we predict that an unload would fail, we build the error without making the system call. This returns the
+   * flags to put in that error.
+   */
   #flagsToReport(obstacle: ModuleInfo): number {
     const forceWasAskedFor = this.#options.force && this.#state.requested.has(obstacle.name);
-    // These flags are used only to build the error's message. If the caller asked for force on a kernel that does not
-    // support it, report the force flag, so that the message explains why force did not help.
+    // If the caller asked for force on a kernel that does not support it, include the force flag. The error's message
+    // then explains why force would not help.
     return forceWasAskedFor && !this.calls.forceWorks() ? FORCE : O_NONBLOCK;
   }
 
