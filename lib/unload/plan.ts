@@ -36,14 +36,11 @@ export interface PlanContext {
 export interface Plan {
   /** The modules to unload now without force, in order. */
   steps: string[];
+  /** True if `steps` is only the first part of the work. The caller must carry it out and then ask for a new plan. */
+  partial?: boolean;
   /**
    * The module that prevents the plan from succeeding, because the kernel would refuse to unload it. Its `refCount` and
    * `holders` fields are predictions, which assume that its dependent modules have already been unloaded.
-   */
-  partial?: boolean;
-  /**
-   * A module that the kernel would refuse to unload, which blocks the plan. Its `refCount` and `holders` are not the
-   * current values, but those predicted for after its dependents are unloaded.
    */
   obstacle?: ModuleInfo;
 }

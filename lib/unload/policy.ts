@@ -48,14 +48,11 @@ export interface Situation {
   refused: RefusedModule[];
   allowed: Allowed;
   now: number;
+  /** The time at which the `wait` option expires. */
+  deadline: number;
   /**
    * Set while another process is loading or unloading a dependent module. We give that process until this time to
    * finish.
-   */
-  deadline: number;
-  /**
-   * We wait briefly when another process is loading or unloading a dependent module. This is the time at which that
-   * wait ends, or `undefined` if there is no such process.
    */
   settleUntil: number | undefined;
   /** How many milliseconds the `protect` option has spent reading /sys since the last wait. */
