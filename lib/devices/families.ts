@@ -22,7 +22,7 @@ interface Family {
    *   as in `md:*`.
    */
   nodes: string;
-  /** An extra condition, for kinds of device that `nodes` cannot tell apart by name. */
+  /** An extra condition that a device must meet for this table entry to apply to it. */
   when?: (device: DeviceEvidence, context: Context) => boolean;
   /** The modules that are in use whenever one of these devices is open. */
   pins?: string[];

@@ -17,9 +17,9 @@ export interface Cause {
    * directory only if the hint is correct for every module in that directory.
    */
   modules?: RegExp;
-  /** Offer this hint as a fallback for any module that depends on one of the modules listed here. */
+  /** A module that has no hint of its own gets this hint if it depends on one of the modules listed here. */
   relatedDependencies?: string[];
-  /** Offer this hint as a fallback for any module whose path in modules.dep matches this pattern. */
+  /** A module that has no hint of its own gets this hint if its path in modules.dep matches this pattern. */
   relatedPaths?: RegExp;
   /** What holds the reference, as text that follows the words "held by". */
   heldBy: string;
@@ -260,7 +260,7 @@ const STORAGE: Cause[] = [
 const CONSOLE = '/proc/fb and /sys/class/vtconsole/*/bind';
 const SHARED_BUFFER = 'a graphics buffer that is shared with a program or another driver (a dma-buf)';
 const DELETED_NODE = 'a deleted device node that is still open after its device was unbound';
-/** What can keep any graphics driver in use. */
+/** The possible causes that are listed in the hint for every graphics driver. */
 const CARD_USERS = [
   SHARED_BUFFER,
   `${DELETED_NODE} (see \`find /proc/*/fd -lname '/dev/dri/* (deleted)' -o -lname '/dev/fb* (deleted)'\`)`,

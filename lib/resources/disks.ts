@@ -24,8 +24,9 @@ export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string):
   // the second case.
   if (names.length === 0) return readText('/proc/partitions') === '' ? [] : [unreadable('/sys/block')];
   const disks = names.flatMap((name) => {
-    // A disk can be removed while we read it, and then its size is unreadable. Read the symlink after the size: if the
-    // symlink is gone too, we know that the disk was removed, and skip it instead of reporting it as unreadable.
+    // Another process may remove a disk while we are listing the disks, and we want to skip such a disk. A removed disk
+    // has no symlink in /sys/block. We check the symlink last, so that we also notice a disk that was removed while we
+    // were reading its size.
     const size = readText(`/sys/block/${name}/size`);
     const path = deviceAt(readSymlink(`/sys/block/${name}`));
     return path && size !== '0\n' && !path.includes('/nvme-subsystem/') ? { path, size } : [];

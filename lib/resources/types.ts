@@ -23,8 +23,8 @@ export interface Resource {
   /** Unloading any one of these modules removes the resource. */
   removedWith: string[];
   /**
-   * Set for a multipath disk, which can be reached by several routes and disappears only when all of them are gone.
-   * `removedWith` lists the modules that one route needs, and this field has a similar list for each further route.
+   * The alternative routes to a multipath disk. Each route is given as the list of modules that it needs. The disk
+   * survives an unload as long as one route keeps all of its modules.
    */
   otherPaths?: string[][] | undefined;
 }

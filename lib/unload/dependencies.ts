@@ -26,8 +26,8 @@ export class Dependencies {
   readonly #resourcesAtStart: Map<string, Resource[]>;
 
   /**
-   * @param snapshot The loaded modules before anything is unloaded. Once a module is unloaded, the kernel no longer
-   *   shows what it depended on.
+   * @param snapshot The list of loaded modules. It must be taken before anything is unloaded, because the kernel shows
+   *   a module's dependencies only while that module is loaded.
    * @param wanted The requested modules and, with the `holders` option, all modules that depend on them.
    */
   constructor(snapshot: Snapshot, wanted: readonly string[], state: JobState, system: System) {

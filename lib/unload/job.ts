@@ -91,8 +91,8 @@ export class Job {
   async #runStep(step: Step): Promise<Step | undefined> {
     switch (step.action) {
       case 'round': {
-        // Read the clock before the attempt, not after it. This guarantees that a busy module is forced only if it was
-        // still busy when the `wait` option had already expired.
+        // Check whether the `wait` option has expired. We do this before we try to unload, so that one last normal
+        // attempt always follows the end of the wait. Force is used only if that attempt fails too.
         const mayWait = this.#system.now() < this.#deadline;
         const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();

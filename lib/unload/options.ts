@@ -9,10 +9,11 @@ export interface UnloadProgress {
    */
   type: 'unloading' | 'unloaded' | 'waiting';
   module: string;
-  /** In a `waiting` event that is caused by the `protect` option: the disks that unloading the module would remove. */
+  /** The disks that the unload would remove. This is set only if the `protect` option is making the unload wait. */
   disks?: string[];
   /**
-   * In a `waiting` event that is caused by the `protect` option: the active interfaces that the unload could delete.
+   * The network interfaces that are up, and that the unload could delete. This is set only if the `protect` option is
+   * making the unload wait.
    */
   interfaces?: string[];
   /**

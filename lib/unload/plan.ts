@@ -39,8 +39,10 @@ export interface Plan {
   /** True if `steps` is only the first part of the work. The caller must carry it out and then ask for a new plan. */
   partial?: boolean;
   /**
-   * The module that prevents the plan from succeeding, because the kernel would refuse to unload it. Its `refCount` and
-   * `holders` fields are predictions, which assume that its dependent modules have already been unloaded.
+   * Set if the plan cannot succeed. It is the module that the kernel would refuse to unload.
+   *
+   * This is not the module's current state. It is the state that we predict for the moment when the plan reaches the
+   * module, so `holders` no longer lists the modules that earlier steps unload.
    */
   obstacle?: ModuleInfo;
 }

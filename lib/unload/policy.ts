@@ -7,8 +7,10 @@ export const POLL_MS = 25;
 /** How long to wait for another process to finish loading or unloading a dependent module. */
 export const SETTLE_MS = 1000;
 /**
- * The longest pause before all requested modules are tried again. During a pause we watch the reference count of only
- * one module. If a different module becomes unused, we do not notice until the pause ends.
+ * While we wait for busy modules, we retry all of them at least this often.
+ *
+ * Between retries we poll the reference count of only one module. So this limit is also the longest time that we can
+ * take to notice that one of the others has become unused.
  */
 const LONGEST_WAIT_MS = 1000;
 /**
