@@ -102,7 +102,7 @@ export const watchdog: BackEnd = (device, context) => {
   if (known.length > 0 || device.drivers.length > 0) return [...core, ...known];
   const inUse = [...context.modules.values()].filter(mayHaveUsers).map(({ name }) => name);
   const isDriver = (name: string): boolean => /\/watchdog\/(?!watchdog$)|_watchdog$/.test(context.fileOf(name) ?? '');
-  // softdog and i6300esb are always recognized by their `identity` file. This device was not, so it belongs to neither.
+  // The driver cannot be softdog or i6300esb, because we would have recognized those by their `identity` file.
   const ruledOut = Object.keys(IDENTITIES);
   // If the device is not listed in /sys/class/watchdog, its driver does not use the `watchdog` core module. That rules
   // out all drivers that depend on the core module.

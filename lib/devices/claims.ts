@@ -7,11 +7,10 @@ import { familyOf } from './families';
 
 /**
  * The names of the modules that an open device may hold references to. They are in three groups, from most to least
- * certain:
- * 1. `owners`: the module that provides the device node, such as `tun` for /dev/net/tun. This group also has any
- *    modules from the table of special cases in families.ts.
- * 2. `nearest`: the module that drives the nearest parent device in sysfs, such as `sd_mod` for a SCSI disk.
- * 3. `further`: other modules that the device relies on, such as the driver of a SCSI disk's host adapter.
+ * certain. For example, an open SCSI disk has `sd_mod` in the second group and the host adapter's driver in the third.
+ * 1. `owners` are the modules that are known to provide the device node, such as `tun` for /dev/net/tun.
+ * 2. `nearest` has the first driver that we find when we walk up through the device's parents in sysfs.
+ * 3. `further` has any other modules that the device relies on.
  */
 export type Claims = [owners: string[], nearest: string[], further: string[]];
 

@@ -36,7 +36,7 @@ interface Family {
    * replaces nvidia with nvidia_drm in the result, and `{ sd_mod: null }` removes sd_mod from the result.
    */
   instead?: Record<string, string | null>;
-  /** If true, this entry gives the complete list of modules, and the general rules in claims.ts are skipped. */
+  /** If true, the device uses no modules except those that this entry names. The rules in claims.ts are skipped. */
   only?: true;
 }
 
@@ -83,9 +83,9 @@ const FAMILIES: Family[] = [
     only: true,
   },
 
-  // An open /dev/bsg/* device holds no reference to any SCSI driver. An open /dev/sg* device holds a reference to the
-  // driver of the host adapter. It holds none to sd_mod and the other drivers for SCSI disks and tapes.
+  // An open /dev/bsg/* device holds no reference to any SCSI driver.
   { nodes: 'bsg/*', only: true },
+  // An open /dev/sg* device keeps the host adapter's driver loaded, but not the disk or tape driver, such as sd_mod.
   { nodes: 'scsi_generic/*', instead: { ...SCSI_HOSTS, sd_mod: null, sr_mod: null, st: null, ch: null, ses: null } },
   { nodes: 'block/sd* block/sr* scsi_tape/*', instead: SCSI_HOSTS },
   // Each NVMe transport has its own module: `nvme` for PCI, `nvme_tcp` for TCP, and so on. The controller's `transport`

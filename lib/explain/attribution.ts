@@ -47,8 +47,10 @@ function usesOf(name: string, available: number, uses: Use[]): Use[] {
 }
 
 /**
- * Returns the users of the modules that are named in `wanted`. `explainsAll` is true if no user can be missing, because
- * the users that we found and the dependent modules add up to each module's reference count.
+ * Returns the users of the modules that are named in `wanted`.
+ *
+ * `explainsAll` is true if every reference to those modules is accounted for, either by a user that we found or by a
+ * dependent module. The caller can then stop searching for more users.
  */
 export function attribute(uses: Use[], wanted: string[], modules: Context['modules']) {
   const users: [module: string, user: ModuleUser][] = [];

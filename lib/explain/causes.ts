@@ -17,9 +17,9 @@ export interface Cause {
    * directory only if the hint is correct for every module in that directory.
    */
   modules?: RegExp;
-  /** A module that has no hint of its own gets this hint if it depends on one of the modules listed here. */
+  /** If nothing better is known about a module, and it depends on any of these modules, we suggest this cause. */
   relatedDependencies?: string[];
-  /** A module that has no hint of its own gets this hint if its path in modules.dep matches this pattern. */
+  /** If nothing better is known about a module, and its path matches this pattern, we suggest this cause. */
   relatedPaths?: RegExp;
   /** What holds the reference, as text that follows the words "held by". */
   heldBy: string;

@@ -44,7 +44,7 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
    */
   hiddenInterfaces?: true;
   /**
-   * Network interfaces for which sysfs shows no driver, and which could therefore belong to this module.
+   * Network interfaces whose driver is unknown. We cannot rule out that they belong to this module.
    *
    * This field is omitted if the module could have interfaces in another network namespace. We cannot see those, so the
    * list would be incomplete, and could make the module look unused when it is not.

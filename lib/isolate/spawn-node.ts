@@ -12,11 +12,11 @@ function flagsFromEnvironment(): string[] {
 }
 
 /**
- * Returns the flags for the child process when this process runs under Node's permission model.
+ * Returns the permission flags for the child process, if the parent runs under Node's permission model. The child may
+ * read this package, and any absolute path that the parent may read.
  *
- * Node copies our permission flags to the child, unless the child is given its own `--permission` flag. A copy would
- * not work, because the flags can contain relative paths, and the child has a different working directory. So we give
- * the child its own flags, which let it read this package and the absolute paths that we may read.
+ * By default, the child would inherit all of the parent's permission flags. That would break relative paths, because
+ * the child has a different working directory. Passing `--permission` explicitly turns the inheritance off.
  */
 function permissionFlags(): string[] {
   // Node 20 does not apply the permission model to child processes, so the child needs no flags there.

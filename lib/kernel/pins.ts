@@ -34,10 +34,10 @@ export function readPins(module: string): string[][] {
     .filter(({ bus }) => !TRANSPORT_BUSES.has(bus))
     .map(({ path }) => driversAbove(path).filter((driver) => driver !== module))
     .filter((drivers) => drivers.length > 0);
-  // If `module` provides a device that can be opened or mounted, its references probably come from an open file or a
-  // mount, and not from the drivers in `pins`. Return an empty list in that case.
+  // Make no guess if `module` provides a device that can be opened or mounted. An open file or a mount is then a more
+  // likely reason for the module to be busy than a parent device's driver.
   //
-  // A wrong guess here would be dangerous, because the caller unloads the drivers that we return before it unloads
-  // `module`. For a mounted disk, that would remove the disk's controller while the disk is in use.
+  // A wrong guess would be dangerous, because the caller unloads the drivers that we return first. For example, it
+  // could unload the driver of a disk controller while one of the controller's disks is mounted.
   return pins.length > 0 && devices.some(({ path }) => mayHaveNode(path)) ? [] : pins;
 }

@@ -27,9 +27,9 @@ export function driversRemovedWith(module: string, loaded: readonly ModuleInfo[]
   const registeredByLibrary = ofLibraries.filter((folder) =>
     isNamedAfter(basename(folder).replace(/^.*?:/, ''), module),
   );
-  // The search above finds a driver only if the helper module that registered it is loadable. That misses USB gadget
-  // drivers such as g_ether when their helper, libcomposite, is built into the kernel. So look up gadget drivers by
-  // name too. We do this only for gadgets, because another driver could share a module's name by coincidence.
+  // sysfs lists a USB gadget driver such as g_ether under the module libcomposite. If libcomposite is built into the
+  // kernel, the search above misses that driver, so we also look for a gadget driver that has the module's name. We do
+  // this only for gadgets, because another kind of driver could share a module's name by coincidence.
   const gadget = [`/sys/bus/gadget/drivers/${module}`].filter(exists);
   return [...driversOf(module), ...(registeredByLibrary.length > 0 ? registeredByLibrary : gadget)];
 }

@@ -6,9 +6,9 @@ export interface Resource {
   /**
    * The kind of resource. Besides disks, input devices and network interfaces, there are these:
    * - `possible interface` is a virtual network interface whose driver is unknown, so it might be the module's.
-   * - `hidden interface` stands for interfaces that may exist in another network namespace.
    * - `child device` is a device that has a different driver but is attached to one of the module's devices.
-   * - `unreadable` stands for a path that could not be read, so that the resources there are unknown.
+   * - `hidden interface` is a placeholder for any interfaces in other network namespaces, which we cannot see.
+   * - `unreadable` is a placeholder for whatever is in a file or directory that we could not read.
    */
   kind: 'disk' | 'input' | 'interface' | 'possible interface' | 'hidden interface' | 'child device' | 'unreadable';
   /** The resource's directory in sysfs. */

@@ -67,9 +67,11 @@ export function virtualInterfaces(): Resource[] {
 }
 
 /**
- * Returns whether `upper` is a master interface that continues to exist when its members are deleted, as a bridge or a
- * bond does. An interface of the type `hsr` does not: it is deleted with its last member, although newer kernels show
- * it as a master too.
+ * Returns whether `upper` is a master interface, such as a bridge or a bond. A master continues to exist when its
+ * members are deleted.
+ *
+ * Newer kernels also show an `hsr` interface as a master. We exclude that type, because it is deleted together with its
+ * last member.
  */
 const survivesAsMaster = (upper: string, { master }: Neighbours): boolean =>
   upper === master && providerOf(upper) !== 'hsr';

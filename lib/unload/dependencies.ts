@@ -1,6 +1,8 @@
-// Implements the `dependencies` option, which also unloads the modules that the unloaded modules depended on, provided
-// that they are idle. A reference count of 0 is not enough to prove that a module is idle, because disks, input devices
-// and network interfaces often hold no reference to their driver.
+// Implements the `dependencies` option. After a module has been unloaded, this option also unloads its idle
+// dependencies.
+//
+// A reference count of 0 is not enough to prove that a module is idle, because disks, input devices and network
+// interfaces often hold no reference to their driver.
 import { type Edges, postOrder, reversed } from '../base/graph';
 import type { Resource } from '../resources/types';
 import type { JobState } from './job-state';
@@ -47,9 +49,9 @@ export class Dependencies {
   /** Records that a module was unloaded, and returns the dependencies that may now be unused. */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
-    // If `name` was unloaded only because of the `holders` option, do not unload its dependencies yet. The requested
-    // module may still fail to unload, and we then want to have removed as little as possible. The dependencies are
-    // dealt with once the requested module is gone.
+    // Do not clean up after a module that was unloaded only to make way for another. For example, unloading `fat` with
+    // the `holders` option first unloads `vfat`. We leave the dependencies of `vfat` loaded until `fat` is gone too, so
+    // that we have removed as little as possible if `fat` fails to unload.
     if (!requested.has(name) && !this.freed.has(name)) return [];
     const newlyUnloaded = postOrder([name], this.#holdersOf, this.#visited).filter((one) => unloaded.has(one));
     const freed = newlyUnloaded.flatMap(this.#dependenciesOf).filter((one) => !unloaded.has(one));

@@ -91,8 +91,8 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
     // Assume that a module becomes unused once all of the modules that depend on it are unloaded.
     if (module.holders.length > 0) return holdersOf(module.name).length === 0;
     // No module depends on this one, but other drivers can still hold references to it. For example, a sound
-    // controller's driver references its codec's driver (see kernel/pins.ts). Count one released reference for each
-    // such driver that the simulation has unloaded.
+    // controller's driver references its codec's driver (see kernel/pins.ts). Assume that each such driver held one
+    // reference, and released it when the simulation unloaded that driver.
     const released = pinsOf(module.name).filter((owners) => owners.some((one) => wanted.has(one) && !modules.has(one)));
     return released.length >= nonHolderReferences(module);
   };

@@ -34,11 +34,11 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
 
 /** Returns true if a failed unload is worth retrying as soon as the module's reference count drops to 0. */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
-  // EAGAIN from the kernel means that the module is in use, so watching its reference count makes sense. EAGAIN from
-  // the `protect` option has nothing to do with the reference count.
+  // EAGAIN normally means that the module is in use, so a retry should work once the reference count is 0. But the
+  // `protect` option uses the same error code, and it refuses an unload whatever the reference count is.
   if (refusal.code === 'EAGAIN') return !isProtected(refusal);
-  // Do not poll if we could not find out why the kernel refused. The cause might be one that persists with a reference
-  // count of 0, such as a missing exit function.
+  // If we do not know why the kernel refused, we cannot expect a reference count of 0 to help. For example, the module
+  // might have no exit function.
   return refusal.reason !== 'unknown';
 }
 

@@ -17,8 +17,8 @@ export interface UnloadProgress {
    */
   interfaces?: string[];
   /**
-   * Set in a `waiting` event if the `protect` option is blocking the unload because the module may have network
-   * interfaces that this process cannot see, in other network namespaces.
+   * True if the module may have network interfaces in other network namespaces, where this process cannot see them.
+   * This is set only if the `protect` option is making the unload wait.
    */
   hiddenInterfaces?: true;
 }

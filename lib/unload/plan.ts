@@ -5,16 +5,16 @@
 //
 //   Module                 Used by
 //   snd_hda_codec          2  snd_hda_codec_generic, snd_hda_intel
-//   snd_hda_codec_generic  1                                        (the driver of an audio codec)
-//   snd_hda_intel          0                                        (the driver of the sound controller)
+//   snd_hda_codec_generic  1
+//   snd_hda_intel          0
 //
-// lsmod does not say who is using the codec's driver, but sysfs suggests that it is the controller's driver (see
+// lsmod does not say who is using snd_hda_codec_generic, but sysfs suggests that it is snd_hda_intel (see
 // kernel/pins.ts). A plan is made in three steps:
-// 1. `unloadOrderFor` sorts the modules: the controller's driver, then the codec's driver, and then snd_hda_codec.
+// 1. `unloadOrderFor` sorts the modules: snd_hda_intel, then snd_hda_codec_generic, and then snd_hda_codec.
 // 2. `#obstacleAt` looks for a module that the kernel would refuse to unload. There is none here. But if a music player
-//    had the sound card open, the controller's driver would be busy, and nothing would be unloaded.
-// 3. `stepsUntilRecheck` shortens the plan to just the controller's driver. After that has been unloaded, a new plan is
-//    made, which checks whether the codec's driver has really become unused.
+//    had the sound card open, snd_hda_intel would be busy, and nothing would be unloaded.
+// 3. `stepsUntilRecheck` shortens the plan to just snd_hda_intel. After that has been unloaded, a new plan is made,
+//    which checks whether snd_hda_codec_generic has really become unused.
 import { type Edges, postOrder } from '../base/graph';
 import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences } from '../kernel/proc-modules';
 import { selfReferenceOf } from '../kernel/self-references';
@@ -39,10 +39,10 @@ export interface Plan {
   /** True if `steps` is only the first part of the work. The caller must carry it out and then ask for a new plan. */
   partial?: boolean;
   /**
-   * Set if the plan cannot succeed. It is the module that the kernel would refuse to unload.
+   * The module that the kernel would refuse to unload, if there is one.
    *
-   * This is not the module's current state. It is the state that we predict for the moment when the plan reaches the
-   * module, so `holders` no longer lists the modules that earlier steps unload.
+   * Its `holders` and `refCount` are predicted values. For example, they do not count a dependent module that an
+   * earlier step of the plan would unload.
    */
   obstacle?: ModuleInfo;
 }
@@ -88,9 +88,9 @@ export class Planner {
     if (blocker && !this.#context.bestEffort) return { steps: [], obstacle: blocker };
 
     const steps = stepsUntilRecheck(removable, ordered, this.#snapshot);
-    // It is possible that the simulation neither reached the requested module nor found a module that blocks it. This
-    // happens if sysfs suggests that drivers hold references to each other in a cycle. Mark such a plan as partial, so
-    // that the caller makes a new plan instead of assuming success.
+    // Normally the simulation either unloads the requested module or finds an obstacle. It can do neither if two
+    // drivers each seem to be using the other. Mark the plan as partial in that case, so that the caller makes a new
+    // plan instead of assuming success.
     const isUndecided = obstacles.length === 0 && !removable.includes(name);
     return { steps, partial: steps.length < removable.length || isUndecided, obstacle: blocker ?? obstacles[0] };
   }
@@ -135,8 +135,8 @@ export class Planner {
     // A module such as sctp holds references to itself, and unloading other modules does not release them.
     if (selfReferenceOf(module)) return { ...module, holders: [], refCount: nonHolderReferences(module) };
     const pinsExplainAll = pinners.length > 0 && pinners.length >= nonHolderReferences(module);
-    // Predict a reference count of 0 if the modules that are unloaded earlier in the plan could account for the whole
-    // count. This is an optimistic guess, because the kernel does not say who holds each reference.
+    // The kernel does not say who holds each reference. If all of them could belong to modules that the plan unloads
+    // first, we optimistically assume that they do, and predict that the count will drop to 0.
     const mayComeFree = holders.length > 0 || pinsExplainAll;
     return { ...module, holders: [], refCount: mayComeFree ? 0 : (this.#context.refCountOf(name) ?? refCount) };
   }

@@ -104,8 +104,10 @@ export function mayForce(module: Pick<ModuleInfo, 'name' | 'permanent' | 'refCou
 }
 
 /**
- * Returns the modules to unload by force, in order. Unused modules that have no exit function come first, because
- * unloading them may release the modules that are still in use.
+ * Returns the modules to unload by force, in order.
+ *
+ * A module needs force either because it is in use, or because it has no exit function. We start with any module that
+ * merely lacks an exit function. It may be what is using the other modules, which would then need no force.
  */
 function toForce(refused: RefusedModule[], allowed: Allowed, refCountOf: Situation['refCountOf']): string[] {
   return refused
@@ -137,8 +139,8 @@ function forceCanOverride({ refusal }: RefusedModule): boolean {
 /** Returns whether it is worth waiting after this error. */
 function waitMightHelp({ refusal }: RefusedModule, { forceFor, mayWait }: Allowed): boolean {
   if (!mayWait || refusal.reason === 'holders') return false;
-  // A module that has no exit function can be unloaded only by force. Without the `force` option, waiting for it is
-  // pointless. With the `force` option, we wait for its users to leave first, because that makes forcing safer.
+  // Waiting normally does not help a module that has no exit function, because the kernel refuses it even when it is
+  // unused. The exception is a module that we are about to force, since forcing is safer once its users have left.
   return refusal.reason !== 'permanent' || (forceFor.has(refusal.module) && !wasForced(refusal));
 }
 

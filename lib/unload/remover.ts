@@ -191,8 +191,8 @@ export class Remover {
    */
   #flagsToReport(obstacle: ModuleInfo): number {
     const forceWasAskedFor = this.#options.force && this.#state.requested.has(obstacle.name);
-    // If the caller asked for force on a kernel that does not support it, include the force flag. The error's message
-    // then explains why force would not help.
+    // A caller who asked for force needs to be told if this kernel ignores force. An error message says so only if the
+    // error's flags include the force flag.
     return forceWasAskedFor && !this.calls.forceWorks() ? FORCE : O_NONBLOCK;
   }
 

@@ -32,9 +32,9 @@ function asDevice(stats: Stats, path: string): OpenDevice | null {
 type CheckMethod = 'stat' | 'no devices' | 'ignore' | 'check mount';
 
 /**
- * The number of open files in one directory at which we switch from `stat` to `readdir` to find out which are devices.
- * `readdir` is about three times faster per file. But it has to read the whole directory, so it pays off only if many
- * of the files there are open.
+ * There are two ways to find out which open files are devices: call `stat` on each file, or call `readdir` on their
+ * directory. `readdir` is about three times faster per file, but it has to read the whole directory. So we use it only
+ * after we have seen this many open files in the same directory.
  */
 const WORTH_LISTING = 32;
 
