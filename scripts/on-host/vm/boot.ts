@@ -78,9 +78,9 @@ export async function boot(
   const folders = sharedFolders(guest, [cwd, ...share, ...nodes.map((node) => dirname(node))]);
   const libraries = await gatherLibraries(guest.nodeFrom ? [] : nodes);
   if (libraries.links.size > 0) folders.push([libraries.folder, LIBRARIES]);
-  // /node comes first on the guest's PATH, so that `node` always runs the version that we chose. It contains only a
-  // symlink. Node's real directory is on the PATH too, for the tools that come with Node. It comes last, so that those
-  // tools cannot shadow the programs in /usr/bin.
+  // The order of the guest's PATH matters:
+  // - /node is first, so that `node` always runs the version that we chose. That directory contains only a symlink.
+  // - Node's installation directory is last, so that the tools that come with Node cannot shadow the system's programs.
   const searchPath = `/node:/usr/sbin:/usr/bin:/busybox:${dirname(nodes[0])}`;
   const initramfs = await packInitramfs(
     guest,

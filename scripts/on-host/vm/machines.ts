@@ -8,8 +8,8 @@ export interface MachineConfig {
   /** The host folders to share with the guest VM. Their 9p mount tags are `share0`, `share1` and so on, in order. */
   folders: string[];
   /**
-   * The guest has four serial ports, numbered 0 to 3, whose output goes to the file descriptors 3 to 6 of the VM's
-   * process. If `interactive` is true, port 1 is connected to the user's terminal instead.
+   * If true, the guest's serial port 1 is connected to the user's terminal. Otherwise its output is captured, like that
+   * of the other serial ports.
    */
   interactive: boolean;
   wide: boolean;
@@ -20,6 +20,7 @@ export interface MachineConfig {
   sriovQemu?: string[];
 }
 
+/** The guest's serial ports. The VM's process writes the output of port N to its file descriptor N + 3. */
 const PORTS = [0, 1, 2, 3];
 
 const words = (text: string): string[] => text.trim().split(/\s+/);
