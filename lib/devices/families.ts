@@ -97,8 +97,8 @@ const FAMILIES: Family[] = [
     only: true,
   },
 
-  // An open sound device holds references to two modules: the sound card's driver, and the module for that type of
-  // device, such as snd_pcm. All types share the same two major numbers, so we tell them apart by device name.
+  // An open sound device usually holds references to the sound card's driver and to the module for that type of device,
+  // such as snd_pcm. All types share the same two major numbers, so we tell them apart by device name.
   { nodes: 'sound/pcm*', pins: ['snd_pcm'], backEnd: pcm },
   { nodes: 'sound/hw*', pins: ['snd_hwdep'], backEnd: soundCard },
   { nodes: 'sound/midi* sound/amidi* sound/dmmidi* sound/admmidi*', pins: ['snd_rawmidi'], backEnd: soundCard },

@@ -22,8 +22,8 @@ export class Dependencies {
    * Each dependency's disks, interfaces and devices, as they were before anything was unloaded.
    *
    * We keep this record because our own unloads can make a working driver look idle. For example, unloading `bonding`
-   * brings the bond's network adapters down. If we then looked only at the current state, we would conclude that the
-   * adapters' driver is unused, and unload it too.
+   * brings the bond's network adapters down. The record shows that they were up, so their driver is not mistaken for an
+   * idle dependency.
    */
   readonly #resourcesAtStart: Map<string, Resource[]>;
 
@@ -49,9 +49,9 @@ export class Dependencies {
   /** Records that a module was unloaded, and returns the dependencies that may now be unused. */
   freedBy(name: string): string[] {
     const { requested, unloaded } = this.#state;
-    // Do not clean up after a module that was unloaded only to make way for another. For example, unloading `fat` with
-    // the `holders` option first unloads `vfat`. We leave the dependencies of `vfat` loaded until `fat` is gone too, so
-    // that we have removed as little as possible if `fat` fails to unload.
+    // Do not clean up after a module that was unloaded only to make way for another. For example, unloading `snd_pcm`
+    // with the `holders` option first unloads `snd_hda_intel`. We leave the other dependencies of `snd_hda_intel`
+    // loaded for now, so that we have removed as little as possible if `snd_pcm` fails to unload.
     if (!requested.has(name) && !this.freed.has(name)) return [];
     const newlyUnloaded = postOrder([name], this.#holdersOf, this.#visited).filter((one) => unloaded.has(one));
     const freed = newlyUnloaded.flatMap(this.#dependenciesOf).filter((one) => !unloaded.has(one));

@@ -92,7 +92,7 @@ export class Job {
     switch (step.action) {
       case 'round': {
         // Check whether the `wait` option has expired. We do this before we try to unload, so that one last normal
-        // attempt always follows the end of the wait. Force is used only if that attempt fails too.
+        // attempt always follows the end of the wait. A busy module is forced only if that attempt fails too.
         const mayWait = this.#system.now() < this.#deadline;
         const removed = await this.#remover.removeWithoutForce(mayWait);
         this.#settleUntil = removed > 0 ? undefined : this.#timeToSettle();

@@ -145,9 +145,8 @@ export class Planner {
    * Given the modules that the kernel would refuse to unload, chooses the one to name in the error. It never chooses a
    * module that the `force` option is going to unload anyway.
    *
-   * We prefer to name a problem that will never go away: a module that has no exit function, or that keeps itself
-   * loaded. If we named a busy module instead, the administrator might kill the processes that use it, only to find
-   * that the unload still fails.
+   * We prefer to name a module that has no exit function, or that keeps itself loaded. If we named a busy module
+   * instead, the administrator might kill the processes that use it, only to find that the unload still fails.
    */
   #chooseBlocker(obstacles: ModuleInfo[]): ModuleInfo | undefined {
     const blockers = obstacles.filter((module) => errnoFor(module, this.#context.willForce(module)) !== 0);

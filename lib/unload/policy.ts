@@ -7,10 +7,10 @@ export const POLL_MS = 25;
 /** How long to wait for another process to finish loading or unloading a dependent module. */
 export const SETTLE_MS = 1000;
 /**
- * While we wait for busy modules, we retry all of them at least this often.
+ * The usual interval at which we retry all the busy modules during a wait.
  *
- * Between retries we poll the reference count of only one module. So this limit is also the longest time that we can
- * take to notice that one of the others has become unused.
+ * Between retries we poll the reference count of only one module, so it can take this long to notice that one of the
+ * others has become unused.
  */
 const LONGEST_WAIT_MS = 1000;
 /**

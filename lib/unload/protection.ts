@@ -19,8 +19,7 @@ export class Protection {
   readonly #state: JobState;
   readonly #system: System;
   /**
-   * A cache of each module's disks and active interfaces. It is cleared each time that the `wait` option makes us
-   * sleep.
+   * A cache of each module's disks and active interfaces. It is cleared each time that the unload pauses to wait.
    *
    * It is deliberately not cleared after an unload. An interface that the administrator left up must stay protected,
    * even if one of our own unloads brings it down as a side effect.
