@@ -7,7 +7,19 @@ import ts from 'typescript';
 import typescript from 'typescript-eslint';
 
 /** The folders of lib/, from the highest layer to the lowest. A folder must not import from a higher layer. */
-const LAYERS = ['cli', 'explain', 'unload', 'isolate', 'modules', 'syscall', 'resources', 'devices', 'kernel', 'base'];
+const LAYERS = [
+  'cli',
+  'explain',
+  'unload',
+  'isolate',
+  'modules',
+  'syscall',
+  'resources',
+  'readers',
+  'devices',
+  'kernel',
+  'base',
+];
 
 const SLOW_TO_LOAD = ['node:child_process', 'node:worker_threads', 'node:zlib'].map((name) => ({
   name,

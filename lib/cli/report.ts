@@ -1,6 +1,6 @@
 // Prints the result of an unload or dry run, as text or as JSON.
 import { type UserScan, usersOf } from '../explain/find-users';
-import { completeness, GAPS } from '../explain/gaps';
+import { completeness, GAPS } from '../readers/gaps';
 import { listModules, ModuleInUseError } from '../index';
 import type { UnloadFailure, UnloadJson, UnloadResult } from '../index';
 import type { UnloadCommand } from './arguments';

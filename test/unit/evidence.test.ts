@@ -1,10 +1,10 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { parseLocalTypes, parseMountinfo } from '../../lib/explain/readers/mounts';
-import { deviceNumber } from '../../lib/explain/readers/open-devices';
-import { parseMaps } from '../../lib/explain/readers/open-files';
-import { parseProtocols } from '../../lib/explain/readers/sockets';
-import { ScanReader } from '../../lib/explain/readers/scan-reader';
+import { parseLocalTypes, parseMountinfo } from '../../lib/readers/mounts';
+import { deviceNumber } from '../../lib/readers/open-devices';
+import { parseMaps } from '../../lib/readers/open-files';
+import { parseProtocols } from '../../lib/readers/sockets';
+import { ScanReader } from '../../lib/readers/scan-reader';
 import { forAll } from '../support/property';
 
 describe('the search for users', () => {

@@ -1,6 +1,6 @@
-import { readText } from '../../base/files';
-import { inInitialPidNamespace } from '../../kernel/privilege';
-import { accessDeniedGap, GAPS } from '../gaps';
+import { readText } from '../base/files';
+import { inInitialPidNamespace } from '../kernel/privilege';
+import { accessDeniedGap, GAPS } from './gaps';
 import type { ScanReader } from './scan-reader';
 
 export interface Process {

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
-import { codeOf } from '../../base/files';
-import { accessDeniedGap, GAPS } from '../gaps';
+import { codeOf } from '../base/files';
+import { accessDeniedGap, GAPS } from './gaps';
 
 /**
  * The error codes that a read from /proc or /sys gives when the file or the process no longer exists. These errors are

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { basename } from 'node:path';
-import { ignoringErrors } from '../../base/files';
-import type { OpenDevice } from '../../devices/device-table';
+import { ignoringErrors } from '../base/files';
+import type { OpenDevice } from '../devices/device-table';
 import type { Mount } from './mounts';
 import { deviceNumber } from './open-devices';
 import type { ScanReader } from './scan-reader';

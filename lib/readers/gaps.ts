@@ -1,5 +1,4 @@
 // The messages that explain why a scan for a module's users was incomplete. Each includes a remedy in parentheses.
-import type { ModuleUsers } from './types';
 
 export const GAPS = {
   notRoot: "other users' processes cannot be examined without root (run as root)",
@@ -21,6 +20,6 @@ export const GAPS = {
 export const accessDeniedGap = (): string => (process.geteuid?.() === 0 ? GAPS.deniedToRoot : GAPS.notRoot);
 
 /** Converts the reasons why a scan was incomplete to the `complete` and `unseen` fields of its result. */
-export function completeness(gaps: readonly string[]): Pick<ModuleUsers, 'complete' | 'unseen'> {
+export function completeness(gaps: readonly string[]): { complete: boolean; unseen?: string } {
   return gaps.length === 0 ? { complete: true } : { complete: false, unseen: gaps.join('; ') };
 }

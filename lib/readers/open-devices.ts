@@ -1,7 +1,7 @@
 import { closeSync, fstatSync, lstatSync, openSync, readFileSync, type Stats, statSync } from 'node:fs';
-import { ignoringErrors, readEntries } from '../../base/files';
-import type { OpenDevice } from '../../devices/device-table';
-import { GAPS } from '../gaps';
+import { ignoringErrors, readEntries } from '../base/files';
+import type { OpenDevice } from '../devices/device-table';
+import { GAPS } from './gaps';
 import type { MountTable, SeenMount } from './mounts';
 import { isInDev, type OpenFile } from './open-files';
 import type { ScanReader } from './scan-reader';
