@@ -9,13 +9,16 @@ export const HELP = `Usage: delete-module [OPTION]... NAME...
        delete-module --list | --check  [--json]
 
 Unloads Linux kernel modules. NAME is a module's name or the path of its .ko file.
+An unload that would remove a disk that is in use is refused.
 
       --holders         first unload the modules that depend on it (its holders)
       --best-effort     with --holders: unload as many holders as possible, even if
                         one of them cannot be unloaded
       --dependencies    afterwards unload the modules that it depended on, if idle
-      --protect LIST    refuse to remove a disk, or a network interface that is up;
+      --protect LIST    refuse to remove any disk, or a network interface that is up;
                         LIST is disks, interfaces or disks,interfaces
+      --allow-disk-loss unload it even if that removes a disk that is in use; this
+                        loses the data that has not been written to the disk yet
   -w, --wait MS         retry for up to MS milliseconds while it is in use;
                         MS may be Infinity
       --timeout MS      exit after MS milliseconds, even if a module hangs
@@ -41,6 +44,7 @@ const OPTIONS = {
   'best-effort': { type: 'boolean' },
   dependencies: { type: 'boolean' },
   protect: { type: 'string', multiple: true },
+  'allow-disk-loss': { type: 'boolean' },
   wait: { type: 'string', short: 'w' },
   timeout: { type: 'string' },
   'ignore-missing': { type: 'boolean' },
@@ -195,11 +199,12 @@ export function parseCommand(args: string[]): Command {
   if (protect.length > 0) checkNoStrayCategory(bare);
   if (names.length === 0) throw usageError('give the name of a module to unload');
   const { force, holders, dependencies, 'ignore-missing': ignoreMissing, 'dry-run': dryRun, verbose = false } = values;
+  const { 'best-effort': bestEffort, 'allow-disk-loss': allowDiskLoss } = values;
   const wait = milliseconds('--wait', values.wait, Infinity);
   return {
     mode: 'unload',
     names,
-    options: { force, holders, bestEffort: values['best-effort'], dependencies, protect, ignoreMissing, dryRun, wait },
+    options: { force, holders, bestEffort, dependencies, protect, allowDiskLoss, ignoreMissing, dryRun, wait },
     timeout,
     verbose,
   };

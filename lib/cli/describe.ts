@@ -79,6 +79,12 @@ function withStates(interfaces: ExplainedModule['interfaces']): string[] {
   return upFirst.map(({ name, up }) => `${name} (${up ? 'up' : 'down'})`);
 }
 
+/** Returns the names of a module's disks. Those that are in use are marked, and come first in case the list is cut. */
+function markedDisks({ disks = [], disksInUse = [], uncertainDisks = [] }: ResourceReport['fields']): string[] {
+  const marked = disksInUse.map((disk) => `${disk} (${uncertainDisks.includes(disk) ? 'may be in use' : 'in use'})`);
+  return [...marked, ...disks.filter((disk) => !disksInUse.includes(disk))];
+}
+
 /** Returns a warning if unloading the module could delete network interfaces that we are unable to list. */
 function describeUnlisted({ fields, mayHaveHiddenUppers }: ResourceReport): string[] {
   if (fields.hiddenInterfaces && !fields.possibleInterfaces) return [OWNED_ELSEWHERE];
@@ -86,11 +92,12 @@ function describeUnlisted({ fields, mayHaveHiddenUppers }: ResourceReport): stri
 }
 
 export function describeResources(report: ResourceReport): string[] {
-  const { devices, interfaces, possibleInterfaces, disks = [], inputDevices = [] } = report.fields;
+  const { devices, interfaces, possibleInterfaces, displays = [], inputDevices = [] } = report.fields;
   const inputs = inputDevices.map(({ name, label }) => `${name} (${label})`);
   return [
     ...listed('it drives these devices', devices),
-    ...listed('unloading it removes these disks', disks),
+    ...listed('unloading it removes these disks', markedDisks(report.fields)),
+    ...listed('unloading it removes these displays', displays),
     ...listed('unloading it removes these input devices', inputs),
     ...listed('unloading it deletes these network interfaces', withStates(interfaces)),
     ...listed(

@@ -15,5 +15,6 @@ export function errorToJson(error: Error): ErrorJson {
   if (!(error instanceof ModuleInUseError)) return refusal;
   const inUse: ErrorJson = { ...refusal, holders: error.holders, refCount: error.refCount };
   if (!(error instanceof ModuleProtectedError)) return inUse;
-  return { ...inUse, disks: error.disks, interfaces: error.interfaces, hiddenInterfaces: error.hiddenInterfaces };
+  const { disks, uncertainDisks, interfaces, hiddenInterfaces } = error;
+  return { ...inUse, disks, uncertainDisks, interfaces, hiddenInterfaces };
 }

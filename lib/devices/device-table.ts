@@ -89,11 +89,11 @@ export class DeviceTable {
   }
 
   /**
-   * Returns the facts about a disk, given its directory in sysfs. This also works for a hidden disk that has no device
+   * Returns the facts about a device, given its directory in sysfs. This also works for a hidden disk that has no device
    * number, such as one path of a multipath NVMe disk.
    */
-  evidenceForDisk(folder: string): DeviceEvidence {
-    return this.#at('block', folder) ?? this.#read({ kind: 'block', number: '', path: folder }, folder);
+  evidenceAt(kind: OpenDevice['kind'], folder: string): DeviceEvidence {
+    return this.#at(kind, folder) ?? this.#read({ kind, number: '', path: folder }, folder);
   }
 
   #read({ kind, number, path }: OpenDevice, folder: string | undefined): DeviceEvidence {

@@ -44,7 +44,8 @@ interface Family {
  * A disk on an am53c974 SCSI adapter keeps the helper module esp_scsi in use, rather than the am53c974 driver itself.
  */
 const SCSI_HOSTS = { am53c974: 'esp_scsi' };
-const NVME_TRANSPORTS = { nvme: 'pcie', nvme_tcp: 'tcp', nvme_rdma: 'rdma', nvme_fc: 'fc', nvme_loop: 'loop' };
+/** Maps the module of each NVMe transport to the text of a controller's `transport` file in sysfs. */
+export const NVME_TRANSPORTS = { nvme: 'pcie', nvme_tcp: 'tcp', nvme_rdma: 'rdma', nvme_fc: 'fc', nvme_loop: 'loop' };
 
 /** The first entry that matches a device is used. */
 const FAMILIES: Family[] = [
@@ -96,6 +97,9 @@ const FAMILIES: Family[] = [
     backEnd: byAttribute((node) => (/^nvme\d+$/.test(node) ? 'transport' : 'device/transport'), NVME_TRANSPORTS),
     only: true,
   },
+
+  // Persistent memory in sector mode, such as /dev/pmem0s, belongs to nd_btt, although sysfs shows nd_pmem as its driver.
+  { nodes: 'block/pmem*', when: ({ node }) => node.endsWith('s'), pins: ['nd_btt'] },
 
   // An open sound device usually holds references to the sound card's driver and to the module for that type of device,
   // such as snd_pcm. All types share the same two major numbers, so we tell them apart by device name.

@@ -4,7 +4,7 @@ import { isLost } from '../resources/disks';
 import { driversRemovedWith } from '../resources/drivers';
 import { namesOf } from '../resources/names';
 import { resourceReader } from '../resources/reader';
-import type { Resource } from '../resources/types';
+import { DISKS_IN_USE, type Resource } from '../resources/types';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { devicesOf } from '../kernel/sys-devices';
 import type { ExplainedModule, ModuleUsers } from './types';
@@ -30,9 +30,14 @@ const asInterface = ({ path, idle }: Resource) => ({ name: basename(path), up: !
 export function resourceReporter(loaded: ModuleInfo[]): (module: string) => ResourceReport {
   const readResources = resourceReader();
   return (module) => {
-    const resources = readResources(module).filter((one) => isLost(one));
+    const resources = readResources(module, ['disks', 'disks in use', 'interfaces', 'devices']).filter((one) =>
+      isLost(one),
+    );
     const all = (wanted: Resource['kind']): Resource[] => resources.filter(({ kind }) => kind === wanted);
     const disks = namesOf(resources, 'disk');
+    const disksInUse = namesOf(resources, ...DISKS_IN_USE);
+    const uncertainDisks = namesOf(resources, 'possibly used disk');
+    const displays = namesOf(resources, 'display');
     const inputDevices = all('input').map(({ path }) => ({
       name: basename(path),
       label: readText(`${path}/name`)?.trim() ?? '',
@@ -46,6 +51,9 @@ export function resourceReporter(loaded: ModuleInfo[]): (module: string) => Reso
       ...((someAreHidden || possibleInterfaces.length > 0) && { hiddenInterfaces: true }),
       ...(!someAreHidden && possibleInterfaces.length > 0 && { possibleInterfaces }),
       ...(disks.length > 0 && { disks }),
+      ...(disksInUse.length > 0 && { disksInUse }),
+      ...(uncertainDisks.length > 0 && { uncertainDisks }),
+      ...(displays.length > 0 && { displays }),
       ...(inputDevices.length > 0 && { inputDevices }),
     };
     return { fields, mayHaveHiddenUppers: resources.some((one) => one.mayHaveHiddenUppers) };

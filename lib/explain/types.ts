@@ -53,6 +53,15 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
   /** The disks that unloading the module would remove, such as `sda`. This is omitted if there are none. */
   disks?: string[];
   /**
+   * Those of `disks` that are or may be in use, and that `unloadModule` therefore refuses to remove. This is omitted if
+   * there are none.
+   */
+  disksInUse?: string[];
+  /** Those of `disksInUse` that are listed only because they could not be shown to be idle. Omitted if there are none. */
+  uncertainDisks?: string[];
+  /** The displays that unloading the module would remove, such as `fb0`. This is omitted if there are none. */
+  displays?: string[];
+  /**
    * The input devices that unloading the module would remove, each with its sysfs name, such as `input3`, and its
    * product name. This is omitted if there are none.
    */

@@ -43,6 +43,11 @@ export function nonHolderReferences({ state, refCount, holders }: ModuleInfo): n
   return state === 'live' && refCount !== null ? Math.max(0, refCount - holders.length) : 0;
 }
 
+/** Returns a module as it would be once its holders are unloaded, if each of them releases just one reference. */
+export function withoutHolders(module: ModuleInfo): ModuleInfo {
+  return { ...module, holders: [], refCount: nonHolderReferences(module) };
+}
+
 const LINE = /^(\S+) (\d+) (-|-?\d+) (\S+) (Live|Loading|Unloading) \S+(?: \(([^)+-]*))?/;
 const PERMANENT = '[permanent]';
 

@@ -40,17 +40,23 @@ export function readRefCount(name: string): number | undefined {
   return module ? (module.refCount ?? undefined) : 0;
 }
 
+/** Lists the loaded modules from /proc/modules, or else from /sys/module. Returns `undefined` if both are hidden. */
+export function readLoadedModules(): ModuleInfo[] | undefined {
+  return ignoringErrors(readModules) ?? (readFolder('/sys/module')?.length ? readSysModules() : undefined);
+}
+
 const STATES: Partial<Record<string, ModuleInfo['state']>> = { live: 'live', coming: 'loading', going: 'unloading' };
 
 /**
  * Lists the loaded modules from /sys/module, as a fallback for when /proc/modules is hidden. sysfs does not show
- * whether a module has an exit function, so `permanent` is always false. `size` and `taints` are not filled in.
+ * whether a module has an exit function, so `permanent` is always false. `size` is not filled in.
  */
 export function readSysModules(): ModuleInfo[] {
   return (readFolder('/sys/module') ?? []).flatMap((name) => {
     const state = STATES[readText(`/sys/module/${name}/initstate`)?.trim() ?? ''];
     if (!state) return [];
     const holders = readFolder(`/sys/module/${name}/holders`) ?? [];
-    return { name, size: 0, refCount: readRefCount(name) ?? null, holders, state, permanent: false, taints: '' };
+    const taints = readText(`/sys/module/${name}/taint`)?.trim() ?? '';
+    return { name, size: 0, refCount: readRefCount(name) ?? null, holders, state, permanent: false, taints };
   });
 }

@@ -2,11 +2,14 @@ import { statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { ignoringErrors } from '../base/files';
 import type { OpenDevice } from '../devices/device-table';
+import { deviceAt } from '../kernel/sys-devices';
 import type { Mount } from './mounts';
 import { deviceNumber } from './open-devices';
 import type { ScanReader } from './scan-reader';
 
 export interface Disk extends OpenDevice {
+  /** The device's directory in sysfs. A partition's directory lies inside that of its disk. */
+  folder: string;
   /** True if the device keeps its driver in use even when nobody has it open, as an attached loop device does. */
   attached: boolean;
   /** What keeps the device open inside the kernel: `swap`, or the block devices that are built on top of it. */
@@ -33,8 +36,10 @@ export class DiskTable {
   readonly #byNumber: Map<string, Disk>;
   /** For each mounted btrfs file system, the paths of all its disks. */
   readonly #pools: string[][];
+  readonly #reader: ScanReader;
 
   constructor(reader: ScanReader) {
+    this.#reader = reader;
     const swaps: string[] = reader.text('/proc/swaps')?.match(/^\/\S+/gm) ?? [];
     this.all = (reader.required(reader.list('/sys/dev/block')) ?? []).map((number) => {
       const folder = `/sys/dev/block/${number}`;
@@ -42,7 +47,8 @@ export class DiskTable {
       const path = pathOf(basename(target));
       const attached = PINS_WHILE_SET_UP.test(target) && Number(reader.text(`${folder}/size`)) > 0;
       const holders = (reader.list(`${folder}/holders`) ?? []).map((name) => pathOfHolder(reader, name));
-      return { kind: 'block', number, path, attached, usedBy: swaps.includes(path) ? ['swap'] : holders };
+      const usedBy = swaps.includes(path) ? ['swap'] : holders;
+      return { kind: 'block', number, path, folder: deviceAt(target) ?? folder, attached, usedBy };
     });
     this.#byNumber = new Map(this.all.map((disk) => [disk.number, disk]));
     const pools = reader.list('/sys/fs/btrfs') ?? [];
@@ -56,6 +62,16 @@ export class DiskTable {
     if (!first) return [];
     const pool = fsType === 'btrfs' ? this.#pools.find((paths) => paths.includes(first.path)) : undefined;
     return pool ? this.all.filter(({ path }) => pool.includes(path)) : [first];
+  }
+
+  /**
+   * Returns the devices that /sys/fs lists as mounted, as in /sys/fs/ext4/sda1. Only a few types of file system appear
+   * there, but they do so whichever namespace they are mounted in, and also after `umount -l`.
+   */
+  mountedAnywhere(): Disk[] {
+    const names = ['ext4', 'xfs', 'f2fs'].flatMap((type) => this.#reader.list(`/sys/fs/${type}`) ?? []);
+    const paths = new Set([...names.map(pathOf), ...this.#pools.flat()]);
+    return this.all.filter(({ path }) => paths.has(path));
   }
 
   #at(path: string): Disk | undefined {

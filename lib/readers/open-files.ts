@@ -34,7 +34,8 @@ export function parseMaps(text: string): Map<string, string> {
   );
 }
 
-export function filesOf(reader: ScanReader, pid: number): OpenFiles {
+/** Returns the files that a process has a descriptor for. Unlike `filesOf`, this cannot block on a stuck process. */
+export function descriptorsOf(reader: ScanReader, pid: number): OpenFiles {
   const files: OpenFiles = { inDev: [], elsewhere: [], runsKvmGuest: false, hasVfioDevice: false };
   const folder = `/proc/${pid}/fd/`;
   for (const descriptor of reader.list(folder) ?? []) {
@@ -44,6 +45,12 @@ export function filesOf(reader: ScanReader, pid: number): OpenFiles {
     else if (path.startsWith('anon_inode:kvm-')) files.runsKvmGuest = true;
     else if (path === 'anon_inode:[vfio-device]') files.hasVfioDevice = true;
   }
+  return files;
+}
+
+/** Returns the files that a process has a descriptor for, or has mapped into memory. */
+export function filesOf(reader: ScanReader, pid: number): OpenFiles {
+  const files = descriptorsOf(reader, pid);
   for (const [mapped, range] of parseMaps(reader.text(`/proc/${pid}/maps`) ?? '')) {
     const path = mapped.slice(mapped.indexOf('/'));
     (isInDev(path) ? files.inDev : files.elsewhere).push({ link: `/proc/${pid}/map_files/${range}`, path, mapped });

@@ -33,7 +33,11 @@ function resourcesAt(path: string, module: string, above: string[]): Resource[] 
   const driver = has('driver') ? (moduleDriving(path) ?? '') : module;
   const removedWith = above.includes(driver) ? above : [...above, driver];
   const folders = entries.filter((entry) => entry.isDirectory());
-  const below = folders.flatMap(({ name }) => resourcesAt(`${path}/${name}`, module, removedWith));
+  const below = folders.flatMap(({ name }) => {
+    const resources = resourcesAt(`${path}/${name}`, module, removedWith);
+    // A directory that another process has removed since we listed it is not unreadable, but has nothing to lose.
+    return resources.length > 0 && exists(`${path}/${name}`) ? resources : [];
+  });
   return driver === module ? below : [{ kind: 'child device', path, removedWith }, ...below];
 }
 

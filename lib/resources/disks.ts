@@ -1,69 +1,84 @@
 // Finds the disks that would disappear if a module were unloaded. Most are below the module's devices in sysfs. Virtual
 // disks such as zram0 have no parent device, so they are matched to their module by device number (see
 // devices/claims.ts).
-import { readFolder, readSymlink, readText } from '../base/files';
-import { contextOf } from '../devices/back-ends';
-import { claimsOn } from '../devices/claims';
-import { DeviceTable } from '../devices/device-table';
-import type { ModuleInfo } from '../kernel/proc-modules';
+import { basename } from 'node:path';
+import { exists, readFolder, readSymlink, readText } from '../base/files';
 import { deviceAt } from '../kernel/sys-devices';
+import type { ClaimsReader } from './claims';
 import { diskName } from './names';
 import { type Resource, unreadable } from './types';
 
 /**
- * Returns every disk whose size is not 0, along with the modules that it needs. Anything that cannot be read is
- * returned as an `unreadable` resource.
+ * Returns a key that is the same for disks that need the same modules, such as ram0 and ram1, or all the disks of one
+ * SCSI host. It is the disk's directory, without the SCSI address and without the part of the name that counts disks.
+ */
+export const groupOf = (path: string): string =>
+  path.replace(/(\/host\d+)\/.*\/block\/(s[dr])\w+$/, '$1/$2').replace(/\d+$/, '');
+
+/**
+ * Returns every disk, along with the modules that it needs. Finding those modules takes many reads of sysfs, so that is
+ * done for only one disk of each group. Anything that cannot be read is returned as an `unreadable` resource.
  *
  * An NVMe disk that is reachable through several controllers (multipath) appears in /sys/block once for each
  * controller, and once more as the combined disk. We return the entries for the controllers, because only they show
  * which modules the disk needs.
  */
-export function nonEmptyDisks(loaded: ModuleInfo[], modulesAlias: () => string): Resource[] {
+export function allDisks(claimsOn: ClaimsReader): Resource[] {
   const names = readFolder('/sys/block') ?? [];
   // An empty /sys/block may mean that it is hidden, or that the machine has no disks. /proc/partitions is empty only in
   // the second case.
   if (names.length === 0) return readText('/proc/partitions') === '' ? [] : [unreadable('/sys/block')];
-  const disks = names.flatMap((name) => {
-    // Another process may remove a disk while we are listing the disks, and we want to skip such a disk. A removed disk
-    // has no symlink in /sys/block. We check the symlink last, so that we also notice a disk that was removed while we
-    // were reading its size.
-    const size = readText(`/sys/block/${name}/size`);
-    const path = deviceAt(readSymlink(`/sys/block/${name}`));
-    return path && size !== '0\n' && !path.includes('/nvme-subsystem/') ? { path, size } : [];
+  const modulesOfGroup = new Map<string, string[]>();
+  return names.flatMap((name) => {
+    const symlink = `/sys/block/${name}`;
+    const path = deviceAt(readSymlink(symlink));
+    if (!path || path.includes('/nvme-subsystem/')) return [];
+    const group = groupOf(path);
+    let removedWith = modulesOfGroup.get(group);
+    if (!removedWith) {
+      removedWith = claimsOn('block', path).flat();
+      // If the disk's files are missing now, then what we have just read may be incomplete. Either the disk's directory
+      // is hidden, or another process has removed the disk. Only in the second case is its symlink gone too.
+      if (!exists(`${symlink}/size`)) return readSymlink(symlink) ? unreadable(path) : [];
+      modulesOfGroup.set(group, removedWith);
+    }
+    return { kind: 'disk', path, removedWith };
   });
-  if (disks.length === 0) return [];
+}
 
-  const procDevices = readText('/proc/devices');
-  if (!procDevices) return [unreadable('/proc/devices')];
-  const devices = new DeviceTable({ text: readText, link: readSymlink }, { procDevices, modulesAlias: modulesAlias() });
-  const context = contextOf(loaded);
-  return disks.map(({ path, size }) =>
-    size
-      ? { kind: 'disk', path, removedWith: claimsOn(devices.evidenceForDisk(path), context).flat() }
-      : unreadable(path),
-  );
+const isEmpty = (disk: string): boolean => readText(`${disk}/size`) === '0\n';
+
+/**
+ * Returns whether one path of a multipath NVMe disk can carry I/O. It cannot while its controller is reconnecting, or
+ * while the storage array reports the disk as inaccessible through that controller.
+ */
+function isWorkingPath(path: string): boolean {
+  const access = readText(`${path}/ana_state`) ?? 'optimized';
+  return readText(`${path}/device/state`) === 'live\n' && access.includes('optimized');
 }
 
 /**
- * Returns the disks that belong to a module. For a multipath disk, it also fills in `otherPaths` with the routes to the
- * disk that would remain after the module is unloaded.
+ * Returns the disks that belong to a module. For a multipath disk, it also fills in `otherPaths` with the working
+ * routes to the disk that would remain after the module is unloaded.
  *
  * @param below The disks that sysfs shows as descendants of the module's devices.
- * @param nonEmpty All disks on the machine whose size is not 0.
+ * @param all All disks on the machine. Those whose size is 0 are ignored, unless they are also in `below`.
  */
-export function disksOf(module: string, below: Resource[], nonEmpty: Resource[]): Resource[] {
+export function disksOf(module: string, below: Resource[], all: Resource[]): Resource[] {
   const own = new Map<string, string[]>();
   for (const { path, removedWith } of below) own.set(path, removedWith);
-  const others = new Map<string, string[][]>();
-  for (const { path, removedWith } of nonEmpty) {
-    if (own.has(path) || removedWith.includes(module)) own.set(path, [...(own.get(path) ?? []), ...removedWith]);
-    else others.set(diskName(path), [...(others.get(diskName(path)) ?? []), removedWith]);
+  for (const { path, removedWith } of all) {
+    const isOwn = own.has(path) || (removedWith.includes(module) && !isEmpty(path));
+    if (isOwn) own.set(path, [...(own.get(path) ?? []), ...removedWith]);
   }
+  const otherPaths = all.filter(({ path }) => !own.has(path) && diskName(path) !== basename(path));
   return Array.from(own, ([path, removedWith]) => ({
     kind: 'disk',
     path,
     removedWith,
-    otherPaths: others.get(diskName(path)),
+    otherPaths: otherPaths
+      .filter((other) => diskName(other.path) === diskName(path) && isWorkingPath(other.path))
+      .map((other) => other.removedWith),
   }));
 }
 

@@ -1,6 +1,6 @@
 // Converts the sysfs paths of disks and network interfaces to the names that are shown to users, such as `sda`.
 import { basename } from 'node:path';
-import type { Resource } from './types';
+import { DISKS_IN_USE, type Resource } from './types';
 
 /**
  * Returns the name of a disk, given its directory in sysfs. With NVMe multipathing, nvme0c0n1 and nvme0c1n1 are two
@@ -10,7 +10,7 @@ export const diskName = (folder: string): string => basename(folder).replace(/^(
 
 function nameOf({ kind, path }: Resource): string {
   if (kind === 'unreadable') return path;
-  return kind === 'disk' ? diskName(path) : basename(path);
+  return kind === 'disk' || DISKS_IN_USE.includes(kind) ? diskName(path) : basename(path);
 }
 
 /** Returns the names of all resources of the given kinds, without duplicates. */

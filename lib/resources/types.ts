@@ -4,13 +4,24 @@
  */
 export interface Resource {
   /**
-   * The kind of resource. Besides disks, input devices and network interfaces, there are these:
+   * The kind of resource. Besides disks, displays, input devices and network interfaces, there are these:
+   * - `used disk` is a disk that is known to be in use, and `possibly used disk` is one that may be (see disks-in-use.ts).
    * - `possible interface` is a virtual network interface whose driver is unknown, so it might be the module's.
    * - `child device` is a device that has a different driver but is attached to one of the module's devices.
    * - `hidden interface` is a placeholder for any interfaces in other network namespaces, which we cannot see.
    * - `unreadable` is a placeholder for whatever is in a file or directory that we could not read.
    */
-  kind: 'disk' | 'input' | 'interface' | 'possible interface' | 'hidden interface' | 'child device' | 'unreadable';
+  kind:
+    | 'disk'
+    | 'used disk'
+    | 'possibly used disk'
+    | 'display'
+    | 'input'
+    | 'interface'
+    | 'possible interface'
+    | 'hidden interface'
+    | 'child device'
+    | 'unreadable';
   /** The resource's directory in sysfs. */
   path: string;
   /** True for a network interface that is down. Every other resource is assumed to be in use. */
@@ -20,6 +31,8 @@ export interface Resource {
    * not show that, so we assume it is possible unless we know that the machine has only one network namespace.
    */
   mayHaveHiddenUppers?: boolean;
+  /** For a `used disk`, a phrase for each of its uses, such as "/dev/sda1 is mounted on /mnt". */
+  uses?: string[];
   /** Unloading any one of these modules removes the resource. */
   removedWith: string[];
   /**
@@ -28,5 +41,8 @@ export interface Resource {
    */
   otherPaths?: string[][] | undefined;
 }
+
+/** The kinds of resource that an unload does not remove unless the `allowDiskLoss` option is set. */
+export const DISKS_IN_USE: readonly Resource['kind'][] = ['used disk', 'possibly used disk'];
 
 export const unreadable = (path: string): Resource => ({ kind: 'unreadable', path, removedWith: [] });

@@ -2,8 +2,12 @@
 // Unloading the module that provides an interface type deletes all interfaces of that type, in every network namespace.
 import { basename } from 'node:path';
 import { exists, readText } from '../base/files';
+import { memoized } from '../base/memo';
+import { underscored } from '../base/text';
 import { parseAliases } from '../kernel/installed';
 import { inInitialPidNamespace } from '../kernel/privilege';
+import type { ModuleInfo } from '../kernel/proc-modules';
+import { isBuiltin } from '../kernel/sys-module';
 import { interfacesIn, isUp, type Neighbours } from '../kernel/sys-net';
 import type { Resource } from './types';
 
@@ -34,36 +38,41 @@ export function providersIn(modulesAlias: string): Set<string> {
   return new Set([...PROVIDERS.trim().split(/\s+/), ...declared]);
 }
 
-/** Returns the module that provides a virtual interface, or `undefined` if sysfs does not show the interface's type. */
+/** Returns the module that a virtual interface's type is named after, or `undefined` if sysfs does not show the type. */
 function providerOf(iface: string): string | undefined {
   const kind = exists(`${iface}/tun_flags`) ? 'tun' : /^DEVTYPE=(.+)/m.exec(readText(`${iface}/uevent`) ?? '')?.[1];
-  return kind && (MODULE_OF_KIND.get(kind) ?? kind);
+  return kind && (MODULE_OF_KIND.get(kind) ?? underscored(kind));
+}
+
+/** Returns whether we can be sure that no other network namespace exists, and so that we can see every interface. */
+export function seesAllInterfaces(): boolean {
+  // The list is incomplete whenever another network namespace exists, because each has its own loopback interface.
+  // Inside a container, /sys may not show the real machine, so always assume that there are interfaces that we cannot
+  // see. We detect a container by its separate PID namespace.
+  return interfacesIn(VIRTUAL_NET).complete && inInitialPidNamespace();
 }
 
 /**
  * Returns all virtual network interfaces, each with the module that provides it. If we cannot tell which module that
- * is, the resource has the kind `possible interface`.
+ * is, the resource has the kind `possible interface`. That includes an interface whose type is not named after any
+ * module in the running kernel.
  *
  * We cannot see the interfaces in other network namespaces. Unless we are sure that there are none, the result also has
  * one `hidden interface` entry that stands for all of them.
  */
-export function virtualInterfaces(): Resource[] {
-  // `complete` is false if there are virtual interfaces that we cannot see. That is always the case when another
-  // network namespace exists, because each namespace has its own loopback interface.
-  const { paths, complete } = interfacesIn(VIRTUAL_NET);
-  const interfaces = paths
-    .filter((path) => basename(path) !== 'lo')
+export function virtualInterfaces(loaded: ModuleInfo[]): Resource[] {
+  const isInKernel = memoized((module) => loaded.some(({ name }) => name === module) || isBuiltin(module));
+  const interfaces = interfacesIn(VIRTUAL_NET)
+    .paths.filter((path) => basename(path) !== 'lo')
     .map((path): Resource => {
       const provider = providerOf(path);
       const idle = !isUp(path);
-      return provider
+      return provider && isInKernel(provider)
         ? { kind: 'interface', path, idle, removedWith: [provider] }
         : { kind: 'possible interface', path, idle, removedWith: [] };
     });
-  // Inside a container, /sys may not show the real machine, so always assume that there are interfaces that we cannot
-  // see. We detect a container by its separate PID namespace.
-  const seesAll = complete && inInitialPidNamespace();
-  return seesAll ? interfaces : [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
+  if (seesAllInterfaces()) return interfaces;
+  return [...interfaces, { kind: 'hidden interface', path: VIRTUAL_NET, removedWith: [] }];
 }
 
 /**

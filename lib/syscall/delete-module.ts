@@ -18,6 +18,9 @@ export async function tryDeleteModule(name: string, flags: number): Promise<Dele
  * Unloads one kernel module with a single `delete_module` system call. The call runs on its own thread, so a module
  * that is slow to unload blocks neither the event loop nor libuv's thread pool.
  *
+ * This is the bare system call, with no safety checks. The kernel will unload the driver of a disk controller even while
+ * its disks are mounted, which loses data. `unloadModule` refuses to do that.
+ *
  * @param name The module's exact name, as `lsmod` shows it: `snd_dummy`, not `snd-dummy`.
  * @param flags `O_NONBLOCK` (the default), `O_TRUNC`, both, or 0.
  * @returns A promise that rejects with a `DeleteModuleError` if the kernel refuses. The function itself never throws.
@@ -34,7 +37,8 @@ export async function deleteModule(name: string, flags: number = O_NONBLOCK): Pr
 }
 
 /**
- * The synchronous version of {@link deleteModule}. It blocks the calling thread until the module is unloaded.
+ * The synchronous version of {@link deleteModule}. It blocks the calling thread until the module is unloaded. It too
+ * is the bare system call, and does not check for disks that are in use.
  *
  * @throws A `DeleteModuleError` if the kernel refuses.
  * @example deleteModuleSync('snd_dummy');

@@ -25,21 +25,21 @@ export class Calls {
   /**
    * Tries to unload one module. Resolves to the error if that fails, or to `undefined` on success.
    *
-   * @param checkProtection Returns an error if the `protect` option forbids the unload. It is called as late as
+   * @param checkProtection Returns an error if the unload would remove something protected. It is called as late as
    *   possible, because the system may change while the child process starts or while `onProgress` runs.
    */
   async remove(
     name: string,
     flags: number,
-    checkProtection?: () => DeleteModuleError | undefined,
+    checkProtection: () => DeleteModuleError | undefined,
   ): Promise<DeleteModuleError | undefined> {
     const { isolate, signal } = this.#options;
     const caller = isolate ? await abortable(signal, () => this.#readyIsolate()) : this.#system;
     // `checkProtection` reads /sys synchronously, and we may have just done another slow synchronous read. Yield
     // between the two reads, so that they do not add up to one long block of the event loop.
-    if (checkProtection) await yieldToEventLoop(signal);
+    await yieldToEventLoop(signal);
     this.report({ type: 'unloading', module: name });
-    const protectedError = checkProtection?.();
+    const protectedError = checkProtection();
     if (protectedError) return protectedError;
     // A timeout may have expired, or Ctrl-C may have been pressed, during the synchronous work above. Their handlers
     // cannot abort the signal until the event loop runs, so let it run before we make the system call.

@@ -1,13 +1,23 @@
 // Implements the `dependencies` option. After a module has been unloaded, this option also unloads its idle
 // dependencies.
 //
-// A reference count of 0 is not enough to prove that a module is idle, because disks, input devices and network
-// interfaces often hold no reference to their driver.
+// A reference count of 0 is not enough to prove that a module is idle, because disks, displays, input devices and
+// network interfaces often hold no reference to their driver.
 import { type Edges, postOrder, reversed } from '../base/graph';
 import type { Resource } from '../resources/types';
 import type { JobState } from './job-state';
 import type { System } from './system';
 import type { Snapshot } from './snapshot';
+
+/**
+ * Matches the modules that hold a firewall's tables and chains, and their core, x_tables. A chain's default policy takes
+ * no reference and does not appear in sysfs. So a firewall that drops every packet can look idle, and unloading one of
+ * these modules would open it.
+ */
+const FIREWALL = /^((nf|x|ip|ip6|arp)_tables|ebtables|(ip|ip6|arp|eb)table_\w+)$/;
+
+/** The groups of resources that keep a dependency loaded. */
+const IN_SERVICE = ['disks', 'interfaces', 'devices'] as const;
 
 export class Dependencies {
   /** Modules that are still loaded, but may now be unused because a module that depended on them has been unloaded. */
@@ -37,13 +47,13 @@ export class Dependencies {
     this.#system = system;
     const modules = new Map(snapshot.modules);
     const candidates = [...modules.keys()].filter(
-      (name) => !state.requested.has(name) && !modules.get(name)?.permanent,
+      (name) => !state.requested.has(name) && !modules.get(name)?.permanent && !FIREWALL.test(name),
     );
     this.#holdersOf = (name) => modules.get(name)?.holders ?? [];
     this.#dependenciesOf = reversed(candidates, this.#holdersOf);
     const reachable = postOrder(wanted.flatMap(this.#dependenciesOf), this.#dependenciesOf);
     const resourcesOf = system.resourceReader();
-    this.#resourcesAtStart = new Map(reachable.map((name) => [name, resourcesOf(name)]));
+    this.#resourcesAtStart = new Map(reachable.map((name) => [name, resourcesOf(name, IN_SERVICE)]));
   }
 
   /** Records that a module was unloaded, and returns the dependencies that may now be unused. */
@@ -71,7 +81,7 @@ export class Dependencies {
     // A device no longer matters if unloading another module has already removed it.
     const wasRemovedAlready = ({ removedWith }: Resource): boolean =>
       removedWith.some((module) => unloaded.has(module));
-    const resources = [...(this.#resourcesAtStart.get(name) ?? []), ...this.#system.resourceReader()(name)];
+    const resources = [...(this.#resourcesAtStart.get(name) ?? []), ...this.#system.resourceReader()(name, IN_SERVICE)];
     return resources.every((one) => one.idle || wasRemovedAlready(one));
   }
 }

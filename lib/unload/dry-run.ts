@@ -103,10 +103,11 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
 
   const predicted = new Set(expected.unloaded);
   const withoutUsers = simulatedSystem(list, real, () => true);
-  // This simulation must find every module that a real run could unload. With the `wait` option, an interface that is
-  // up now might go down during the wait, and would then no longer be protected. So treat interfaces as unprotected.
-  const protect = options.wait ? options.protect?.filter((part) => part !== 'interfaces') : options.protect;
-  const possible = await new Job(names, { ...simulationOptions, protect, ignoreMissing: true }, withoutUsers).run();
+  // This simulation must find every module that a real run could unload. With the `wait` option, an interface might go
+  // down or a disk might be released during the wait. So protect neither interfaces nor disks that are merely in use.
+  const afterWaiting = { protect: options.protect?.filter((part) => part !== 'interfaces'), allowDiskLoss: true };
+  const hopeful = { ...simulationOptions, ...(options.wait ? afterWaiting : {}), ignoreMissing: true };
+  const possible = await new Job(names, hopeful, withoutUsers).run();
   if (possible.stoppedBy) return stopped(possible.stoppedBy);
   const uncertain = new Set(list?.filter(mayBeRefused).map(({ name }) => name));
   return {

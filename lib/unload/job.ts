@@ -9,7 +9,7 @@
 // 3. A busy module delays the rest of the list by at most a second: `decide` in policy.ts.
 // 4. Missing information makes the unload more cautious: `allowed` in remover.ts, and `isIdle` in dependencies.ts.
 // 5. A dry run predicts a real run: dry-run.ts, which runs this same loop.
-// 6. Nothing overrides `protect`: `#removeRequested` in remover.ts, and `remove` in calls.ts.
+// 6. Protected disks and interfaces are not removed: `#protectedError` in remover.ts, and `remove` in calls.ts.
 import { throwIfAborted } from '../isolate/abort';
 import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 import { JobState, type Outcome } from './job-state';
@@ -34,8 +34,8 @@ function waitingFor(refusal: DeleteModuleError): UnloadProgress {
 
 /** Returns true if a failed unload is worth retrying as soon as the module's reference count drops to 0. */
 function isWorthPolling(refusal: DeleteModuleError): boolean {
-  // EAGAIN normally means that the module is in use, so a retry should work once the reference count is 0. But the
-  // `protect` option uses the same error code, and it refuses an unload whatever the reference count is.
+  // EAGAIN normally means that the module is in use, so a retry should work once the reference count is 0. But a
+  // `ModuleProtectedError` has the same code, and does not depend on the module's reference count.
   if (refusal.code === 'EAGAIN') return !isProtected(refusal);
   // If we do not know why the kernel refused, we cannot expect a reference count of 0 to help. For example, the module
   // might have no exit function.
@@ -67,7 +67,7 @@ export class Job {
     this.#remover = new Remover(this.#state, options, system);
     // The `protect` option needs /sys to check that an unload is safe. If /sys is not mounted or cannot be read, every
     // unload is refused no matter how long we wait, so ignore the `wait` option.
-    const cannotSucceed = this.#remover.protection && !system.isSysfsVisible();
+    const cannotSucceed = options.protect?.length && !system.isSysfsVisible();
     this.#deadline = system.now() + (cannotSucceed ? 0 : (options.wait ?? 0));
   }
 
@@ -131,7 +131,7 @@ export class Job {
       now: this.#system.now(),
       deadline: this.#deadline,
       settleUntil: this.#settleUntil,
-      readCost: this.#remover.protection?.cost,
+      readCost: this.#remover.protection.cost,
       hasHoldersToUnload: (name) => this.#remover.hasHoldersToUnload(name),
       refCountOf: this.#system.readRefCount,
     });
@@ -143,7 +143,7 @@ export class Job {
     const { signal } = this.#options;
     const [first] = refused;
     this.#state.forgetRefusal(first.name);
-    this.#remover.protection?.forget();
+    this.#remover.protection.forget();
     for (const { refusal } of refused) this.#remover.calls.report(waitingFor(refusal));
     const isPolled = isWorthPolling(first.refusal);
     const looksFree = (): boolean => isPolled && readRefCount(first.refusal.module) === 0;

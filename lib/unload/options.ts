@@ -9,16 +9,16 @@ export interface UnloadProgress {
    */
   type: 'unloading' | 'unloaded' | 'waiting';
   module: string;
-  /** The disks that the unload would remove. This is set only if the `protect` option is making the unload wait. */
+  /** The disks that the unload would remove. This is set only if a `ModuleProtectedError` causes the wait. */
   disks?: string[];
   /**
-   * The network interfaces that are up, and that the unload could delete. This is set only if the `protect` option is
-   * making the unload wait.
+   * The network interfaces that are up, and that the unload could delete. This is set only if a
+   * `ModuleProtectedError` causes the wait.
    */
   interfaces?: string[];
   /**
    * True if the module may have network interfaces in other network namespaces, where this process cannot see them.
-   * This is set only if the `protect` option is making the unload wait.
+   * This is set only if a `ModuleProtectedError` causes the wait.
    */
   hiddenInterfaces?: true;
 }
@@ -34,13 +34,18 @@ export interface UnloadOptions {
   /** Afterwards, also unload the modules that the unloaded modules depended on, provided that they are idle. */
   dependencies?: boolean | undefined;
   /**
-   * Refuse to unload a module if that would remove a disk (`disks`) or a network interface that is or may be up
-   * (`interfaces`). The error is a `ModuleProtectedError`. Neither `force` nor `bestEffort` overrides this option.
+   * Refuse to unload a module if that would remove any disk, even an idle one (`disks`), or a network interface that is
+   * or may be up (`interfaces`). The error is a `ModuleProtectedError`. No other option overrides this one.
    */
   protect?: readonly ('disks' | 'interfaces')[] | undefined;
   /**
-   * Keep retrying for this many milliseconds while a module is in use, is being loaded or unloaded, or is refused by
-   * `protect`. The time limit applies to the whole call, not to each module. It may be `Infinity`.
+   * Unload a module even if that removes a disk that is in use, which loses any data that has not been written yet. By
+   * default, such an unload fails with a `ModuleProtectedError`. This option does not override `protect`.
+   */
+  allowDiskLoss?: boolean | undefined;
+  /**
+   * Keep retrying for this many milliseconds while a module is in use, is being loaded or unloaded, or has a protected
+   * disk or interface. The time limit applies to the whole call, not to each module. It may be `Infinity`.
    *
    * This option does not wait for another program to unload dependent modules. Use `holders` to unload those.
    */
@@ -75,6 +80,7 @@ export const UNLOAD_OPTIONS: OptionTypes<UnloadOptions> = {
   bestEffort: 'boolean',
   dependencies: 'boolean',
   protect: CATEGORIES,
+  allowDiskLoss: 'boolean',
   wait: 'number',
   force: 'boolean',
   ignoreMissing: 'boolean',

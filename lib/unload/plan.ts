@@ -16,7 +16,7 @@
 // 3. `stepsUntilRecheck` shortens the plan to just snd_hda_intel. After that has been unloaded, a new plan is made,
 //    which checks whether snd_hda_codec_generic has really become unused.
 import { type Edges, postOrder } from '../base/graph';
-import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences } from '../kernel/proc-modules';
+import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences, withoutHolders } from '../kernel/proc-modules';
 import { selfReferenceOf } from '../kernel/self-references';
 import { errnoFor } from './refusals';
 import type { Snapshot } from './snapshot';
@@ -133,7 +133,7 @@ export class Planner {
     const reloaded = holders.filter((holder) => this.#context.unloaded.has(holder));
     if (reloaded.length > 0 || refCount === null) return { ...module, holders: reloaded };
     // A module such as sctp holds references to itself, and unloading other modules does not release them.
-    if (selfReferenceOf(module)) return { ...module, holders: [], refCount: nonHolderReferences(module) };
+    if (selfReferenceOf(module)) return withoutHolders(module);
     const pinsExplainAll = pinners.length > 0 && pinners.length >= nonHolderReferences(module);
     // The kernel does not say who holds each reference. If all of them could belong to modules that the plan unloads
     // first, we optimistically assume that they do, and predict that the count will drop to 0.

@@ -14,8 +14,8 @@ export const SETTLE_MS = 1000;
  */
 const LONGEST_WAIT_MS = 1000;
 /**
- * The minimum pause between unload attempts, as a multiple of the time that the `protect` option took to scan /sys.
- * That scan is slow with thousands of network interfaces, and repeating it too often would keep a CPU core busy.
+ * The minimum pause between unload attempts, as a multiple of the time that it took to scan for protected disks and
+ * interfaces. That scan can be slow on a large machine, and repeating it too often would keep a CPU core busy.
  */
 const PAUSE_TO_READ_RATIO = 10;
 
@@ -57,7 +57,7 @@ export interface Situation {
    * finish.
    */
   settleUntil: number | undefined;
-  /** How many milliseconds the `protect` option has spent reading /sys since the last wait. */
+  /** How many milliseconds have been spent scanning for protected disks and interfaces since the last wait. */
   readCost?: number | undefined;
   /** Returns whether a requested module still has dependent modules that must be unloaded first. */
   hasHoldersToUnload: (name: string) => boolean;

@@ -1,13 +1,14 @@
 import { constants } from 'node:os';
 import { namesOf } from '../resources/names';
-import type { Resource } from '../resources/types';
+import { DISKS_IN_USE, type Resource } from '../resources/types';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { ModuleInUseError } from '../syscall/errors';
 import { O_NONBLOCK } from '../syscall/flags';
 
 /**
- * The `protect` option prevented a module from being unloaded, so the kernel was not asked to unload it. The error's
- * `code` is always `EAGAIN`. Its `reason` is always `unknown`, so use `instanceof` to recognize this error.
+ * The kernel was not asked to unload a module, because that would remove a disk that is in use, or something that the
+ * `protect` option covers. The error's `code` is always `EAGAIN`. Its `reason` is always `unknown`, so use `instanceof`
+ * to recognize this error.
  *
  * The properties below say what was being protected. The `protect` option also refuses an unload if it cannot read a
  * part of /sys or /proc, and the properties may then be empty.
@@ -17,8 +18,10 @@ export class ModuleProtectedError extends ModuleInUseError {
     this.prototype.name = 'ModuleProtectedError';
   }
 
-  /** The disks that would be removed with the module, or with any dependent module that would be unloaded too. */
+  /** The protected disks that would be removed with the module, or with a dependent module that would be unloaded too. */
   readonly disks: string[];
+  /** Those of `disks` that count as in use only because they could not be shown to be idle. Omitted if there are none. */
+  declare readonly uncertainDisks?: string[];
   /** The network interfaces that are up, and that unloading the module or its dependent modules could delete. */
   readonly interfaces: string[];
   /** Set if the module, or a dependent module, may have interfaces of its own in other network namespaces. */
@@ -28,6 +31,7 @@ export class ModuleProtectedError extends ModuleInUseError {
     message: string,
     details: ConstructorParameters<typeof ModuleInUseError>[1] & {
       disks?: string[];
+      uncertainDisks?: string[];
       interfaces?: string[];
       hiddenInterfaces?: true;
     },
@@ -38,17 +42,19 @@ export class ModuleProtectedError extends ModuleInUseError {
   }
 }
 
-/** Builds the error for a module that the `protect` option keeps loaded because of the given disks and interfaces. */
+/** Builds the error for a module that stays loaded because of the given disks and interfaces. */
 export function protectedError(
   message: string,
   { name, holders, refCount }: Pick<ModuleInfo, 'name' | 'holders' | 'refCount'>,
   resources: Resource[],
 ): ModuleProtectedError {
+  const uncertainDisks = namesOf(resources, 'possibly used disk');
   return new ModuleProtectedError(`EAGAIN: ${message}`, {
     ...{ code: 'EAGAIN', errno: -constants.errno.EAGAIN, module: name, flags: O_NONBLOCK, reason: 'unknown' },
     holders,
     refCount,
-    disks: namesOf(resources, 'disk'),
+    disks: namesOf(resources, 'disk', ...DISKS_IN_USE),
+    ...(uncertainDisks.length > 0 && { uncertainDisks }),
     interfaces: namesOf(resources, 'interface', 'possible interface'),
     ...(namesOf(resources, 'hidden interface').length > 0 && { hiddenInterfaces: true }),
   });

@@ -1,53 +1,90 @@
-// Implements the `protect` option, which refuses to unload a module if that would remove a disk, or a network interface
-// that is or may be up.
+// Refuses to unload a module if that would remove something that is protected. Disks that are in use are protected
+// unless the `allowDiskLoss` option is set. The `protect` option adds idle disks, network interfaces that are or may be
+// up, or both.
 import { isLost } from '../resources/disks';
-import type { Category } from '../resources/reader';
-import type { Resource } from '../resources/types';
+import type { Category, Group } from '../resources/reader';
+import { DISKS_IN_USE, type Resource } from '../resources/types';
 import { messagePrefix } from '../syscall/messages';
 import type { JobState } from './job-state';
+import type { UnloadOptions } from './options';
 import { type ModuleProtectedError, protectedError } from './protected-error';
 import { describeProtected } from './protected-message';
 import type { System } from './system';
 import type { Snapshot } from './snapshot';
 
-const blocksUnload = ({ kind, idle }: Resource): boolean => !idle && kind !== 'input' && kind !== 'child device';
+const isInterface = ({ kind }: Resource): boolean => kind.endsWith('interface');
+
+function without(resources: Resource[], others: Resource[]): Resource[] {
+  const paths = new Set(others.map(({ path }) => path));
+  return resources.filter(({ path }) => !paths.has(path));
+}
 
 export class Protection {
   /** The milliseconds that have been spent reading /sys since the last call of `forget`. */
   cost = 0;
   readonly #categories: readonly Category[];
+  readonly #groups: readonly Group[];
   readonly #state: JobState;
   readonly #system: System;
   /**
-   * A cache of each module's disks and active interfaces. It is cleared each time that the unload pauses to wait.
+   * A cache of each module's protected disks and interfaces. It is cleared each time that the unload pauses to wait.
    *
    * It is deliberately not cleared after an unload. An interface that the administrator left up must stay protected,
    * even if one of our own unloads brings it down as a side effect.
    */
   readonly #found = new Map<string, Resource[]>();
+  /** The modules that have been scanned since `#found` was cleared. Those with nothing to protect are not in `#found`. */
+  readonly #scanned = new Set<string>();
+  /**
+   * For each module, the interfaces that our own unloads have brought down, as unloading `bonding` does to the members
+   * of a bond. They count as up, also during a wait. An interface is taken off this list if it is seen up again.
+   */
+  readonly #broughtDown = new Map<string, Resource[]>();
+  /** The number of modules that we had unloaded when `#found` was last cleared. */
+  #unloadedBefore = 0;
 
-  constructor(categories: readonly Category[], state: JobState, system: System) {
-    this.#categories = categories;
+  constructor({ protect = [], allowDiskLoss }: UnloadOptions, state: JobState, system: System) {
+    this.#categories = protect;
+    this.#groups = allowDiskLoss ? protect : [...protect, 'disks in use'];
     this.#state = state;
     this.#system = system;
   }
 
   /**
-   * Scans /sys for the disks and active interfaces of the given modules, and stores them in `#found`. Modules that are
-   * already in `#found` are not scanned again.
+   * Scans /sys for the protected disks and interfaces of the given modules, and stores them in `#found`. A module is
+   * scanned only once.
    */
   read(modules: readonly string[]): void {
     const began = this.#system.now();
     const resourcesOf = this.#system.resourceReader();
-    for (const module of modules.filter((one) => !this.#found.has(one))) {
-      this.#found.set(module, resourcesOf(module, this.#categories).filter(blocksUnload));
+    for (const module of modules.filter((one) => !this.#scanned.has(one))) {
+      this.#scanned.add(module);
+      const current = resourcesOf(module, this.#groups).filter(({ idle }) => !idle);
+      const stillDown = without(this.#broughtDown.get(module) ?? [], current);
+      this.#broughtDown.set(module, stillDown);
+      const found = [...current, ...stillDown];
+      if (found.length > 0) this.#found.set(module, found);
     }
     this.cost += this.#system.now() - began;
   }
 
+  /** Clears the cache before a wait, so that the next attempt notices the disks and interfaces that were released. */
   forget(): void {
+    if (this.#state.unloaded.size > this.#unloadedBefore) this.#noteBroughtDown();
+    this.#unloadedBefore = this.#state.unloaded.size;
     this.#found.clear();
+    this.#scanned.clear();
     this.cost = 0;
+  }
+
+  /** True if none of the modules that have been scanned has anything to protect. */
+  get foundNothing(): boolean {
+    return this.#found.size === 0;
+  }
+
+  /** Returns whether the `protect` option forbids unloading these modules together, whether or not a disk is in use. */
+  isForbiddenByOption(modules: readonly string[]): boolean {
+    return modules.flatMap(this.#lossesAmong(modules)).some(({ kind }) => !DISKS_IN_USE.includes(kind));
   }
 
   /**
@@ -58,16 +95,12 @@ export class Protection {
    * @param modules All modules that the request would unload, including `name`.
    */
   refusalFor(name: string, modules: readonly string[], snapshot: Snapshot): ModuleProtectedError | undefined {
-    const together = new Set(modules);
-    const isUnloaded = (module: string): boolean => together.has(module) || this.#state.unloaded.has(module);
-    const lostWith = (module: string): Resource[] =>
-      this.#found.get(module)?.filter((one) => isLost(one, isUnloaded)) ?? [];
+    const lostWith = this.#lossesAmong(modules);
     const protectedModule = modules.find((module) => lostWith(module).length > 0);
     if (protectedModule === undefined) return undefined;
 
     const own = lostWith(protectedModule);
-    const ownPaths = new Set(own.map(({ path }) => path));
-    const further = modules.flatMap(lostWith).filter(({ path }) => !ownPaths.has(path));
+    const further = without(modules.flatMap(lostWith), own);
     const message = messagePrefix(protectedModule, name) + describeProtected(own, further, this.#categories);
     const [holders, refCount] = [
       [...snapshot.holdersOf(protectedModule)],
@@ -79,7 +112,26 @@ export class Protection {
   /** Scans /sys again, and returns an error if unloading this one module would remove something protected. */
   refusalNow(module: string, snapshot: Snapshot): ModuleProtectedError | undefined {
     this.#found.delete(module);
+    this.#scanned.delete(module);
     this.read([module]);
     return this.refusalFor(module, [module], snapshot);
+  }
+
+  /** Returns a function that lists what each of these modules would lose if all of them were unloaded. */
+  #lossesAmong(modules: readonly string[]): (module: string) => Resource[] {
+    const together = new Set(modules);
+    const isUnloaded = (module: string): boolean => together.has(module) || this.#state.unloaded.has(module);
+    return (module) => this.#found.get(module)?.filter((one) => isLost(one, isUnloaded)) ?? [];
+  }
+
+  /** Records the interfaces that were up before our latest unloads, and are no longer up. */
+  #noteBroughtDown(): void {
+    const resourcesOf = this.#system.resourceReader();
+    for (const [module, found] of this.#found) {
+      const wereUp = found.filter(isInterface);
+      if (wereUp.length === 0) continue;
+      const areUp = resourcesOf(module, ['interfaces']).filter(({ idle }) => !idle);
+      this.#broughtDown.set(module, without(wereUp, areUp));
+    }
   }
 }

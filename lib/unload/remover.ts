@@ -4,7 +4,7 @@
 import { ignoringErrors } from '../base/files';
 import { postOrder } from '../base/graph';
 import { yieldToEventLoop } from '../isolate/abort';
-import type { ModuleInfo } from '../kernel/proc-modules';
+import { type ModuleInfo, withoutHolders } from '../kernel/proc-modules';
 import { diagnose } from '../syscall/diagnose';
 import { DeleteModuleError } from '../syscall/errors';
 import { O_NONBLOCK, O_TRUNC } from '../syscall/flags';
@@ -15,26 +15,27 @@ import type { UnloadOptions } from './options';
 import { type Plan, Planner } from './plan';
 import { type Allowed, mayForce } from './policy';
 import { Protection } from './protection';
-import { canChange, refusalFor, wouldRecur } from './refusals';
+import { canChange, errnoFor, refusalFor, wouldRecur } from './refusals';
 import type { System } from './system';
 import { snapshotOf } from './snapshot';
 
 const FORCE = O_NONBLOCK | O_TRUNC;
 
+const emptySnapshot = () => snapshotOf([], () => []);
+
 export class Remover {
   readonly calls: Calls;
-  /** Set only if the `protect` option was given. */
-  readonly protection: Protection | undefined;
+  readonly protection: Protection;
   readonly #state: JobState;
   readonly #options: UnloadOptions;
   readonly #system: System;
-  #snapshot = snapshotOf([], () => []);
+  #snapshot = emptySnapshot();
   /** Set only if the `dependencies` option was given, once the list of loaded modules has been read. */
   #dependencies: Dependencies | undefined;
 
   constructor(state: JobState, options: UnloadOptions, system: System) {
     this.calls = new Calls(options, system, state);
-    this.protection = options.protect?.length ? new Protection(options.protect, state, system) : undefined;
+    this.protection = new Protection(options, state, system);
     this.#state = state;
     this.#options = options;
     this.#system = system;
@@ -87,7 +88,7 @@ export class Remover {
 
   /**
    * Reads the list of loaded modules, and sorts the requested modules into the order in which to unload them. A simple
-   * unload of one module needs neither step, so this method then returns at once.
+   * unload of one module needs neither step, unless the module turns out to be protected.
    *
    * The list comes from /proc/modules. If that file is hidden, we fall back on /sys/module, which has less information.
    * The options `holders`, `dependencies` and `dryRun` need the full information, so they fail in that case.
@@ -98,7 +99,12 @@ export class Remover {
     const { requested } = this.#state;
     const pending = this.#state.pending();
     const needsList = holders || dependencies || dryRun;
-    if (pending.length === 0 || (!needsList && !this.protection && requested.size === 1)) return;
+    if (pending.length === 0) return;
+    if (!needsList && requested.size === 1) {
+      this.#snapshot = emptySnapshot();
+      this.protection.read(pending);
+      if (this.protection.foundNothing) return;
+    }
     try {
       this.#snapshot = snapshotOf(
         needsList ? listModules() : (ignoringErrors(listModules) ?? readSysModules()),
@@ -110,7 +116,7 @@ export class Remover {
       return;
     }
     this.#state.reorder(this.#snapshot);
-    this.protection?.read(this.#modulesToUnloadFor(pending));
+    this.protection.read(this.#modulesToUnloadFor(pending));
     if (dependencies) {
       this.#dependencies ??= new Dependencies(
         this.#snapshot,
@@ -149,9 +155,9 @@ export class Remover {
    * error if that fails, or to `undefined` on success.
    */
   async #removeRequested(name: string, planner: Planner | undefined): Promise<DeleteModuleError | undefined> {
-    // Check the `protect` option first, so that no dependent module is unloaded for a request that will be refused
-    // anyway.
-    const protectedError = this.protection?.refusalFor(name, this.#modulesToUnloadFor([name]), this.#snapshot);
+    // Check for protected disks and interfaces first, so that no dependent module is unloaded for a request that will be
+    // refused anyway.
+    const protectedError = this.#protectedError(name, planner);
     if (protectedError) return (await this.#preconditionError(name)) ?? protectedError;
     let plan: Plan;
     do {
@@ -160,6 +166,26 @@ export class Remover {
       if (refusal) return refusal;
     } while (plan.partial);
     return plan.obstacle && refusalFor(name, plan.obstacle, this.#flagsToReport(plan.obstacle));
+  }
+
+  /**
+   * Returns an error if a request would remove a protected disk or interface.
+   *
+   * The kernel often guards a disk that is in use by itself: for example, it refuses to unload usb_storage while a USB
+   * disk is mounted. We then return the error that the kernel would give, unless the caller has asked to carry on past
+   * such errors. We still make no system call, because the reference might belong to something other than the disk, and
+   * might be released before the call.
+   */
+  #protectedError(name: string, planner: Planner | undefined): DeleteModuleError | undefined {
+    if (this.protection.foundNothing) return undefined;
+    const { force, holders, bestEffort } = this.#options;
+    const modules = this.#modulesToUnloadFor([name]);
+    const error = this.protection.refusalFor(name, modules, this.#snapshot);
+    const carriesOn = force || (holders && bestEffort);
+    if (!error || carriesOn || this.protection.isForbiddenByOption(modules)) return error;
+    const module = this.#snapshot.modules.get(error.module);
+    const obstacle = planner?.planFor(name).obstacle ?? (holders && module ? withoutHolders(module) : module);
+    return obstacle && errnoFor(obstacle) !== 0 ? refusalFor(name, obstacle, O_NONBLOCK) : error;
   }
 
   /**
@@ -220,9 +246,7 @@ export class Remover {
   }
 
   async #remove(name: string, flags: number): Promise<DeleteModuleError | undefined> {
-    const { protection } = this;
-    const checkProtection = protection && (() => protection.refusalNow(name, this.#snapshot));
-    const refusal = await this.calls.remove(name, flags, checkProtection);
+    const refusal = await this.calls.remove(name, flags, () => this.protection.refusalNow(name, this.#snapshot));
     if (!refusal || refusal.code === 'ENOENT') this.#snapshot.modules.delete(name);
     return refusal;
   }

@@ -43,7 +43,7 @@ async function run(names: string[], options: unknown, isList: boolean): Promise<
 
 /**
  * Unloads a kernel module. With options, it can also unload the modules that depend on it, wait until it is unused, or
- * preview what would be unloaded.
+ * preview what would be unloaded. Unless `allowDiskLoss` is set, it refuses to remove a disk that is in use.
  *
  * @param name The module's name or the path of its .ko file, such as `snd-hda-intel` or `./build/foo.ko.xz`.
  * @returns A promise for `{ unloaded, missing }`. On failure it rejects with a `DeleteModuleError` or an `AbortError`,

@@ -49,7 +49,7 @@ const ALL = ['out/test/guest/core', 'out/test/guest', RECIPES, ...ON_ANY_NODE, L
  */
 const SECOND_PART = [...files('stress users dependencies protect command driver-users hints'), CAUSES];
 const KERNEL_DEPENDENT = files(
-  'core/module-state core/unload real-modules holders pins resources stacked-interfaces shared-adapters library-drivers protect remedies dependencies sweep stress',
+  'core/module-state core/unload real-modules holders pins resources stacked-interfaces shared-adapters library-drivers protect disks-in-use remedies dependencies sweep stress',
 );
 const USERS = files('users driver-users families hints disks manual watchdog');
 const NODE_DEPENDENT = [...ON_ANY_NODE, ...files('core/threads core/workers')];

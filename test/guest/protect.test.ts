@@ -1,23 +1,36 @@
 // Tests the `protect` option on Debian's modules.
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { getModule, unloadModule, unloadModules } from 'linux-delete-module';
+import { deleteModule, getModule, unloadModule, unloadModules } from 'linux-delete-module';
 import { failureOf, launch, until } from '../support/common';
 import { addNvmePort, connectNvme } from './support/configfs';
 import { mountUsbDisk } from './support/disks';
 import { isModule } from './support/drivers';
-import { hold, loaded, modprobe, run, shell, suite, taintedByForce, untilOpenable } from './support/kernel';
+import { hold, load, loaded, modprobe, run, shell, suite, taintedByForce, untilOpenable } from './support/kernel';
 import { addNamespace, ip } from './support/network';
-import { AS_NOBODY, COMMAND, command, hiding, IN_CONTAINER, inNode, PIDS_ONLY, tracing } from './support/processes';
+import {
+  AS_NOBODY,
+  COMMAND,
+  command,
+  declaringLinkOf,
+  hiding,
+  IN_CONTAINER,
+  PIDS_ONLY,
+  tracing,
+  unloadBehind,
+} from './support/processes';
 import { expectGone, expectRefused, protect } from './support/protect';
-
-/** Calls unloadModule in a child process under `prefix`, and returns its result or its error. */
-const behind = (prefix, ...args) =>
-  inNode(prefix, ({ unloadModule }, name, options) => unloadModule(name, options).catch((error) => error), ...args);
 
 function liveCard() {
   modprobe('e1000');
   ip('link set eth0 up');
+}
+
+/** Adds eth0 to a bond that is down. That brings eth0 up, and unloading `bonding` brings it down again. */
+function bondedCard() {
+  run('modprobe', 'bonding', 'max_bonds=0');
+  modprobe('e1000');
+  ip('link add bond0 type bond', 'link set eth0 master bond0');
 }
 
 function liveBridge() {
@@ -69,7 +82,7 @@ suite('protect, for network interfaces,', () => {
     ip('link add d0 up type dummy');
     await expectRefused('dummy', { interfaces: ['d0'] });
     ip('link set d0 down');
-    expect(await behind(IN_CONTAINER, 'dummy', { protect })).to.include({ hiddenInterfaces: true });
+    expect(await unloadBehind(IN_CONTAINER, 'dummy', { protect })).to.include({ hiddenInterfaces: true });
     addNamespace();
     const { message } = await expectRefused('dummy', { hiddenInterfaces: true });
     expect(message).to.include('interfaces that this process cannot see');
@@ -84,13 +97,39 @@ suite('protect, for network interfaces,', () => {
   });
 
   it('still protects an interface that the unload itself brings down', async () => {
-    run('modprobe', 'bonding', 'max_bonds=0');
-    modprobe('e1000');
-    ip('link add bond0 type bond', 'link set eth0 master bond0');
+    bondedCard();
     for (const dryRun of [true, false]) {
       const { unloaded, errors } = await failureOf(unloadModules(['bonding', 'e1000'], { protect, dryRun }));
       expect([unloaded, errors[0].interfaces]).to.eql([['bonding'], ['eth0']]);
     }
+  });
+
+  it('still protects such an interface during a wait', async () => {
+    bondedCard();
+    const { unloaded, errors } = await failureOf(unloadModules(['bonding', 'e1000'], { protect, wait: 4000 }));
+    expect([unloaded, errors[0].interfaces]).to.eql([['bonding'], ['eth0']]);
+  });
+
+  it('waits for an interface that someone else brings down after another module was unloaded', async () => {
+    liveCard();
+    modprobe('vfat');
+    const onProgress = ({ type }) => type === 'waiting' && ip('link set eth0 down');
+    const { unloaded } = await unloadModules(['vfat', 'e1000'], { protect, wait: Infinity, onProgress });
+    expect(unloaded).to.eql(['vfat', 'e1000']);
+  });
+
+  it('keeps an out-of-tree module loaded for an interface whose type has its name, without any alias', async () => {
+    load('dummy_link');
+    ip('link set odd0 up');
+    await expectRefused('dummy_link', { interfaces: ['odd0'] });
+  });
+
+  it("treats a type of interface that is no module's name as unknown", async () => {
+    run('insmod', '/fixtures/dummy_link.ko', 'type=oddity');
+    ip('link set odd0 up');
+    const { interfaces, message } = await unloadBehind(declaringLinkOf('dummy_link'), 'dummy_link', { protect });
+    expect(interfaces).to.eql(['odd0']);
+    expect(message).to.include('might delete');
   });
 });
 
@@ -109,7 +148,7 @@ suite('protect, for disks,', () => {
   it("keeps brd loaded, even without /lib/modules, but not if the option is ['interfaces']", async () => {
     run('modprobe', 'brd', 'rd_nr=2');
     await expectRefused('brd', { disks: ['ram0', 'ram1'] });
-    expect((await behind(IN_CONTAINER, 'brd', { protect })).disks).to.eql(['ram0', 'ram1']);
+    expect((await unloadBehind(IN_CONTAINER, 'brd', { protect })).disks).to.eql(['ram0', 'ram1']);
     await expectGone('brd', { protect: ['interfaces'] });
   });
 
@@ -243,6 +282,15 @@ suite('protect, during an unload,', () => {
     expect((await done).stdout).to.include("interrupted while waiting for 'e1000', which is protected because of eth0");
   });
 
+  it('has nothing to protect in a holder that another caller is unloading', async () => {
+    for (let round = 0; round < 30; round++) {
+      modprobe('vfat', 'msdos');
+      const others = ['vfat', 'msdos'].map((name) => deleteModule(name).catch(() => undefined));
+      expect((await unloadModule('fat', { protect, holders: true })).unloaded).to.include('fat');
+      await Promise.all(others);
+    }
+  });
+
   it('leaves other errors as they are: not loaded, built in, and no privilege', async () => {
     liveCard();
     addNamespace();
@@ -252,14 +300,14 @@ suite('protect, during an unload,', () => {
     });
     expect(await failureOf(unloadModule('pcieportdrv', { protect }))).to.include({ code: 'ENOENT' });
     expect(await failureOf(unloadModule('printk', { protect }))).to.include({ reason: 'builtin' });
-    expect(await behind(AS_NOBODY, 'e1000', { protect, wait: 1e9 })).to.include({ reason: 'no-capability' });
-    expect((await behind(AS_NOBODY, 'e1000', { protect, dryRun: true })).interfaces).to.eql(['eth0']);
+    expect(await unloadBehind(AS_NOBODY, 'e1000', { protect, wait: 1e9 })).to.include({ reason: 'no-capability' });
+    expect((await unloadBehind(AS_NOBODY, 'e1000', { protect, dryRun: true })).interfaces).to.eql(['eth0']);
   });
 });
 
 suite('protect, with parts of /sys or /proc hidden,', () => {
   async function expectUnread(prefix, name, path, more = {}) {
-    const { name: kind, message } = await behind(prefix, name, { protect, force: true, ...more });
+    const { name: kind, message } = await unloadBehind(prefix, name, { protect, force: true, ...more });
     expect(kind).to.equal('ModuleProtectedError');
     expect(message).to.match(new RegExp(`: ${path}.* cannot be read`));
     expect(loaded()).to.include(name);
@@ -285,16 +333,41 @@ suite('protect, with parts of /sys or /proc hidden,', () => {
 
   it("checks a network adapter's interface without /proc/modules", async () => {
     liveCard();
-    const unload = () => behind(PIDS_ONLY, 'e1000', { protect: ['interfaces'] });
+    const unload = () => unloadBehind(PIDS_ONLY, 'e1000', { protect: ['interfaces'] });
     expect((await unload()).interfaces).to.eql(['eth0']);
     ip('link set eth0 down');
     expect((await unload()).unloaded).to.eql(['e1000']);
   });
+});
 
-  it('reads no module or device information from /sys or /proc when the option is not set', async () => {
-    modprobe('e1000');
+suite('among many disks and interfaces, the unload of a module that has neither', () => {
+  async function pathsReadFor(name, options) {
+    run('modprobe', 'brd', 'rd_nr=20');
+    run('modprobe', 'dummy', 'numdummies=20');
+    modprobe(name);
     const { prefix, text } = tracing(undefined, '%file,delete_module');
-    expect((await behind(prefix, 'e1000', {})).unloaded).to.eql(['e1000']);
-    expect(text()).not.to.match(/\/sys\/(module|block|bus|class|devices\/virtual)|\/proc\/modules|modules\.alias/);
+    expect((await unloadBehind(prefix, name, options)).unloaded).to.eql([name]);
+    return (
+      text().match(
+        /(?<=")(\/sys\/(module|block|bus|class|devices\/virtual)|\/proc\/modules|\S*modules\.alias)[^"]*/g,
+      ) ?? []
+    );
+  }
+
+  it("reads only the module's own directory in /sys by default", async () => {
+    expect((await pathsReadFor('nls_utf8', {})).filter((path) => !path.startsWith('/sys/module/nls_utf8/'))).to.eql([]);
+  });
+
+  it('examines no disk by default, also if the module drives a device', async () => {
+    expect((await pathsReadFor('e1000', {})).join()).not.to.match(/block|virtual|alias/);
+  });
+
+  it('reads no module or device information with allowDiskLoss', async () => {
+    expect(await pathsReadFor('e1000', { allowDiskLoss: true })).to.eql([]);
+  });
+
+  it('examines only one of the disks, and none of the interfaces, with protect', async () => {
+    const paths = (await pathsReadFor('nls_utf8', { protect })).join();
+    expect(new Set(paths.match(/(?<=virtual\/\w+\/)\w+/g)).size).to.equal(1);
   });
 });

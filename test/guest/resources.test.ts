@@ -1,10 +1,11 @@
+import { spawnSync } from 'node:child_process';
 import { existsSync, realpathSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule, getModule, unloadModule, unloadModules } from 'linux-delete-module';
 import { until } from '../support/common';
 import { hold, load, loaded, modprobe, run, suite } from './support/kernel';
 import { ip } from './support/network';
-import { command, hiding, inNode } from './support/processes';
+import { command, declaringLinkOf, hiding, inNode } from './support/processes';
 
 const nicName = () => realpathSync('/sys/class/net/eth0/device').split('/').pop();
 
@@ -118,9 +119,7 @@ suite('a dry run', () => {
     modprobe('dummy');
     load('dummy_base', 'dummy_grabber');
     ip('link add d0 up type dummy');
-    const declare = 'cd /lib/modules; mkdir "$(uname -r)"; cd *; echo alias rtnl-link-x dummy_base >modules.alias';
-    const prefix = [...hiding('/lib/modules'), 'sh', '-ec', `${declare}; exec "$@"`, 'sh'];
-    const [dry, real] = await inNode(prefix, async ({ unloadModules }) => [
+    const [dry, real] = await inNode(declaringLinkOf('dummy_base'), async ({ unloadModules }) => [
       await unloadModules(['dummy', 'dummy_grabber'], { dependencies: true, dryRun: true }),
       await unloadModules(['dummy', 'dummy_grabber'], { dependencies: true }),
     ]);
@@ -152,5 +151,58 @@ suite('a dry run', () => {
     const real = await unloadModule('ip_vs_rr', { dependencies: true });
     expect(real).to.have.keys('unloaded', 'missing');
     expect(real.unloaded).to.have.members([...unloaded, ...mayUnload]);
+  });
+});
+
+suite('a display', () => {
+  for (const driver of ['bochs', 'virtio_gpu']) {
+    it(`is listed for ${driver} by explainModule, --why and -n, and is removed with it`, async () => {
+      modprobe('e1000', driver);
+      expect((await explainModule(driver)).modules[0].displays).to.eql(['fb0']);
+      expect((await explainModule('e1000')).modules[0]).not.to.have.property('displays');
+      for (const flag of ['--why', '-n']) {
+        expect((await command(flag, driver)).stdout).to.include('  - unloading it removes these displays: fb0\n');
+      }
+      await unloadModule(driver);
+      expect(existsSync('/sys/class/graphics/fb0')).to.equal(false);
+    });
+  }
+
+  it('is listed by the name of its card if it has no framebuffer, unless no monitor can be connected', async () => {
+    run('modprobe', 'drm_kms_helper', 'fbdev_emulation=0');
+    modprobe('bochs', 'vgem');
+    expect((await explainModule('bochs')).modules[0].displays).to.eql(['card0']);
+    expect((await explainModule('vgem')).modules[0]).not.to.have.property('displays');
+  });
+
+  it('keeps its driver from being unloaded as a dependency', async () => {
+    load('dummy_screen', 'dummy_screen_holder');
+    expect(getModule('dummy_screen').refCount).to.equal(1);
+    for (const dryRun of [true, false]) {
+      const result = await unloadModule('dummy_screen_holder', { dependencies: true, dryRun });
+      expect(result).to.eql({ unloaded: ['dummy_screen_holder'], missing: [] });
+    }
+  });
+});
+
+suite("a firewall's default policy", () => {
+  it('survives an unload with dependencies, and is lost if nf_tables itself is named', async () => {
+    const passes = () => spawnSync('/busybox/ping', ['-c1', '-W1', '127.0.0.1']).status === 0;
+    modprobe('nft_limit');
+    run('nft', 'add table ip t; add chain ip t input { type filter hook input priority 0; policy drop; }');
+    expect(passes()).to.equal(false);
+    expect((await command('-n', '--dependencies', 'nft_limit')).stdout).to.equal('would unload nft_limit\n');
+    expect((await command('-v', '--dependencies', 'nft_limit')).stdout).to.equal('unloaded nft_limit\n');
+    expect(passes()).to.equal(false);
+    await unloadModule('nf_tables', { wait: 60000 });
+    expect(passes()).to.equal(true);
+  });
+
+  it('is lost if the module of its legacy table is named, which leaves the core loaded', async () => {
+    modprobe('iptable_filter');
+    run('iptables-legacy', '-P', 'FORWARD', 'DROP');
+    expect((await unloadModule('iptable_filter', { dependencies: true })).unloaded).to.eql(['iptable_filter']);
+    modprobe('iptable_filter');
+    expect(run('iptables-legacy', '-S')).to.include('-P FORWARD ACCEPT');
   });
 });

@@ -17,6 +17,7 @@ MODULE_DESCRIPTION("A dummy for the tests of linux-delete-module");
 	EXPORT_SYMBOL(name)
 
 void dummy_adapter_use(void);
+void dummy_screen_use(void);
 void dummy_sriov_use(void);
 void dummy_base_use(void);
 void dummy_left_use(void);

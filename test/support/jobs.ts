@@ -40,7 +40,7 @@ export const someInterface = fc
   .map(([link, removedWith, idle]) => ({ kind: 'interface', removedWith, idle, ...link }));
 const resources = fc.oneof(
   someInterface,
-  fc.record({ kind: fc.constantFrom('disk', 'input', 'child device'), removedWith }),
+  fc.record({ kind: fc.constantFrom('disk', 'input', 'display', 'child device'), removedWith }),
 );
 
 /** Returns an arbitrary for the argument of `modelKernel`. Any field can be overridden with an arbitrary or a value. */

@@ -6,7 +6,16 @@ import { O_TRUNC } from '../../lib/syscall/flags';
 
 const { ENOENT, ENOSYS, EAGAIN, EBUSY } = constants.errno;
 
-export const PART_OF = { disk: 'disks', interface: 'interfaces', 'hidden interface': 'interfaces' };
+export const PART_OF = {
+  disk: 'disks',
+  'used disk': 'disks in use',
+  'possibly used disk': 'disks in use',
+  interface: 'interfaces',
+  'hidden interface': 'interfaces',
+  input: 'devices',
+  display: 'devices',
+  'child device': 'devices',
+};
 
 /**
  * Creates a simulated kernel with its own clock. The result's `system` can be passed to a `Job`, and its other members
@@ -93,7 +102,7 @@ export function modelKernel({
    */
   function resourceReader() {
     const known = new Map();
-    return (name, parts = ['disks', 'interfaces']) => {
+    return (name, parts) => {
       if (known.size === 0) {
         kernel.looks++;
         kernel.clock += lookTakes;
@@ -101,7 +110,8 @@ export function modelKernel({
       const isAbsent = !loaded.has(name) && (showsProc || showsSys);
       const all = showsSys ? resourcesOf(name) : [{ kind: 'unreadable', path: '/sys', removedWith: [] }];
       if (!known.has(name)) known.set(name, isAbsent ? [] : all);
-      return known.get(name).filter(({ kind }) => !PART_OF[kind] || parts.includes(PART_OF[kind]));
+      const reportsUnreadable = parts.some((part) => part !== 'disks in use');
+      return known.get(name).filter(({ kind }) => (PART_OF[kind] ? parts.includes(PART_OF[kind]) : reportsUnreadable));
     };
   }
 

@@ -75,6 +75,60 @@ describe('guarantee 6: an unload with protect', () => {
   });
 });
 
+describe('guarantee 6: an unload that waits', () => {
+  it('does not remove an interface that was up until one of its own unloads brought it down', () => {
+    const expectOfSpared = mustReach();
+    const quiet = laden({ hidden: [], unseenLinks: [], trouble: TROUBLE.any });
+    return forAllAsync(quiet, requests({ protect: ['interfaces'], wait: 5000 }), async (machine, request) => {
+      const start = modelKernel(machine);
+      const { unloaded } = await runOn(machine, request);
+      const kept = request.names.filter((name) => isKept(start, name, request.protect));
+      for (const name of kept) expectOfSpared(unloaded).not.to.include(name);
+    });
+  });
+});
+
+describe('guarantee 6: a disk that is in use', () => {
+  const usedDisk = fc.record({
+    kind: fc.constantFrom('used disk', 'possibly used disk'),
+    removedWith: someNames.map((all) => all.slice(0, 2)),
+  });
+  const withUsedDisk = (more) => machines({ resources: fc.tuple(usedDisk), hidden: [], ...more });
+  const anyProtect = fc.constantFrom(undefined, [], ['disks'], ['interfaces']);
+  const IN_USE = ['disks in use'];
+
+  it('is never removed, and no holder is unloaded for a request that would remove it, whatever the options', () => {
+    const expectOfRefused = mustReach();
+    const withoutDependencies = requests({ protect: anyProtect, dependencies: false });
+    return forAllAsync(withUsedDisk(), withoutDependencies, async (machine, request) => {
+      const start = modelKernel(machine);
+      const trees = request.names.map((name) => goingFor(start, name, request.holders));
+      const free = trees.filter((tree) => !tree.some((name) => isKept(start, name, IN_USE)));
+      const { unloaded, errors } = await runOn(machine, request);
+      expect(free.flat()).to.include.members(unloaded);
+      if (free.length < trees.length) expectOfRefused(errors).to.have.length.of.at.least(trees.length - free.length);
+    });
+  });
+
+  it('makes no difference with allowDiskLoss, or if /sys is hidden', () =>
+    forAllAsync(withUsedDisk(), requests({ dependencies: false }), fc.boolean(), async (machine, request, allows) => {
+      const sameMachine = { ...machine, hidden: allows ? [] : ['sys'] };
+      const { unloaded } = await runOn(sameMachine, { ...request, allowDiskLoss: allows });
+      expect(unloaded).to.eql((await runOn({ ...sameMachine, resources: [] }, request)).unloaded);
+    }));
+
+  it("leaves the kernel's own error as it is, if the kernel refuses before anything is unloaded", () => {
+    const expectOfError = mustReach();
+    const one = requests({ names: someNames.map((all) => all.slice(0, 1)), force: false, bestEffort: false, wait: 0 });
+    return forAllAsync(withUsedDisk(), one, async (machine, request) => {
+      const before = await runOn(machine, { ...request, allowDiskLoss: true });
+      if (before.errors.length === 0 || before.unloaded.length > 0) return;
+      const asJson = ({ errors }) => errors.map((error) => error.toJSON());
+      expectOfError(asJson(await runOn(machine, request))).to.eql(asJson(before));
+    });
+  });
+});
+
 describe('protect scans /sys', () => {
   const names = Array.from({ length: 100 }, (_, index) => `m${index}`);
   const modules = names.map((name) => module(name, []));
@@ -86,10 +140,9 @@ describe('protect scans /sys', () => {
     expect(looks).to.eql(names.map((_, index) => index + 2));
   });
 
-  it('only if the option is set and not empty', async () => {
+  it('for idle disks only if the option is set and not empty', async () => {
     for (const protect of [undefined, []]) {
-      const { unloaded, kernel } = await runOn({ modules, resources }, { names, protect });
-      expect({ unloaded, looks: kernel.looks }).to.eql({ unloaded: names, looks: 0 });
+      expect((await runOn({ modules, resources }, { names, protect })).unloaded).to.eql(names);
     }
   });
 

@@ -45,18 +45,20 @@ const FEATURES = words('ssse3 sse4.1 sse4.2 popcnt avx avx2 fma f16c bmi1 bmi2 a
 const EMULATED_X64 = ['-accel', 'tcg,thread=single', '-cpu', ['qemu64', ...FEATURES].join(',+')];
 
 const disk = (name: string) => `-blockdev null-co,node-name=${name},size=16777216,read-zeroes=on`;
+/** Like `disk`, but the disk keeps what is written to it until the VM exits. */
+const keptDisk = (name: string) => `-drive if=none,id=${name},driver=null-co,size=16777216,read-zeroes=on,snapshot=on`;
 
 /**
  * The emulated devices of the standard x64 guest VM. Each device is unused until a test loads its driver. The network
- * adapters are not connected to anything. The disks read as zeros and discard writes, except for the USB stick, which
- * keeps its data until the VM exits.
+ * adapters are not connected to anything. The disks read as zeros and discard writes, except for the USB stick and the
+ * NVMe disk, which keep their data until the VM exits.
  */
 const HARDWARE = words(`
   -audiodev none,id=sound -device intel-hda -device hda-duplex,audiodev=sound
   -device e1000,romfile= -device virtio-net-pci,romfile=
-  ${disk('nvme')} -device nvme,drive=nvme,serial=1
+  ${keptDisk('nvme')} -device nvme,drive=nvme,serial=1
   ${disk('virtio')} -device virtio-blk-pci,drive=virtio
-  -drive if=none,id=stick,driver=null-co,size=16777216,read-zeroes=on,snapshot=on
+  ${keptDisk('stick')}
   -device qemu-xhci,p2=12,p3=12 -device usb-storage,drive=stick -device usb-tablet -device usb-kbd -device usb-net
   -device virtio-gpu-pci -device virtio-serial-pci -device virtserialport,name=port
   -device ipmi-bmc-sim,id=bmc -device isa-ipmi-kcs,bmc=bmc
@@ -97,7 +99,7 @@ const WIDE_HARDWARE = words(`
       (host, i) => `${disk(`s${i}`)} -device ${host},id=s${i},addr=${14 + i} -device scsi-hd,bus=s${i}.0,drive=s${i}`,
     )
     .join(' ')}
-  -drive if=none,id=card,driver=null-co,size=16777216,read-zeroes=on,snapshot=on
+  ${keptDisk('card')}
   -device sdhci-pci,bus=more,addr=4 -device sd-card,drive=card
   -device pci-serial,bus=more,addr=5 -device tpci200,bus=more,addr=6 -device ipoctal232
   -device cirrus-vga,addr=1e,romfile= -device qxl,bus=more,addr=7

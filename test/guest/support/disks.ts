@@ -1,12 +1,49 @@
 import { writeFileSync } from 'node:fs';
-import { modprobe, run, untilDisk } from './kernel';
+import { expect } from 'chai';
+import { explainModule } from 'linux-delete-module';
+import { addNvmePort, connectNvme } from './configfs';
+import { modprobe, run, untilDisk, untilOpenable } from './kernel';
+import { expectGone, expectRefused } from './protect';
 import { mount } from './users';
 
-/** Formats and mounts the USB stick, /dev/sda. Returns a function that writes to it, and throws if the write fails. */
-export async function mountUsbDisk() {
-  modprobe('sd_mod', 'xhci_pci', 'usb_storage', 'vfat', 'nls_cp437', 'nls_ascii');
+/** Loads the drivers of the USB stick, and returns the path of its device node. */
+export async function addUsbDisk() {
+  modprobe('sd_mod', 'xhci_pci', 'usb_storage');
   await untilDisk();
-  run('/busybox/mkdosfs', '/dev/sda');
-  const { path } = mount('vfat', '/dev/sda');
+  return '/dev/sda';
+}
+
+/** Connects a multipath NVMe disk over TCP. It gets the given name if no other NVMe disk is added at the same time. */
+export async function addTcpDisk(device = '/dev/nvme0n1') {
+  addNvmePort('tcp');
+  connectNvme('tcp');
+  await untilOpenable(device);
+  return device;
+}
+
+export function formatAsFat(device) {
+  modprobe('vfat', 'nls_cp437', 'nls_ascii');
+  run('/busybox/mkdosfs', device);
+  return device;
+}
+
+/** Formats and mounts a disk. Returns a function that writes to it, and throws if the write fails. */
+export function mountAsFat(device) {
+  const { path } = mount('vfat', formatAsFat(device));
   return () => writeFileSync(`${path}/file`, 'text', { flush: true });
+}
+
+/** Formats and mounts the USB stick, /dev/sda. Returns a function that writes to it, and throws if the write fails. */
+export const mountUsbDisk = async () => mountAsFat(await addUsbDisk());
+
+/** Asserts that an unload without `protect` is refused because of these disks, and returns the error. */
+export const expectInUse = (name, fields, options = {}) =>
+  expectRefused(name, fields, { protect: undefined, ...options });
+
+/** Asserts that a module has this disk, that the disk does not count as in use, and that a plain unload succeeds. */
+export async function expectIdle(name, disk) {
+  const [entry] = (await explainModule(name)).modules;
+  expect(entry.disks).to.include(disk);
+  expect(entry).not.to.have.any.keys('disksInUse', 'uncertainDisks');
+  await expectGone(name, { protect: undefined });
 }

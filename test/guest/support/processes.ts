@@ -43,6 +43,23 @@ export const IN_CONTAINER = afterMounting(
   ['-t sysfs sys /sys', '-t tmpfs none /lib/modules'],
 );
 
+/** Like `IN_CONTAINER`, but the host's mounts on /mnt and below /tmp/mount-* are not visible either. */
+export const WITHOUT_HOST_MOUNTS = [
+  ...IN_CONTAINER,
+  ...['sh', '-c', '/busybox/umount -l /mnt /tmp/mount-* 2>/dev/null; exec "$@"', 'sh'],
+];
+
+/** Returns a prefix under which modules.alias says only that this module provides a type of network interface. */
+export const declaringLinkOf = (module) => [
+  ...hiding('/lib/modules'),
+  ...['sh', '-ec', 'cd /lib/modules; mkdir "$(uname -r)"; cd *; echo alias rtnl-link-x "$0" >modules.alias; exec "$@"'],
+  module,
+];
+
+/** Calls unloadModule in a child process under `prefix`, and returns its result or its error. */
+export const unloadBehind = (prefix, ...args) =>
+  inNode(prefix, ({ unloadModule }, name, options) => unloadModule(name, options).catch((error) => error), ...args);
+
 let traces = 0;
 
 /**
