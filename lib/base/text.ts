@@ -1,4 +1,7 @@
-/** Matches control characters, invisible characters, and characters that change the direction of text. */
+/**
+ * Matches control characters, and the common characters that are invisible or change the direction of text. Rarer ones,
+ * such as the soft hyphen and the Arabic letter mark, are not matched.
+ */
 const UNPRINTABLE = /[\p{Cc}\u200b-\u200f\u2028-\u202e\u2066-\u2069\ufeff]/gu;
 
 /**

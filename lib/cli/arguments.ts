@@ -92,13 +92,18 @@ function milliseconds(option: string, text: string | undefined, most: number): n
  * weaken an earlier one.
  */
 function protectedCategories(lists: string[] = []): Category[] {
+  // In `--protect disks, interfaces`, the shell ends the value after the comma.
+  if (lists.some((list) => /,(\s|$)|\s,/.test(list))) {
+    throw usageError(
+      `remove the space next to the comma in the value of --protect, as in --protect ${CATEGORIES.join(',')}`,
+    );
+  }
   return lists
     .flatMap((list) => list.split(','))
     .map((word) => {
       const category = CATEGORIES.find((one) => one === word);
-      if (!category)
-        throw usageError(`--protect takes ${CATEGORIES.join(', ')} or ${CATEGORIES.join(',')}, not ${quote(word)}`);
-      return category;
+      if (category) return category;
+      throw usageError(`--protect takes ${CATEGORIES.join(', ')} or ${CATEGORIES.join(',')}, not ${quote(word)}`);
     });
 }
 
@@ -143,7 +148,8 @@ function describeBadDash(argument: string): string | undefined {
 
 /**
  * Rejects an option that has a typographic dash, or a space after its dash. Otherwise a mistyped `-n` or `--protect`
- * would be taken for a module name, and the other modules would be unloaded without that safeguard.
+ * would be taken for a module name, and the other modules would be unloaded without that safeguard. A space after two
+ * dashes, as in `-- dry-run`, is not caught, because `--` by itself ends the options.
  */
 function checkDashes(args: string[]): void {
   for (const argument of beforeTerminator(args)) {
@@ -169,9 +175,23 @@ function checkKnown(args: string[]): void {
   }
 }
 
+/**
+ * Rejects one of our own options after `--`, where it would be taken for a module name. npm needs `--` before a script's
+ * options, so people type `-- --dry-run NAME` out of habit, and that must not unload NAME.
+ */
+function checkNoLateOption(args: string[]): void {
+  for (const argument of args.slice(beforeTerminator(args).length + 1)) {
+    const [token] = parseArgs({ args: [argument], options: OPTIONS, strict: false, tokens: true }).tokens;
+    if (token?.kind === 'option' && Object.hasOwn(OPTIONS, token.name)) {
+      throw usageError(`${quote(argument)} comes after --, so it would be taken for a module name; remove the --`);
+    }
+  }
+}
+
 export function parseCommand(args: string[]): Command {
   checkDashes(args);
   checkKnown(args);
+  checkNoLateOption(args);
   const {
     values,
     positionals: names,

@@ -1,9 +1,7 @@
 // Formats the detail lines that the command prints under a module: its likely users, and what unloading it would
 // remove.
 import { shortList } from '../base/text';
-import type { ResourceReport } from '../explain/resource-report';
-import type { UserScan } from '../explain/find-users';
-import type { ExplainedModule, ModuleUser } from '../index';
+import type { ExplainedModule, ModuleUser, ModuleUsers } from '../index';
 import { describeCgroup } from './cgroup';
 
 function describeUser(user: ModuleUser): string {
@@ -42,22 +40,19 @@ function describeEach(users: ModuleUser[]): string[] {
  * The warning deliberately suggests no command. A command to disarm a watchdog must open its device, and if someone ran
  * that command later or on the wrong device, it would start a stopped watchdog.
  */
-export function watchdogWarnings(users: ModuleUser[], watchdogPids: number[]): string[] {
-  const pids = new Set(users.flatMap((user) => (user.type === 'process' ? user.pid : [])));
-  return [...pids]
-    .filter((pid) => watchdogPids.includes(pid))
-    .map(
-      (pid) =>
-        `warning: process ${pid} has a watchdog open, and killing it can reset the machine; ` +
-        'follow its documentation to stop it in a way that disarms the watchdog',
-    );
+export function watchdogWarnings(users: ModuleUser[]): string[] {
+  const pids = new Set(users.flatMap((user) => (user.type === 'process' && user.watchdog ? user.pid : [])));
+  return [...pids].map(
+    (pid) =>
+      `warning: process ${pid} has a watchdog open, and killing it can reset the machine; ` +
+      'follow its documentation to stop it in a way that disarms the watchdog',
+  );
 }
 
-export function describeUsers(module: string, scan: UserScan): string[] {
-  const { users, unseen, hint } = scan.usersFor(module);
+export function describeUsers({ users, unseen, hint }: ModuleUsers): string[] {
   return [
     ...(users.length > 0 ? describeEach(users) : ['no likely user found']),
-    ...watchdogWarnings(users, scan.watchdogPids),
+    ...watchdogWarnings(users),
     ...(hint === undefined ? [] : [`hint: ${hint}`]),
     ...(unseen === undefined ? [] : [`the search was incomplete, so there may be more users: ${unseen}`]),
   ];
@@ -80,23 +75,23 @@ function withStates(interfaces: ExplainedModule['interfaces']): string[] {
 }
 
 /** Returns the names of a module's disks. Those that are in use are marked, and come first in case the list is cut. */
-function markedDisks({ disks = [], disksInUse = [], uncertainDisks = [] }: ResourceReport['fields']): string[] {
+function markedDisks({ disks = [], disksInUse = [], uncertainDisks = [] }: ExplainedModule): string[] {
   const marked = disksInUse.map((disk) => `${disk} (${uncertainDisks.includes(disk) ? 'may be in use' : 'in use'})`);
   return [...marked, ...disks.filter((disk) => !disksInUse.includes(disk))];
 }
 
 /** Returns a warning if unloading the module could delete network interfaces that we are unable to list. */
-function describeUnlisted({ fields, mayHaveHiddenUppers }: ResourceReport): string[] {
-  if (fields.hiddenInterfaces && !fields.possibleInterfaces) return [OWNED_ELSEWHERE];
-  return mayHaveHiddenUppers ? [STACKED_ELSEWHERE] : [];
+function describeUnlisted(module: ExplainedModule): string[] {
+  if (module.hiddenInterfaces && !module.possibleInterfaces) return [OWNED_ELSEWHERE];
+  return module.hiddenStackedInterfaces ? [STACKED_ELSEWHERE] : [];
 }
 
-export function describeResources(report: ResourceReport): string[] {
-  const { devices, interfaces, possibleInterfaces, displays = [], inputDevices = [] } = report.fields;
+export function describeResources(module: ExplainedModule): string[] {
+  const { devices, interfaces, possibleInterfaces, displays = [], inputDevices = [] } = module;
   const inputs = inputDevices.map(({ name, label }) => `${name} (${label})`);
   return [
     ...listed('it drives these devices', devices),
-    ...listed('unloading it removes these disks', markedDisks(report.fields)),
+    ...listed('unloading it removes these disks', markedDisks(module)),
     ...listed('unloading it removes these displays', displays),
     ...listed('unloading it removes these input devices', inputs),
     ...listed('unloading it deletes these network interfaces', withStates(interfaces)),
@@ -104,6 +99,6 @@ export function describeResources(report: ResourceReport): string[] {
       'unloading it might delete these network interfaces, whose driver is unknown',
       withStates(possibleInterfaces ?? []),
     ),
-    ...describeUnlisted(report),
+    ...describeUnlisted(module),
   ];
 }

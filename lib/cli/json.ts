@@ -1,5 +1,10 @@
-import { DeleteModuleError, ModuleInUseError, ModuleProtectedError, type UnloadJson } from '../index';
-import { codeOf } from '../base/files';
+import {
+  DeleteModuleError,
+  ModuleInUseError,
+  ModuleProtectedError,
+  type UnloadFailure,
+  type UnloadJson,
+} from '../index';
 
 export type ErrorJson = UnloadJson['errors'][number];
 
@@ -9,11 +14,15 @@ export type ErrorJson = UnloadJson['errors'][number];
  */
 export function errorToJson(error: Error): ErrorJson {
   const { name, message } = error;
-  if (!(error instanceof DeleteModuleError)) return { name, message, code: codeOf(error) };
+  if (!(error instanceof DeleteModuleError)) {
+    const { code, inFlight, waitingFor } = error as Partial<UnloadFailure>;
+    return { name, message, code, inFlight, waitingFor: waitingFor?.map(errorToJson) };
+  }
   const { syscall, code, errno, module, flags, reason, requested } = error;
   const refusal: ErrorJson = { name, message, syscall, code, errno, module, flags, reason, requested };
   if (!(error instanceof ModuleInUseError)) return refusal;
-  const inUse: ErrorJson = { ...refusal, holders: error.holders, refCount: error.refCount };
+  const { holders, refCount, keepsItselfLoaded } = error;
+  const inUse: ErrorJson = { ...refusal, holders, refCount, keepsItselfLoaded };
   if (!(error instanceof ModuleProtectedError)) return inUse;
   const { disks, uncertainDisks, interfaces, hiddenInterfaces } = error;
   return { ...inUse, disks, uncertainDisks, interfaces, hiddenInterfaces };

@@ -1,72 +1,60 @@
 import { isUnloadFailure, type UnloadFailure, unloadModules, type UnloadProgress, type UnloadResult } from '../index';
 import { quote } from '../base/text';
 import { AbortError } from '../isolate/abort';
-import { aliasDescriber } from '../modules/aliases';
 import type { UnloadCommand } from './arguments';
-import { printError, print } from './output';
-import { reportAsJson, reportAsText } from './report';
+import { print } from './output';
+import { investigate, reportAsJson, reportAsText } from './report';
 import { onInterruption } from './signals';
-import { Waiting } from './waiting';
+import { describeWait, StatusLine } from './waiting';
 
-/** Runs the unload and shows its progress. Ctrl-C or the `--timeout` limit aborts it. */
+/** Runs the unload and shows its progress. */
 async function run(
   { names, options, timeout, verbose }: UnloadCommand,
   json: boolean,
-  limit?: AbortSignal,
+  signal: AbortSignal,
 ): Promise<UnloadResult | UnloadFailure> {
-  const controller = new AbortController();
-  limit?.addEventListener('abort', () => {
-    controller.abort(`timed out after ${String(timeout)} ms`);
-  });
-  const releaseSignals = onInterruption(() => controller.abort('interrupted'));
-
-  const waiting = new Waiting();
+  const status = new StatusLine();
   const onProgress = (progress: UnloadProgress): void => {
-    waiting.clearLine();
+    status.clearLine();
     if (progress.type === 'unloaded' && verbose && !json) print(`unloaded ${progress.module}`);
-    waiting.note(progress);
+    status.note(progress);
   };
 
   try {
-    return await unloadModules(names, {
-      ...options,
-      isolate: timeout !== undefined,
-      signal: controller.signal,
-      onProgress,
-    });
+    return await unloadModules(names, { ...options, isolate: timeout !== undefined, signal, onProgress });
   } catch (failure) {
     if (!isUnloadFailure(failure)) throw failure;
-    if (failure.name !== 'AbortError') return failure;
-    const message = describeAbort(failure, waiting.describe(quote));
-    return Object.assign(new AbortError(controller.signal, failure.inFlight, message), failure);
+    if (failure.code !== 'ABORT_ERR') return failure;
+    return Object.assign(new AbortError(signal, undefined, describeAbort(failure)), failure);
   } finally {
-    waiting.end();
-    releaseSignals();
+    status.end();
   }
 }
 
-function describeAbort({ cause, inFlight }: UnloadFailure, waiting: string | undefined): string {
+function describeAbort({ cause, inFlight, waitingFor: [wait] = [] }: UnloadFailure): string {
   if (inFlight !== undefined)
     return `${String(cause)}; the system call for ${quote(inFlight)} has not returned, so that module may still get unloaded`;
-  return waiting === undefined ? String(cause) : `${String(cause)} while ${waiting}`;
+  return wait ? `${String(cause)} while ${describeWait(wait, quote)}` : String(cause);
 }
 
-/**
- * Prints a warning if the user gave an alias, such as `fs-vfat`, instead of a module's name. With `--ignore-missing`,
- * the command would otherwise succeed silently while the module that the user meant stays loaded.
- */
-function warnOfAliases(missing: string[]): void {
-  const aliasOf = aliasDescriber();
-  for (const name of missing) {
-    const hint = aliasOf(name);
-    if (hint) printError(`${quote(name)} is not loaded (${hint})`);
-  }
-}
+const INTERRUPTED = 'interrupted';
 
 export async function unload(command: UnloadCommand, json: boolean): Promise<number> {
-  const limit = command.timeout === undefined ? undefined : AbortSignal.timeout(command.timeout);
-  const outcome = await run(command, json, limit);
-  warnOfAliases(outcome.missing);
-  await (json ? reportAsJson(outcome, limit) : reportAsText(outcome, command, limit));
+  // Ctrl-C and `--timeout` abort the unload, or the search for users that follows it. The result is printed either way.
+  const controller = new AbortController();
+  const { signal } = controller;
+  const { timeout } = command;
+  if (timeout !== undefined) setTimeout(() => controller.abort(`timed out after ${timeout} ms`), timeout).unref();
+  const releaseSignals = onInterruption(() => controller.abort(INTERRUPTED));
+
+  let outcome = await run(command, json, signal);
+  const findings = investigate(outcome, command, signal).finally(releaseSignals);
+  // A dry run that was interrupted must not look like a success, or a script would go on to the real unload.
+  if (command.options.dryRun && !(outcome instanceof Error)) {
+    await findings;
+    if (signal.reason === INTERRUPTED) outcome = Object.assign(new AbortError(signal, undefined, INTERRUPTED), outcome);
+  }
+  if (json) reportAsJson(outcome, await findings);
+  else await reportAsText(outcome, command, findings);
   return outcome instanceof Error ? 1 : 0;
 }

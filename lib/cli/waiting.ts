@@ -1,39 +1,30 @@
-import type { UnloadProgress } from '../index';
+import { getModule, type UnloadProgress } from '../index';
+import { ignoringErrors } from '../base/files';
 import { shortList } from '../base/text';
-import { readRefCount } from '../kernel/sys-module';
 import { showStatus } from './output';
 
-function protectedBy({ disks = [], interfaces = [], hiddenInterfaces }: UnloadProgress): string {
+/**
+ * Returns a phrase such as "waiting for vfat", or "waiting for e1000, which is protected because of eth0".
+ *
+ * @param wait A `waiting` event, or the error that caused the wait.
+ */
+export function describeWait(wait: Omit<UnloadProgress, 'type'>, formatName = (name: string) => name): string {
+  const { module, disks = [], interfaces = [], hiddenInterfaces } = wait;
   const names = [...disks, ...interfaces, ...(hiddenInterfaces ? ['interfaces that this process cannot see'] : [])];
-  return names.length > 0 ? `, which is protected because of ${shortList(names, 3)}` : '';
+  const cause = names.length > 0 ? `, which is protected because of ${shortList(names, 3)}` : '';
+  return `waiting for ${formatName(module)}${cause}`;
 }
 
-/** Tracks which modules the unload is waiting for, and shows that in a status line if stderr is a terminal. */
-export class Waiting {
-  /**
-   * Maps each module that is being waited for to the text to show after its name. The text is usually empty. For a
-   * module that `--protect` blocks, it is a phrase such as ", which is protected because of eth0".
-   */
-  readonly #modules = new Map<string, string>();
+/** Shows which module the unload is waiting for in a status line, if stderr is a terminal. */
+export class StatusLine {
+  /** The `waiting` event of each module that has not been unloaded yet. */
+  readonly #modules = new Map<string, UnloadProgress>();
   #ticker: NodeJS.Timeout | undefined;
   #seconds = 0;
 
-  /**
-   * Returns a phrase such as "waiting for vfat", or `undefined` if nothing is being waited for.
-   *
-   * The phrase names a single module, even if we are waiting for several. Our first choice is a module that is still in
-   * use. Our second choice is the module that `--protect` blocked most recently.
-   */
-  describe(formatName = (name: string) => name): string | undefined {
-    const modules = [...this.#modules];
-    const inUse = modules.find(([module, protection]) => !protection && readRefCount(module) !== 0);
-    const [name, cause = ''] = inUse ?? modules.findLast(([, protection]) => protection) ?? modules[0] ?? [];
-    return name && `waiting for ${formatName(name)}${cause}`;
-  }
-
   note(progress: UnloadProgress): void {
     const { type, module } = progress;
-    if (type === 'waiting') this.#modules.set(module, protectedBy(progress));
+    if (type === 'waiting') this.#modules.set(module, progress);
     if (type === 'unloaded') this.#modules.delete(module);
     if (this.#modules.size === 0) this.end();
     else if (process.stderr.isTTY) {
@@ -55,7 +46,17 @@ export class Waiting {
     this.#ticker = undefined;
   }
 
+  /**
+   * The line names a single module, even if we are waiting for several. Our first choice is a module that is still in
+   * use. Our second choice is the module that was most recently found to be protected.
+   */
   #show(): void {
-    showStatus(`${String(this.describe())} (${this.#seconds} s)`);
+    const waits = [...this.#modules.values()];
+    const isProtected = ({ disks }: UnloadProgress): boolean => disks !== undefined;
+    const inUse = waits.find(
+      (wait) => !isProtected(wait) && ignoringErrors(() => getModule(wait.module)?.refCount) !== 0,
+    );
+    const shown = inUse ?? waits.findLast(isProtected) ?? waits[0];
+    if (shown) showStatus(`${describeWait(shown)} (${this.#seconds} s)`);
   }
 }

@@ -43,11 +43,11 @@ export const soundCard: BackEnd = ({ read }) => {
 };
 
 /**
- * Finds the modules that an open audio device (an ALSA PCM) holds references to. The result always includes the module
- * of the sound card.
+ * Finds the modules that an open audio device (an ALSA PCM) holds references to. The result includes the module of the
+ * sound card, unless /proc/asound/modules is hidden or names none.
  *
- * If the sound card uses an audio DSP, the result also includes the DSP's module. We recognize two kinds of DSP:
- * - Sound Open Firmware. In sysfs, one of the sound card's parent devices is driven by a module called snd_sof_*.
+ * If the sound card uses an audio DSP, the result also includes the DSP's module, but only for these two kinds of DSP:
+ * - Sound Open Firmware. In sysfs, the next driver above the sound card's own belongs to a module called snd_sof_*.
  * - Intel's AVS. The sound card's module is called snd_soc_avs_*, and the DSP's module is always snd_soc_avs.
  */
 export const pcm: BackEnd = (device, context) => {

@@ -1,5 +1,6 @@
 // Decides which open devices, mounts and sockets to report as the users of each module. The candidates are checked
-// against the module's reference count, so that we do not report more users than the module can have.
+// against the module's reference count, if it has one, so that we do not report more open devices than the module can
+// have. Any number of processes or mounts may be reported for one device, and the number of sockets is not checked.
 import type { Context } from '../devices/back-ends';
 import type { Claims } from '../devices/claims';
 import type { DeviceEvidence } from '../devices/device-table';

@@ -107,11 +107,12 @@ const NETWORK: Cause[] = [
     see: `\`ip xfrm state\`, ${IN_EACH_NETWORK}`,
   },
   // The hints for vsock, CAN, TIPC and RxRPC sockets recommend `lsof`. The more usual tool, `ss`, would not be enough,
-  // because it supports only some of these protocols and omits sockets that are not bound.
+  // because it supports only some of these protocols and omits sockets that are not bound. `ss --vsock` would also load
+  // vsock_diag, which then keeps vsock loaded.
   {
     modules: /\/(vsock|vsock_loopback|vhost_vsock|vmw_vsock_\w+|hv_sock)$/,
     heldBy: 'a vsock socket',
-    see: '`lsof`, for "protocol: AF_VSOCK", and `ss -ap --vsock` for its address',
+    see: '`lsof`, for "protocol: AF_VSOCK"',
   },
   { modules: /\/can(_(raw|bcm|isotp|j1939))?$/, heldBy: 'a CAN socket', see: '`lsof`, for "protocol: CAN"' },
   { modules: /\/tipc$/, heldBy: 'a TIPC socket', see: '`lsof`, for "protocol: TIPC"' },
@@ -128,9 +129,16 @@ const NETWORK: Cause[] = [
   },
   { modules: /\/(af_alg|algif_\w+)$/, heldBy: 'an AF_ALG crypto socket', see: '`lsof`, for "protocol: ALG"' },
   {
-    modules: /\/(slcan|can327|slip|mkiss|6pack|ppp_async|ppp_synctty|n_hdlc|n_gsm|hci_uart|serport|pps_ldisc)$/,
+    modules: /\/(slcan|can327|slip|6pack|ppp_async|ppp_synctty|n_hdlc|n_gsm|hci_uart|pps_ldisc)$/,
     heldBy: 'a tty that uses its line discipline, which a program such as slcand, ldattach or pppd sets up',
     see: '/proc/tty/ldiscs for the number N of the line discipline; for the right tty, `stty -F TTY` prints "line = N" and `lsof TTY` names the program',
+  },
+  // `stty` fails on a tty that has one of these line disciplines.
+  {
+    modules: /\/(serport|mkiss)$/,
+    heldBy:
+      'a tty that uses its line discipline, which a program such as inputattach, kissattach or ldattach keeps open',
+    see: '`ps -ef`, for such a program and its tty',
   },
   // Most network interfaces hold no reference to their module. The following kinds are exceptions.
   { modules: /\/tun$/, heldBy: 'a persistent tun or tap interface', see: `\`ip tuntap show\`, ${IN_EACH_NETWORK}` },
@@ -190,6 +198,20 @@ const HIDDEN_MOUNTS = [
   'an unmounted file system that is still a layer of an overlay (see `findmnt -t overlay`)',
 ];
 
+/** Lists what the kernel's USB storage gadgets, NVMe targets and SCSI targets export. */
+const FIND_EXPORTS =
+  'grep -rs . /sys/class/udc/*/device/ /sys/kernel/config --include=file --include=device_path --include=info';
+
+/**
+ * The ways in which the kernel itself keeps a disk or a file open.
+ *
+ * @param what The thing that is open, such as "the disk".
+ */
+const keptOpenByKernel = (what: string): string[] => [
+  `a loop device that is attached to ${what} (see \`losetup -a\`)`,
+  `a USB storage gadget, an NVMe target or a SCSI target that exports ${what} (see \`${FIND_EXPORTS}\`)`,
+];
+
 /**
  * Returns the text of a hint about what can keep a disk's driver in use.
  *
@@ -199,6 +221,7 @@ const hiddenDiskUsers = (findCommand: string): string =>
   oneOf(
     `a deleted device node that is still open (see \`${findCommand}\`)`,
     ...HIDDEN_MOUNTS,
+    ...keptOpenByKernel('the disk'),
     'a disk that the kernel keeps open for another reason',
   );
 
@@ -228,7 +251,7 @@ const STORAGE: Cause[] = [
   {
     modules:
       /^(kernel\/fs\/.*)?\/(\w+fs\d?|nfsv\d|(v|ex)?fat|msdos|ext[234]|overlay|fuse|udf|9p|ceph|minix|vboxsf|hfsplus)$/,
-    heldBy: oneOf(...HIDDEN_MOUNTS),
+    heldBy: oneOf(...HIDDEN_MOUNTS, ...keptOpenByKernel('a file on such a mount')),
   },
   {
     modules: /\/(iscsi_tcp|ib_iser|be2iscsi|bnx2i|cxgb[34]i|qedi)$/,
@@ -254,6 +277,10 @@ const STORAGE: Cause[] = [
   {
     modules: /\/nvme(_core|_tcp|_rdma|_fc)?$/,
     heldBy: hiddenDiskUsers("find /proc/*/fd -lname '/dev/nvme* (deleted)' -o -lname '/dev/ng* (deleted)'"),
+  },
+  {
+    modules: /\/(mmc_block|nd_pmem)$/,
+    heldBy: hiddenDiskUsers("find /proc/*/fd -lname '/dev/mmcblk* (deleted)' -o -lname '/dev/pmem* (deleted)'"),
   },
 ];
 
@@ -298,9 +325,17 @@ const DISPLAYS: Cause[] = [
 ];
 
 const RUNNING_WATCHDOG =
-  'a watchdog that was closed without being stopped; it will reset the machine when its timeout ends, unless the ' +
-  'program that fed it is started again';
-const WATCHDOG_STATE = '/sys/class/watchdog/*/state, which is "active" for such a watchdog, and `dmesg`';
+  'a watchdog that is running although no process has it open; ' +
+  'if its state is "active", it was closed without being stopped, and it will reset the machine when its timeout ends, ' +
+  'unless the program that fed it is started again; ' +
+  'if its state is "inactive", it has been running since its driver was loaded, and it resets nothing as long as the ' +
+  'kernel feeds it, which shows as a timeleft that keeps going back up (softdog with soft_active_on_boot=1 is not fed); ' +
+  'unless its nowayout is 1, a watchdog daemon stops it when the daemon is started and then stopped in an orderly way';
+const WATCHDOG_STATE = '/sys/class/watchdog/*/state, the files timeleft and nowayout next to it, and `dmesg`';
+
+const SEQUENCER_CONNECTION =
+  'a connection between MIDI ports of the ALSA sequencer, which can outlive the program that made it';
+const SEQUENCER_CLIENTS = '/proc/asound/seq/clients, for "Connecting To" and "Connected From"';
 
 const OTHERS: Cause[] = [
   {
@@ -309,6 +344,7 @@ const OTHERS: Cause[] = [
     see: 'each refcnt above 1 in /proc/crypto',
   },
   { modules: /\/drivers\/watchdog\/|\/(softdog|\w+_wdt)$/, heldBy: RUNNING_WATCHDOG, see: WATCHDOG_STATE },
+  { modules: /\/snd_(virmidi|seq_dummy|seq_midi)$/, heldBy: SEQUENCER_CONNECTION, see: SEQUENCER_CLIENTS },
 ];
 
 /**
@@ -338,6 +374,7 @@ const RELATED_CAUSES: Cause[] = [
     heldBy: RUNNING_WATCHDOG,
     see: WATCHDOG_STATE,
   },
+  { relatedDependencies: ['snd_rawmidi'], heldBy: SEQUENCER_CONNECTION, see: SEQUENCER_CLIENTS },
   { relatedDependencies: ['dm_mod'], heldBy: 'a device-mapper table', see: '`dmsetup table`' },
   { relatedDependencies: ['md_mod'], heldBy: 'a RAID array', see: '/proc/mdstat' },
   { relatedDependencies: ['libiscsi'], heldBy: 'an iSCSI session', see: '/sys/class/iscsi_session' },
@@ -345,7 +382,7 @@ const RELATED_CAUSES: Cause[] = [
     relatedDependencies: ['scsi_mod'],
     relatedPaths: /\/drivers\/(ata|block|nvme|scsi|usb\/storage)\//,
     heldBy:
-      'a disk that the kernel keeps open, for example because it is mounted, used for swap, or part of a RAID array',
+      'a disk that the kernel keeps open, for example because it is mounted, used for swap, part of a RAID array, attached to a loop device, or exported by a storage gadget or target',
   },
   {
     relatedDependencies: ['mtd'],

@@ -12,13 +12,8 @@ import { hintFor } from './hints';
 import type { ScanResult, ScanRequest } from './scan';
 import type { ExplainOptions, ModuleUsers } from './types';
 
-/** The result of one scan for the users of a set of modules. */
-export interface UserScan {
-  /** Returns the users of one of the scanned modules, in the same form as `findUsers`. */
-  usersFor: (module: string) => ModuleUsers;
-  /** The ids of the processes that have a watchdog device open. The command warns against killing them. */
-  watchdogPids: number[];
-}
+/** Returns the users of one of the modules that a scan has covered, in the same form as `findUsers`. */
+export type UsersFor = (module: string) => ModuleUsers;
 
 async function runScan(scanRequest: ScanRequest, { signal, isolate }: ExplainOptions): Promise<ScanResult> {
   if (!isolate) return (await scanOnThread(scanRequest, signal)) as ScanResult;
@@ -28,7 +23,7 @@ async function runScan(scanRequest: ScanRequest, { signal, isolate }: ExplainOpt
   try {
     const scanInChild = async () => child?.ready.then(() => child.ask({ scanRequest })).catch(() => undefined);
     const answer = await abortable(signal, scanInChild);
-    return (answer as ScanResult | undefined) ?? { users: [], watchdogPids: [], gaps: [GAPS.unfinished] };
+    return (answer as ScanResult | undefined) ?? { users: [], gaps: [GAPS.unfinished] };
   } finally {
     child?.close();
   }
@@ -38,12 +33,12 @@ async function runScan(scanRequest: ScanRequest, { signal, isolate }: ExplainOpt
  * Finds the users of several modules in one scan of the system. The scan is skipped if the modules' reference counts
  * show that only other modules are using them.
  */
-export async function usersOf(names: string[], loaded: ModuleInfo[], options: ExplainOptions): Promise<UserScan> {
+export async function usersOf(names: string[], loaded: ModuleInfo[], options: ExplainOptions): Promise<UsersFor> {
   const wanted = loaded.filter((module) => names.includes(module.name) && mayHaveUsers(module));
   const answer =
     wanted.length > 0 ? await runScan({ wanted: wanted.map(({ name }) => name), loaded }, options) : undefined;
   const fileOf = moduleFiles();
-  const usersFor = (name: string): ModuleUsers => {
+  return (name) => {
     const module = wanted.find((one) => one.name === name);
     if (!module || !answer) return { users: [], complete: true };
     const users = answer.users.filter(([owner]) => owner === name).map(([, user]) => user);
@@ -54,7 +49,6 @@ export async function usersOf(names: string[], loaded: ModuleInfo[], options: Ex
     const hint = hintFor({ name, file: fileOf(name), taints: module.taints, dependencies, pinner });
     return { ...found, hint: found.complete ? hint : `unless the search missed a user: ${hint}` };
   };
-  return { usersFor, watchdogPids: answer?.watchdogPids ?? [] };
 }
 
 /**
@@ -69,5 +63,5 @@ export async function usersOf(names: string[], loaded: ModuleInfo[], options: Ex
  */
 export async function findUsers(name: string): Promise<ModuleUsers> {
   const wanted = kernelName(name);
-  return (await usersOf([wanted], listModules(), {})).usersFor(wanted);
+  return (await usersOf([wanted], listModules(), {}))(wanted);
 }

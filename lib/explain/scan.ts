@@ -21,8 +21,6 @@ export interface ScanRequest {
 
 export interface ScanResult {
   users: [module: string, user: ModuleUser][];
-  /** The ids of the processes that have a watchdog device open. */
-  watchdogPids: number[];
   /** The reasons why the scan was incomplete, if any. */
   gaps: string[];
 }
@@ -30,16 +28,13 @@ export interface ScanResult {
 /** Runs `visit`, which reads the files of one process, unless an earlier scan got stuck on that process. */
 type Visitor = (pid: number, visit: () => void) => void;
 
-export function scan(
-  { wanted, loaded }: ScanRequest,
-  reader: ScanReader,
-  withProcess: Visitor,
-): Omit<ScanResult, 'gaps'> {
+export function scan({ wanted, loaded }: ScanRequest, reader: ScanReader, withProcess: Visitor): ScanResult['users'] {
   const { processes, mounts, sockets } = readNamespaces(reader, withProcess);
   const machine = { reader, mounts, sockets, ...readTables(reader, loaded) };
-  const found = findUsersAmong(processes, wanted, machine, withProcess);
-  addCgroups(found.users, processes, withProcess);
-  return found;
+  const ofProcesses = new ProcessUses(machine);
+  const users = findUsersAmong(processes, wanted, machine, ofProcesses, withProcess);
+  addProcessDetails(users, processes, ofProcesses, withProcess);
+  return users;
 }
 
 /**
@@ -82,27 +77,42 @@ function readTables(reader: ScanReader, loaded: ModuleInfo[]): Pick<Machine, 'al
  * Finds the users of the wanted modules. Open files under /dev are examined first. A device node can also be elsewhere,
  * but checking all other open files is slow, so that is done only if some references are still unexplained.
  */
-function findUsersAmong(processes: Process[], wanted: string[], machine: Machine, withProcess: Visitor) {
+function findUsersAmong(
+  processes: Process[],
+  wanted: string[],
+  machine: Machine,
+  ofProcesses: ProcessUses,
+  withProcess: Visitor,
+) {
   const ofKernel = usesByKernel(machine);
-  const ofProcesses = new ProcessUses(machine);
   function examine(part: 'inDev' | 'elsewhere') {
     for (const one of processes) withProcess(one.pid, () => ofProcesses.add(one, part));
     return attribute([...ofProcesses.all(), ...ofKernel], wanted, machine.context.modules);
   }
   const fromDev = examine('inDev');
-  const { users } = fromDev.explainsAll ? fromDev : examine('elsewhere');
-  return { users, watchdogPids: ofProcesses.watchdogPids() };
+  return (fromDev.explainsAll ? fromDev : examine('elsewhere')).users;
 }
 
-function addCgroups(users: ScanResult['users'], processes: Process[], withProcess: Visitor): void {
+/** Sets the fields `cgroup` and `watchdog` of the users that are processes. */
+function addProcessDetails(
+  users: ScanResult['users'],
+  processes: Process[],
+  ofProcesses: ProcessUses,
+  withProcess: Visitor,
+): void {
   const named = users.map(([, user]) => user).filter((user) => user.type === 'process');
   const pids = new Set(named.map(({ pid }) => pid));
   const cgroups = new Map<number, string | undefined>();
-  for (const { pid, thread } of processes) {
-    if (pids.has(pid)) withProcess(pid, () => cgroups.set(pid, readCgroup(thread)));
+  for (const one of processes.filter(({ pid }) => pids.has(pid))) {
+    withProcess(one.pid, () => {
+      cgroups.set(one.pid, readCgroup(one.thread));
+      // The search may have stopped after the files under /dev, but a watchdog's device node can be anywhere.
+      ofProcesses.add(one, 'elsewhere');
+    });
   }
   for (const user of named) {
     const cgroup = cgroups.get(user.pid);
     if (cgroup !== undefined) user.cgroup = cgroup;
+    if (ofProcesses.hasWatchdog(user.pid)) user.watchdog = true;
   }
 }

@@ -6,8 +6,11 @@ export type ModuleUser =
    * A process that has one of the module's devices open or memory-mapped, or that runs a KVM guest. `path` is the
    * device's path as that process sees it. `cgroup` identifies the process's service or container, and is omitted if it
    * is `/` or cannot be read.
+   *
+   * `watchdog` is set if the process has a watchdog device open, whichever module that belongs to. Killing such a
+   * process can reset the machine.
    */
-  | { type: 'process'; pid: number; command: string; path: string; cgroup?: string }
+  | { type: 'process'; pid: number; command: string; path: string; cgroup?: string; watchdog?: true }
   /**
    * A mount that uses the module's file system or one of its block devices. If the mount is in another mount namespace,
    * `seenBy` is the id of a process in that namespace. If the same file system is mounted more than once, the later
@@ -34,6 +37,11 @@ export interface ModuleUsers {
 
 /** A module, together with its likely users and the devices that unloading it would remove. */
 export interface ExplainedModule extends ModuleInfo, ModuleUsers {
+  /**
+   * Set if the module holds a reference to itself. It is `until-reboot` for a module such as `sctp`, and
+   * `until-disabled` for a live patch.
+   */
+  keepsItselfLoaded?: 'until-reboot' | 'until-disabled';
   /** The sysfs names of the devices that are bound to the module's drivers, such as `0000:00:03.0`. */
   devices: string[];
   /** The network interfaces that unloading the module would delete. */
@@ -50,6 +58,11 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
    * list would be incomplete, and could make the module look unused when it is not.
    */
   possibleInterfaces?: { name: string; up: boolean }[];
+  /**
+   * Set if an interface in another network namespace, such as a container's macvlan, may be stacked on one of the
+   * module's interfaces. Such an interface cannot be listed, and would be deleted too.
+   */
+  hiddenStackedInterfaces?: true;
   /** The disks that unloading the module would remove, such as `sda`. This is omitted if there are none. */
   disks?: string[];
   /**

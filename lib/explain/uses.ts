@@ -88,14 +88,15 @@ export class ProcessUses {
 
   /**
    * Records the devices that a process has open. A device node is usually under /dev, but can be stored anywhere.
-   * `part` selects which of the process's open files to examine: those under /dev, or all the others.
+   * `part` selects which of the process's open files to examine: those under /dev, or all the others. Each file is
+   * examined only once.
    */
   add({ pid, thread }: Process, part: 'inDev' | 'elsewhere'): void {
     const { reader, devices, context } = this.#machine;
     const { files, uses } = this.#byPid.get(pid) ?? { files: filesOf(reader, thread), uses: [] };
     this.#byPid.set(pid, { files, uses });
 
-    const open = this.#finder.devicesAmong(files[part], thread);
+    const open = this.#finder.devicesAmong(files[part].splice(0), thread);
     const hasKvm = open.some(({ number }) => number === KVM_GUEST.number);
     if (part === 'inDev' && files.runsKvmGuest && !hasKvm) open.push(KVM_GUEST);
     const command = open.length > 0 ? readCommand(reader, pid) : undefined;
@@ -112,10 +113,8 @@ export class ProcessUses {
     return [...this.#byPid.values()].flatMap(({ uses }) => uses);
   }
 
-  /** Returns the ids of the processes that have a watchdog device open. */
-  watchdogPids(): number[] {
-    return this.all().flatMap(({ user, device }) =>
-      user.type === 'process' && device && isWatchdog(device) ? user.pid : [],
-    );
+  /** Returns whether one of the devices that were recorded for a process is a watchdog. */
+  hasWatchdog(pid: number): boolean {
+    return this.#byPid.get(pid)?.uses.some(({ device }) => device && isWatchdog(device)) ?? false;
   }
 }

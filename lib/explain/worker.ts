@@ -11,11 +11,11 @@ const { scanRequest, skip, steps, currentPid } = threads.workerData as ThreadDat
 Error.stackTraceLimit = 0;
 let count = 0;
 const reader = new ScanReader(() => (steps[0] = ++count));
-const found = scan(scanRequest, reader, (pid, visit) => {
+const users = scan(scanRequest, reader, (pid, visit) => {
   if (skip.includes(pid)) return;
   Atomics.store(currentPid, 0, pid);
   reader.ofProcess(pid, visit);
   Atomics.store(currentPid, 0, 0);
 });
 const gaps = [...reader.gaps, ...skip.map(GAPS.skippedProcess)];
-threads.parentPort?.postMessage({ ...found, gaps } satisfies ScanResult);
+threads.parentPort?.postMessage({ users, gaps } satisfies ScanResult);

@@ -1,5 +1,5 @@
-import { setImmediate } from 'node:timers/promises';
 import { withJson } from '../base/json';
+import { immediate } from '../base/timers';
 
 /**
  * The error for an aborted operation. It has the same name and code as Node's own AbortError, which Node does not
@@ -28,10 +28,10 @@ export function throwIfAborted(signal: AbortSignal | undefined): void {
  * synchronous work, so that an expired timer or a pending Ctrl-C gets the chance to abort the signal.
  */
 export async function yieldToEventLoop(signal: AbortSignal | undefined): Promise<void> {
-  // One `setImmediate` is not enough, because it can resolve before any timers or signal handlers have run. The second
+  // One `immediate` is not enough, because it can resolve before any timers or signal handlers have run. The second
   // one always resolves in the next iteration of the event loop, after those.
-  await setImmediate();
-  await setImmediate();
+  await immediate();
+  await immediate();
   throwIfAborted(signal);
 }
 

@@ -22,6 +22,8 @@ function permissionFlags(): string[] {
   // Node 20 does not apply the permission model to child processes, so the child needs no flags there.
   if (!Object.hasOwn(process, 'permission') || !process.allowedNodeEnvironmentFlags.has('--permission')) return [];
   const flags = [...flagsFromEnvironment(), ...process.execArgv];
+  // `--permission-audit` denies nothing, even together with `--permission`. Node passes it on to the child by itself.
+  if (flags.includes('--permission-audit')) return [];
   const joined = flags.map((flag, at) => (flag === '--allow-fs-read' ? `${flag}=${flags[at + 1] ?? ''}` : flag));
   const kept = joined.filter((flag) => /^--allow-(addons|worker|net|fs-read=[/*].*)$/.test(flag));
   return ['--permission', `--allow-fs-read=${inPackage()}`, ...kept];
@@ -36,8 +38,9 @@ const noDebugger = (): string[] =>
 
 /**
  * Starts one of this package's scripts in a detached Node process that can outlive its parent. The child gets an IPC
- * channel, and the flags that it needs under Node's permission model. It inherits no other Node flags or file
- * descriptors, and no terminal.
+ * channel, and the flags that it needs under Node's permission model. It inherits no other Node flags, no standard
+ * streams and no terminal. It can inherit a high-numbered descriptor that our own parent left open, such as the 200 of a
+ * shell script's `flock 200`.
  *
  * We also remove the `NODE_*` variables from the child's environment. `NODE_V8_COVERAGE` cannot be removed this way,
  * because `spawn` adds it back.

@@ -2,6 +2,7 @@
 // takes locks that the process may hold forever, for example while it is blocked in the mmap handler of a hung driver.
 import { lazyRequire } from '../base/lazy';
 import { inPackage } from '../base/paths';
+import { clearInterval, setInterval } from '../base/timers';
 import { abortable, throwIfAborted } from './abort';
 
 /** The `workerData` that is passed to the scanning thread. */

@@ -1,17 +1,21 @@
 // Reads the files that are installed with the running kernel's modules, such as modules.alias and modules.dep.
+import { readFileSync, statSync } from 'node:fs';
 import { release } from 'node:os';
-import { exists, readText } from '../base/files';
+import { exists, ignoringErrors } from '../base/files';
 import { once } from '../base/memo';
 import { underscored } from '../base/text';
 
 /** The directories in which distributions install kernel modules. The last one is used by NixOS. */
 const FOLDERS = ['/lib/modules', '/usr/lib/modules', '/run/booted-system/kernel-modules/lib/modules'];
 
+const pathOf = (name: string): string | undefined =>
+  FOLDERS.map((folder) => `${folder}/${release()}/${name}`).find(exists);
+
 /** Returns the text of a file in /lib/modules/RELEASE for the running kernel, or `undefined` if it cannot be read. */
 export function readInstalled(name: string): string | undefined {
-  const paths = FOLDERS.map((folder) => `${folder}/${release()}/${name}`);
-  const path = paths.find(exists);
-  return path && readText(path);
+  const path = pathOf(name);
+  // Module names are ASCII, and Node reads a large file several times faster as Latin-1 than as UTF-8.
+  return path && ignoringErrors(() => readFileSync(path, 'latin1'));
 }
 
 /**
@@ -28,6 +32,27 @@ export function parseAliases(modulesAlias: string, prefix: string): [string, str
     if (module) aliases.push([rest, module]);
   }
   return aliases;
+}
+
+let deviceAliases: { version: string; text: string } | undefined;
+
+/**
+ * Returns the lines of modules.alias that are about device numbers and types of network interface. The whole file is
+ * about a megabyte, so these lines are kept until depmod replaces the file.
+ */
+export function readDeviceAliases(): string {
+  const path = pathOf('modules.alias');
+  const stats = path && ignoringErrors(() => statSync(path));
+  if (!stats) return '';
+  const version = `${stats.ino} ${stats.ctimeMs} ${stats.size}`;
+  if (deviceAliases?.version === version) return deviceAliases.text;
+  const whole = readInstalled('modules.alias');
+  if (whole === undefined) return '';
+  const lines = ['block-major-', 'char-major-', 'rtnl-link-'].flatMap((prefix) =>
+    parseAliases(whole, prefix).map(([rest, module]) => `alias ${prefix}${rest} ${module}\n`),
+  );
+  deviceAliases = { version, text: lines.join('') };
+  return deviceAliases.text;
 }
 
 /**

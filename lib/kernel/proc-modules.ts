@@ -17,7 +17,10 @@ export interface ModuleInfo {
   /** The modules that directly depend on this one. `lsmod` lists them under "Used by". */
   holders: string[];
   state: 'live' | 'loading' | 'unloading';
-  /** True if the module has no exit function, which means that it can only be unloaded with force. */
+  /**
+   * True if the module has an init function but no exit function, which means that it can only be unloaded with force.
+   * A module that has neither is not permanent.
+   */
   permanent: boolean;
   /** The module's taint flags, one letter each. For example, an unsigned out-of-tree module has `'OE'`. */
   taints: string;

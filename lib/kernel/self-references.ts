@@ -2,7 +2,8 @@
 // release such a reference.
 import { hasNonHolderReferences, type ModuleInfo } from './proc-modules';
 
-export type SelfReference = 'socket' | 'patch';
+/** How long a module keeps itself loaded: until a reboot, as `sctp` does, or until it is disabled, as a live patch does. */
+export type SelfReference = 'until-reboot' | 'until-disabled';
 
 /**
  * These modules open a control socket in every network namespace, and each socket holds a reference to the module. Only
@@ -13,9 +14,9 @@ export const WITH_OWN_SOCKET = ['sctp', 'dccp_ipv4', 'dccp_ipv6'];
 /** The kernel marks a live patch with the taint flag K. */
 export const isLivePatch = (taints = ''): boolean => taints.includes('K');
 
-/** Returns the way in which a module references itself, or `undefined` if it is not known to do so. */
+/** Returns how long a module keeps itself loaded, or `undefined` if it is not known to do so. */
 export function selfReferenceOf(module: ModuleInfo): SelfReference | undefined {
   if (!hasNonHolderReferences(module)) return undefined;
-  if (isLivePatch(module.taints)) return 'patch';
-  return WITH_OWN_SOCKET.includes(module.name) ? 'socket' : undefined;
+  if (isLivePatch(module.taints)) return 'until-disabled';
+  return WITH_OWN_SOCKET.includes(module.name) ? 'until-reboot' : undefined;
 }

@@ -1,8 +1,8 @@
 import { ignoringErrors } from '../base/files';
 import { once } from '../base/memo';
-import { quote, underscored } from '../base/text';
-import { parseAliases, readInstalled } from '../kernel/installed';
-import { readModules } from '../kernel/proc-modules';
+import { quote } from '../base/text';
+import { moduleFiles, parseAliases, readInstalled } from '../kernel/installed';
+import { readLoadedModules } from '../kernel/sys-module';
 import { type DeleteModuleError, withSuffix } from '../syscall/errors';
 
 /** Converts a module alias to a regular expression. An alias can contain the shell wildcards `*`, `?` and `[...]`. */
@@ -14,32 +14,36 @@ export function aliasPattern(alias: string): RegExp | undefined {
   return ignoringErrors(() => new RegExp(`^${source}$`));
 }
 
-function aliasesOfLoadedModules(): { pattern: RegExp | undefined; module: string }[] {
-  const loaded = new Set(ignoringErrors(readModules)?.map((module) => module.name));
-  return parseAliases(readInstalled('modules.alias') ?? '', '')
-    .filter(([, module]) => loaded.has(module))
-    .map(([alias, module]) => ({ pattern: aliasPattern(alias), module }));
-}
+const differsInCase = (a: string, b: string): boolean => a !== b && a.toLowerCase() === b.toLowerCase();
 
 /**
- * Creates a function that takes a name and, if it is an alias of a loaded module, returns the text "this is an alias of
- * ...". Calling that function reads modules.alias, which is about a megabyte, so call it only after an unload has
- * failed.
+ * Creates a function that takes a name, and returns the loaded module that the name stands for without being its name.
+ * For example, `overlay` is returned both for its alias `fs_overlay` and for `OVERLAY`. A module that is installed under
+ * exactly the given name is not taken for another: xt_TCPMSS and xt_tcpmss are different modules.
+ *
+ * The function reads modules.alias, which is about a megabyte, so call it only for a name that is not loaded.
+ *
+ * @param unloaded Modules to ignore. A dry run has not really unloaded them.
  */
-export function aliasDescriber(): (name: string) => string | undefined {
-  const aliases = once(aliasesOfLoadedModules);
+export function otherNameResolver(unloaded: ReadonlySet<string> = new Set()): (name: string) => string | undefined {
+  const loaded = once(() => new Set(readLoadedModules()?.flatMap(({ name }) => (unloaded.has(name) ? [] : name))));
+  const aliases = once(() =>
+    parseAliases(readInstalled('modules.alias') ?? '', '')
+      .filter(([, module]) => loaded().has(module))
+      .map(([alias, module]) => ({ pattern: aliasPattern(alias), module })),
+  );
+  const fileOf = moduleFiles();
   return (name) => {
-    const spelling = underscored(name);
-    const module = aliases().find(({ pattern }) => pattern?.test(spelling))?.module;
-    return module && `this is an alias of ${quote(module)}, which is loaded`;
+    const inOtherCase = [...loaded()].find((module) => differsInCase(module, name));
+    const module = inOtherCase ?? aliases().find(({ pattern }) => pattern?.test(name))?.module;
+    return module !== undefined && fileOf(name) === undefined ? module : undefined;
   };
 }
 
-/** Returns a function that extends a "not loaded" error with a hint if the name is an alias of a loaded module. */
-export function aliasHinter(): (error: DeleteModuleError) => DeleteModuleError {
-  const aliasOf = aliasDescriber();
-  return (error) => {
-    const hint = error.reason === 'not-loaded' && aliasOf(error.module);
-    return hint ? withSuffix(error, ` (${hint})`) : error;
-  };
+/** Extends a "not loaded" error with the name of the loaded module that the caller probably meant, if there is one. */
+export function withMeantModule(error: DeleteModuleError, meant: string | undefined): DeleteModuleError {
+  // The message already suggests a module whose name differs only in case, unless /proc/modules was hidden.
+  if (meant === undefined || error.message.includes(quote(meant))) return error;
+  const relation = differsInCase(meant, error.module) ? 'another spelling' : 'an alias';
+  return withSuffix(error, ` (this is ${relation} of ${quote(meant)}, which is loaded)`);
 }

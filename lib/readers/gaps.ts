@@ -10,7 +10,7 @@ export const GAPS = {
   remoteNode:
     'a device node is open on a network, FUSE or overlay file system, which is not examined because that could hang (try lsof)',
   unfinished:
-    'the search failed or timed out (try again with a longer timeout, or raise ulimit -u or pids.max if no new process or thread can start)',
+    'the search failed or timed out, or was interrupted (try again with a longer timeout, or raise ulimit -u or pids.max if no new process or thread can start)',
   failedRead: (code: string) =>
     `a read failed with ${code} (try again, or raise the resource limit that caused this error)`,
   skippedProcess: (pid: number) =>

@@ -55,7 +55,7 @@ export interface SeenMount extends Mount {
   local: boolean;
 }
 
-/** Collects the mounts of all mount namespaces. */
+/** Collects the mounts that the given processes see. A mount namespace that has no visible process is not read. */
 export class MountTable {
   readonly byId = new Map<string, SeenMount>();
   /** The file system types that require a block device. */

@@ -24,10 +24,12 @@ function asDevice(stats: Stats, path: string): OpenDevice | null {
  * We need to know which open files are devices. Calling `stat` on a file would show that, but `stat` can hang on a
  * remote file system. So for each directory, we choose one of these ways to handle the open files in it:
  * - `stat`: call `stat` on each file. This is for directories on a local file system.
- * - `no devices`: skip the files, because we have listed the directory and seen no devices. Only files that have been
- *   deleted are still checked with `stat`.
+ * - `no devices`: skip the files, because we have listed the directory and seen no devices. Files that have been
+ *   deleted, and files that are mount points themselves, are still checked.
  * - `ignore`: skip all the files, because the directory is on a remote or `nodev` file system.
  * - `check mount`: look up each file's mount, and call `stat` only if the mount is local.
+ *
+ * Whatever the directory's method is, `check mount` is used for a file that is under /dev, is in `/`, or is a mount point.
  */
 type CheckMethod = 'stat' | 'no devices' | 'ignore' | 'check mount';
 

@@ -11,7 +11,10 @@ export interface OpenFile {
 }
 
 export interface OpenFiles {
-  /** The files whose path contains /dev/, which are likely to be devices. All other files are in `elsewhere`. */
+  /**
+   * The files whose path contains /dev/, which are likely to be devices, except for shared memory (see `isInDev`).
+   * All other files that have a path are in `elsewhere`.
+   */
   inDev: OpenFile[];
   elsewhere: OpenFile[];
   runsKvmGuest: boolean;

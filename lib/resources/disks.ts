@@ -8,6 +8,8 @@ import type { ClaimsReader } from './claims';
 import { diskName } from './names';
 import { type Resource, unreadable } from './types';
 
+const VIRTUAL_BLOCK = '/sys/devices/virtual/block';
+
 /**
  * Returns a key that is the same for disks that need the same modules, such as ram0 and ram1, or all the disks of one
  * SCSI host. It is the disk's directory, without the SCSI address and without the part of the name that counts disks.
@@ -28,10 +30,12 @@ export function allDisks(claimsOn: ClaimsReader): Resource[] {
   // An empty /sys/block may mean that it is hidden, or that the machine has no disks. /proc/partitions is empty only in
   // the second case.
   if (names.length === 0) return readText('/proc/partitions') === '' ? [] : [unreadable('/sys/block')];
+  // Listing the virtual disks in one go saves reading the symlink of each.
+  const virtual = new Set(readFolder(VIRTUAL_BLOCK));
   const modulesOfGroup = new Map<string, string[]>();
   return names.flatMap((name) => {
     const symlink = `/sys/block/${name}`;
-    const path = deviceAt(readSymlink(symlink));
+    const path = virtual.has(name) ? `${VIRTUAL_BLOCK}/${name}` : deviceAt(readSymlink(symlink));
     if (!path || path.includes('/nvme-subsystem/')) return [];
     const group = groupOf(path);
     let removedWith = modulesOfGroup.get(group);
@@ -71,6 +75,7 @@ export function disksOf(module: string, below: Resource[], all: Resource[]): Res
     const isOwn = own.has(path) || (removedWith.includes(module) && !isEmpty(path));
     if (isOwn) own.set(path, [...(own.get(path) ?? []), ...removedWith]);
   }
+  if (own.size === 0) return [];
   const otherPaths = all.filter(({ path }) => !own.has(path) && diskName(path) !== basename(path));
   return Array.from(own, ([path, removedWith]) => ({
     kind: 'disk',

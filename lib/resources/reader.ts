@@ -4,7 +4,7 @@
 import { exists, readText } from '../base/files';
 import { memoized, once } from '../base/memo';
 import { NVME_TRANSPORTS } from '../devices/families';
-import { readInstalled } from '../kernel/installed';
+import { readDeviceAliases } from '../kernel/installed';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { driversOf, isSysfsVisible } from '../kernel/sys-devices';
 import { readLoadedModules, readRefCount, sysfsFolder } from '../kernel/sys-module';
@@ -44,16 +44,11 @@ function isVanishing(module: string): boolean {
 }
 
 /**
- * Returns a function that reads modules.alias on its first call and caches the text. The file is about a megabyte, and
- * changes only when depmod runs.
- */
-export const aliasesOnce = (): (() => string) => once(() => readInstalled('modules.alias') ?? '');
-
-/**
  * Creates a function that returns the disks, interfaces and other resources of any module. The function caches what it
  * reads from sysfs, so create a new one to see the current state.
  */
-export function resourceReader(modulesAlias = aliasesOnce()): ResourceReader {
+export function resourceReader(): ResourceReader {
+  const modulesAlias = once(readDeviceAliases);
   const hasSysfs = once(isSysfsVisible);
   const listed = once(readLoadedModules);
   const loaded = (): ModuleInfo[] => listed() ?? [];

@@ -3,6 +3,7 @@ import { constants } from 'node:os';
 import { withJson } from '../base/json';
 import { inPackage } from '../base/paths';
 import { printable } from '../base/text';
+import { setTimeout } from '../base/timers';
 
 interface Addon {
   callSync(name: string, flags: number): number;
@@ -89,6 +90,7 @@ export function call(name: string, flags: number): Promise<number> {
 /**
  * Tests whether the system call is permitted, by calling it with an empty module name. Returns the errno, or
  * `THREAD_DIED`. The call is made on another thread while this one waits, because a seccomp filter may kill the caller.
+ * If no thread can be started, the call is made on this one instead.
  */
 export function probe(): number {
   const handle = loadAddon().start('', 0, () => undefined);

@@ -45,9 +45,9 @@ function whyNotFound(name: string): Finding {
 function whyInUse(module: ModuleInfo | undefined): Finding {
   if (!module) return UNKNOWN;
   const { holders, refCount, state } = module;
-  const heldByItself = selfReferenceOf(module);
-  if (holders.length > 0) return { reason: 'holders', holders, refCount, heldByItself };
-  return { reason: state === 'live' && refCount ? 'references' : 'unknown', refCount, heldByItself };
+  const keepsItselfLoaded = selfReferenceOf(module);
+  if (holders.length > 0) return { reason: 'holders', holders, refCount, keepsItselfLoaded };
+  return { reason: state === 'live' && refCount ? 'references' : 'unknown', refCount, keepsItselfLoaded };
 }
 
 function whyBusy(module: ModuleInfo | undefined): Finding {
@@ -102,7 +102,7 @@ export function diagnose(
   const finding = investigate(code, name, seen);
   const it = name === requested ? 'it' : quote(name);
   const cause = describe(code, flags, finding, it) ?? libuvEntry(errno)?.[1] ?? `the call failed with errno ${errno}`;
-  const { reason, holders, refCount } = finding;
+  const { reason, holders, refCount, keepsItselfLoaded } = finding;
   const Class = CLASS_BY_CODE[code] ?? DeleteModuleError;
   return new Class(`${code}: ${messagePrefix(name, requested)}${cause}`, {
     code,
@@ -111,6 +111,7 @@ export function diagnose(
     flags,
     reason,
     ...(code === 'EAGAIN' && { holders, refCount }),
+    ...(keepsItselfLoaded && { keepsItselfLoaded }),
   });
 }
 

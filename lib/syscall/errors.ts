@@ -85,10 +85,19 @@ export class ModuleInUseError extends DeleteModuleError {
   readonly holders: string[];
   /** The module's reference count, including one for each of `holders`. It is `null` if it could not be read. */
   readonly refCount: number | null;
+  /**
+   * Set if the module holds a reference to itself, so that stopping its users or unloading its holders is not enough.
+   * It is `until-reboot` for a module such as `sctp`, and `until-disabled` for a live patch.
+   */
+  declare readonly keepsItselfLoaded?: 'until-reboot' | 'until-disabled';
 
   constructor(
     message: string,
-    details: ConstructorParameters<typeof DeleteModuleError>[1] & { holders?: string[]; refCount?: number | null },
+    details: ConstructorParameters<typeof DeleteModuleError>[1] & {
+      holders?: string[];
+      refCount?: number | null;
+      keepsItselfLoaded?: 'until-reboot' | 'until-disabled';
+    },
   ) {
     super(message, details);
     this.holders = details.holders ?? [];

@@ -9,7 +9,7 @@ export interface Finding {
   holders?: string[];
   refCount?: number | null;
   /** Set if the module holds a reference to itself, as `sctp` does. */
-  heldByItself?: SelfReference | undefined;
+  keepsItselfLoaded?: SelfReference | undefined;
   /** A loaded module whose name differs only in case or dashes, for a "did you mean" suggestion. */
   similar?: string;
 }
@@ -19,8 +19,8 @@ const IGNORED_FORCE = 'force had no effect: a kernel built without CONFIG_MODULE
 const WAIT_OR_REBOOT = 'wait for it to finish, but if dmesg shows that it has crashed, only a reboot will help';
 
 const SELF_REFERENCES: Record<SelfReference, string> = {
-  socket: 'it keeps itself loaded through its own control socket, which stays open until a reboot',
-  patch: 'it is a live patch, which keeps itself loaded until it is disabled',
+  'until-reboot': 'it keeps itself loaded through its own control socket, which stays open until a reboot',
+  'until-disabled': 'it is a live patch, which keeps itself loaded until it is disabled',
 };
 
 /** The fallback message for each errno, used when /proc and /sys reveal no more specific reason. */
@@ -47,9 +47,9 @@ export function messagePrefix(name: string, requested: string): string {
  * @param it How the message refers to the module: the word "it", or the module's quoted name.
  */
 export function describe(code: string, flags: number, finding: Finding, it = 'it'): string | undefined {
-  const { reason, holders = [], refCount, heldByItself, similar } = finding;
+  const { reason, holders = [], refCount, keepsItselfLoaded, similar } = finding;
   const forced = (flags & O_TRUNC) !== 0;
-  const selfReference = heldByItself && SELF_REFERENCES[heldByItself];
+  const selfReference = keepsItselfLoaded && SELF_REFERENCES[keepsItselfLoaded];
   switch (reason) {
     case 'not-loaded':
       return `${it} is not loaded${similar === undefined ? '' : `; did you mean ${quote(similar)}?`}`;

@@ -31,15 +31,15 @@ export class Calls {
   async remove(
     name: string,
     flags: number,
-    checkProtection: () => DeleteModuleError | undefined,
+    checkProtection?: () => DeleteModuleError | undefined,
   ): Promise<DeleteModuleError | undefined> {
     const { isolate, signal } = this.#options;
     const caller = isolate ? await abortable(signal, () => this.#readyIsolate()) : this.#system;
     // `checkProtection` reads /sys synchronously, and we may have just done another slow synchronous read. Yield
     // between the two reads, so that they do not add up to one long block of the event loop.
-    await yieldToEventLoop(signal);
+    if (checkProtection) await yieldToEventLoop(signal);
     this.report({ type: 'unloading', module: name });
-    const protectedError = checkProtection();
+    const protectedError = checkProtection?.();
     if (protectedError) return protectedError;
     // A timeout may have expired, or Ctrl-C may have been pressed, during the synchronous work above. Their handlers
     // cannot abort the signal until the event loop runs, so let it run before we make the system call.

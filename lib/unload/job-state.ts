@@ -1,6 +1,7 @@
 // Tracks the state of one unload: which modules have been unloaded so far, and the latest error for each that has not.
+import { otherNameResolver, withMeantModule } from '../modules/aliases';
 import { type DeleteModuleError, withSuffix } from '../syscall/errors';
-import { adviser } from './advice';
+import { withAdvice } from './advice';
 import type { UnloadOptions } from './options';
 import { canChange, type RefusedModule } from './refusals';
 import type { UnloadResult } from './result';
@@ -12,6 +13,8 @@ export interface Outcome extends UnloadResult {
   stoppedBy?: Error;
   /** True if `stoppedBy` was thrown by the caller's `onProgress` callback. */
   thrownByCaller?: boolean;
+  /** The latest error for each module that was being waited for when the unload ended. */
+  waitingFor?: DeleteModuleError[];
 }
 
 /** Returns a copy of the error with `requested` set. It must be a copy, because several modules can share one error. */
@@ -25,6 +28,8 @@ export class JobState {
   #order: readonly string[];
   readonly #unloaded = new Set<string>();
   readonly #refusals = new Map<string, DeleteModuleError>();
+  /** The latest error for each requested module that we are waiting for. Unlike `#refusals`, it survives a retry. */
+  readonly #waitingFor = new Map<string, DeleteModuleError>();
   #stop: Pick<Outcome, 'stoppedBy' | 'thrownByCaller'> | undefined;
 
   constructor(names: readonly string[]) {
@@ -51,15 +56,23 @@ export class JobState {
 
   recordUnloaded(module: string): void {
     this.#unloaded.add(module);
+    this.#waitingFor.delete(module);
   }
 
   recordRefusal(name: string, refusal: DeleteModuleError): void {
     this.#refusals.set(name, refusal);
+    if (!canChange(refusal)) this.#waitingFor.delete(name);
+    else if (this.#waitingFor.has(name)) this.#waitingFor.set(name, refusal);
   }
 
-  /** Discards a module's latest error, so that the module is treated as if it had not been tried yet. */
-  forgetRefusal(name: string): void {
-    this.#refusals.delete(name);
+  /**
+   * Records the modules that we are about to wait for. The first one's error is discarded, so that the module is treated
+   * as if it had not been tried yet.
+   */
+  recordWait(refused: [RefusedModule, ...RefusedModule[]]): void {
+    this.#waitingFor.clear();
+    for (const { name, refusal } of refused) this.#waitingFor.set(name, refusal);
+    this.#refusals.delete(refused[0].name);
   }
 
   /**
@@ -101,16 +114,21 @@ export class JobState {
    * error. A dependency that another process has unloaded meanwhile is not reported as an error.
    */
   outcome(options: UnloadOptions): Outcome {
-    const outcome: Outcome = { unloaded: [...this.unloaded], missing: [], errors: [], ...this.#stop };
-    const withAdvice = adviser(options);
+    const waitingFor = Array.from(this.#waitingFor, ([name, refusal]) => withRequested(name, refusal));
+    const outcome: Outcome = { unloaded: [...this.unloaded], missing: [], errors: [], waitingFor, ...this.#stop };
+    const meantBy = otherNameResolver(options.dryRun ? this.unloaded : undefined);
     for (const name of new Set([...this.#order, ...this.refusals.keys()])) {
       const refusal = this.refusals.get(name);
       if (!refusal || this.unloaded.has(name)) continue;
       const isMissing = refusal.code === 'ENOENT' && refusal.reason !== 'builtin';
       const isRequested = this.requested.has(name);
       if (isMissing && !isRequested) continue;
-      if (isMissing && options.ignoreMissing) outcome.missing.push(name);
-      else outcome.errors.push(isRequested ? withRequested(name, withAdvice(refusal)) : refusal);
+      // An alias of a module that is still loaded is not missing. The caller wanted that module to be unloaded.
+      const meant = isMissing ? meantBy(name) : undefined;
+      if (isMissing && options.ignoreMissing && meant === undefined) outcome.missing.push(name);
+      else if (isRequested)
+        outcome.errors.push(withRequested(name, withAdvice(withMeantModule(refusal, meant), options)));
+      else outcome.errors.push(refusal);
     }
     return outcome;
   }

@@ -55,8 +55,8 @@ export class Job {
    */
   #allowed: Allowed = { forceFor: new Set(), forceInUse: false, mayWait: false };
   /**
-   * If another process appears to be loading or unloading a dependent module, this is the time until which we wait for
-   * it to finish.
+   * If another process appears to be changing the dependent modules (see `holdersAreChanging`), this is the time until
+   * which we wait for it to finish.
    */
   #settleUntil: number | undefined;
 
@@ -67,7 +67,7 @@ export class Job {
     this.#remover = new Remover(this.#state, options, system);
     // The `protect` option needs /sys to check that an unload is safe. If /sys is not mounted or cannot be read, every
     // unload is refused no matter how long we wait, so ignore the `wait` option.
-    const cannotSucceed = options.protect?.length && !system.isSysfsVisible();
+    const cannotSucceed = options.wait && options.protect?.length && !system.isSysfsVisible();
     this.#deadline = system.now() + (cannotSucceed ? 0 : (options.wait ?? 0));
   }
 
@@ -116,7 +116,7 @@ export class Job {
   }
 
   /**
-   * Returns a deadline if another process seems to be loading or unloading a dependent module, and `undefined`
+   * Returns a deadline if another process seems to be changing the dependent modules, and `undefined`
    * otherwise. The deadline gives that process one second to finish, counted from when we first noticed it.
    */
   #timeToSettle(): number | undefined {
@@ -142,7 +142,7 @@ export class Job {
     const { now, sleep, readRefCount } = this.#system;
     const { signal } = this.#options;
     const [first] = refused;
-    this.#state.forgetRefusal(first.name);
+    this.#state.recordWait(refused);
     this.#remover.protection.forget();
     for (const { refusal } of refused) this.#remover.calls.report(waitingFor(refusal));
     const isPolled = isWorthPolling(first.refusal);

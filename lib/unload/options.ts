@@ -57,7 +57,7 @@ export interface UnloadOptions {
   force?: boolean | undefined;
   /**
    * If a requested module is not loaded, list it in the result's `missing` instead of failing. A module that is built
-   * into the kernel is still an error.
+   * into the kernel is still an error, and so is an alias or another letter case of a module that stays loaded.
    */
   ignoreMissing?: boolean | undefined;
   /** Unload nothing, and return the expected result of a real run. A dry run needs no privileges and does not wait. */
@@ -71,7 +71,11 @@ export interface UnloadOptions {
    * Make the system calls in a child process, so that this process can still exit if a module hangs while unloading.
    */
   isolate?: boolean | undefined;
-  /** Called with progress events, except in a dry run. If it throws, the unload stops and rejects with that error. */
+  /**
+   * Called with progress events, except in a dry run. If it returns a promise, that is not awaited. If it throws, the
+   * unload stops and rejects with that error. A thrown value that is frozen or is not an `Error` becomes the `cause` of
+   * a new error.
+   */
   onProgress?: ((progress: UnloadProgress) => void) | undefined;
 }
 

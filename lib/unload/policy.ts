@@ -1,10 +1,10 @@
 // Decides what to do when no more modules can be unloaded normally: use force, wait, or stop. This file does no I/O.
 import type { ModuleInfo } from '../kernel/proc-modules';
-import { isProtected, type RefusedModule, wasForced } from './refusals';
+import { isProtected, needsReboot, type RefusedModule, wasForced } from './refusals';
 
 /** How often a module's reference count is polled during a wait. The kernel sends no event when the count drops. */
 export const POLL_MS = 25;
-/** How long to wait for another process to finish loading or unloading a dependent module. */
+/** How long to wait for another process to finish changing the dependent modules (see `holdersAreChanging`). */
 export const SETTLE_MS = 1000;
 /**
  * The usual interval at which we retry all the busy modules during a wait.
@@ -53,7 +53,7 @@ export interface Situation {
   /** The time at which the `wait` option expires. */
   deadline: number;
   /**
-   * Set while another process is loading or unloading a dependent module. We give that process until this time to
+   * Set while another process is changing the dependent modules. We give that process until this time to
    * finish.
    */
   settleUntil: number | undefined;
@@ -65,8 +65,8 @@ export interface Situation {
 }
 
 /**
- * Chooses the next action. In order of preference: wait briefly for another process that is loading or unloading a
- * dependent module, use force, wait for modules to become unused, or stop.
+ * Chooses the next action. In order of preference: wait briefly for another process that is changing the dependent
+ * modules, use force, wait for modules to become unused, or stop.
  */
 export function decide(situation: Situation): Decision {
   const { refused, allowed, now, deadline, settleUntil, readCost = 0, hasHoldersToUnload, refCountOf } = situation;
@@ -78,7 +78,7 @@ export function decide(situation: Situation): Decision {
   const names = toForce(forceable, allowed, refCountOf);
   if (names.length > 0) return { action: 'force', names };
 
-  const temporary = refused.filter((one) => waitMightHelp(one, allowed));
+  const temporary = refused.filter((one) => waitMightHelp(one, allowed, deadline));
   const pause = Math.max(LONGEST_WAIT_MS, PAUSE_TO_READ_RATIO * readCost);
   const waiting = waitFor(temporary, Math.min(deadline, now + pause));
   if (waiting) return waiting;
@@ -137,15 +137,21 @@ function forceCanOverride({ refusal }: RefusedModule): boolean {
 }
 
 /** Returns whether it is worth waiting after this error. */
-function waitMightHelp({ refusal }: RefusedModule, { forceFor, mayWait }: Allowed): boolean {
+function waitMightHelp({ refusal }: RefusedModule, { forceFor, mayWait }: Allowed, deadline: number): boolean {
   if (!mayWait || refusal.reason === 'holders') return false;
-  // Waiting normally does not help a module that has no exit function, because the kernel refuses it even when it is
-  // unused. The exception is a module that we are about to force, since forcing is safer once its users have left.
-  return refusal.reason !== 'permanent' || (forceFor.has(refusal.module) && !wasForced(refusal));
+  // The kernel refuses two kinds of module even when they are unused, so waiting normally does not help them. The
+  // exception is a module that we are about to force, since forcing is safer once its users have left.
+  const willBeForced = forceFor.has(refusal.module) && !wasForced(refusal);
+  if (refusal.reason === 'permanent') return willBeForced;
+  // The count of a module that keeps itself loaded never reaches 0, so it is forced only when the time has run out.
+  if (needsReboot(refusal)) return willBeForced && deadline !== Infinity;
+  return true;
 }
 
 /**
- * Returns whether the error suggests that another process is loading or unloading a module that depends on this one.
+ * Returns whether the error suggests that another process is unloading a module that depends on this one, or has added
+ * or removed such a module since we listed them. A dependent module that is still being loaded does not count: it fails
+ * the request at once, unless the `wait` option is set.
  */
 export function holdersAreChanging({ name, refusal }: RefusedModule): boolean {
   if (isProtected(refusal)) return false;

@@ -2,6 +2,7 @@ import { constants } from 'node:os';
 import { namesOf } from '../resources/names';
 import { DISKS_IN_USE, type Resource } from '../resources/types';
 import type { ModuleInfo } from '../kernel/proc-modules';
+import type { SelfReference } from '../kernel/self-references';
 import { ModuleInUseError } from '../syscall/errors';
 import { O_NONBLOCK } from '../syscall/flags';
 
@@ -46,6 +47,7 @@ export class ModuleProtectedError extends ModuleInUseError {
 export function protectedError(
   message: string,
   { name, holders, refCount }: Pick<ModuleInfo, 'name' | 'holders' | 'refCount'>,
+  keepsItselfLoaded: SelfReference | undefined,
   resources: Resource[],
 ): ModuleProtectedError {
   const uncertainDisks = namesOf(resources, 'possibly used disk');
@@ -53,6 +55,7 @@ export function protectedError(
     ...{ code: 'EAGAIN', errno: -constants.errno.EAGAIN, module: name, flags: O_NONBLOCK, reason: 'unknown' },
     holders,
     refCount,
+    ...(keepsItselfLoaded && { keepsItselfLoaded }),
     disks: namesOf(resources, 'disk', ...DISKS_IN_USE),
     ...(uncertainDisks.length > 0 && { uncertainDisks }),
     interfaces: namesOf(resources, 'interface', 'possible interface'),

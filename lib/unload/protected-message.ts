@@ -24,6 +24,10 @@ const CAUSES: { kind: Resource['kind']; cause: (modules: string, names: string) 
       `unloading ${modules} would remove disks that may be in use (${names}); this process cannot tell whether they are, ` +
       'because it cannot see every use, such as a mount outside its container or one that remains after umount -l',
   },
+  {
+    kind: 'unreadable',
+    cause: (modules, paths) => `${paths} cannot be read, so it is not known what unloading ${modules} would remove`,
+  },
   { kind: 'disk', cause: (modules, names) => `unloading ${modules} would remove disks (${names})` },
   {
     kind: 'interface',
@@ -38,10 +42,6 @@ const CAUSES: { kind: Resource['kind']; cause: (modules: string, names: string) 
     kind: 'hidden interface',
     cause: (modules) =>
       `unloading ${modules} might delete network interfaces that this process cannot see, such as those in other network namespaces`,
-  },
-  {
-    kind: 'unreadable',
-    cause: (modules, paths) => `${paths} cannot be read, so it is not known what unloading ${modules} would remove`,
   },
 ];
 

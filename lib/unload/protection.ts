@@ -1,6 +1,7 @@
 // Refuses to unload a module if that would remove something that is protected. Disks that are in use are protected
 // unless the `allowDiskLoss` option is set. The `protect` option adds idle disks, network interfaces that are or may be
 // up, or both.
+import { selfReferenceOf } from '../kernel/self-references';
 import { isLost } from '../resources/disks';
 import type { Category, Group } from '../resources/reader';
 import { DISKS_IN_USE, type Resource } from '../resources/types';
@@ -106,7 +107,9 @@ export class Protection {
       [...snapshot.holdersOf(protectedModule)],
       this.#system.readRefCount(protectedModule) ?? null,
     ];
-    return protectedError(message, { name: protectedModule, holders, refCount }, [...own, ...further]);
+    const listed = snapshot.modules.get(protectedModule);
+    const selfReference = listed && selfReferenceOf(listed);
+    return protectedError(message, { name: protectedModule, holders, refCount }, selfReference, [...own, ...further]);
   }
 
   /** Scans /sys again, and returns an error if unloading this one module would remove something protected. */

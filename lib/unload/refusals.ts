@@ -42,6 +42,10 @@ export const canChange = ({ code }: DeleteModuleError): boolean => code === 'EAG
 
 export const isProtected = (refusal: unknown) => refusal instanceof ModuleProtectedError;
 
+/** Returns whether an error is about a module that keeps itself loaded until the machine is rebooted. */
+export const needsReboot = (refusal: DeleteModuleError): boolean =>
+  refusal instanceof ModuleInUseError && refusal.keepsItselfLoaded === 'until-reboot';
+
 export const wasForced = ({ flags }: DeleteModuleError): boolean => (flags & O_TRUNC) !== 0;
 
 /**

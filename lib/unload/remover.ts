@@ -23,12 +23,16 @@ const FORCE = O_NONBLOCK | O_TRUNC;
 
 const emptySnapshot = () => snapshotOf([], () => []);
 
+const needsFullList = ({ holders, dependencies, dryRun }: UnloadOptions) => Boolean(holders || dependencies || dryRun);
+
 export class Remover {
   readonly calls: Calls;
   readonly protection: Protection;
   readonly #state: JobState;
   readonly #options: UnloadOptions;
   readonly #system: System;
+  /** True if only one module is to be unloaded, so that no list of the loaded modules is needed to plan the work. */
+  readonly #isSimple: boolean;
   #snapshot = emptySnapshot();
   /** Set only if the `dependencies` option was given, once the list of loaded modules has been read. */
   #dependencies: Dependencies | undefined;
@@ -39,6 +43,7 @@ export class Remover {
     this.#state = state;
     this.#options = options;
     this.#system = system;
+    this.#isSimple = state.requested.size === 1 && !needsFullList(options);
   }
 
   /**
@@ -94,20 +99,17 @@ export class Remover {
    * The options `holders`, `dependencies` and `dryRun` need the full information, so they fail in that case.
    */
   #takeSnapshot(): void {
-    const { holders, dependencies, dryRun } = this.#options;
     const { listModules, readSysModules, readPins } = this.#system;
-    const { requested } = this.#state;
     const pending = this.#state.pending();
-    const needsList = holders || dependencies || dryRun;
     if (pending.length === 0) return;
-    if (!needsList && requested.size === 1) {
+    if (this.#isSimple) {
       this.#snapshot = emptySnapshot();
       this.protection.read(pending);
       if (this.protection.foundNothing) return;
     }
     try {
       this.#snapshot = snapshotOf(
-        needsList ? listModules() : (ignoringErrors(listModules) ?? readSysModules()),
+        needsFullList(this.#options) ? listModules() : (ignoringErrors(listModules) ?? readSysModules()),
         readPins,
       );
     } catch (error) {
@@ -117,7 +119,7 @@ export class Remover {
     }
     this.#state.reorder(this.#snapshot);
     this.protection.read(this.#modulesToUnloadFor(pending));
-    if (dependencies) {
+    if (this.#options.dependencies) {
       this.#dependencies ??= new Dependencies(
         this.#snapshot,
         this.#modulesToUnloadFor(pending),
@@ -246,7 +248,12 @@ export class Remover {
   }
 
   async #remove(name: string, flags: number): Promise<DeleteModuleError | undefined> {
-    const refusal = await this.calls.remove(name, flags, () => this.protection.refusalNow(name, this.#snapshot));
+    // A simple unload has only just scanned for protected disks and interfaces. It need not scan again, unless the
+    // caller's callback, the start of a child process or a failed normal attempt comes before the system call.
+    const { onProgress, isolate } = this.#options;
+    const isJustChecked = this.#isSimple && !onProgress && !isolate && flags !== FORCE;
+    const checkAgain = () => this.protection.refusalNow(name, this.#snapshot);
+    const refusal = await this.calls.remove(name, flags, isJustChecked ? undefined : checkAgain);
     if (!refusal || refusal.code === 'ENOENT') this.#snapshot.modules.delete(name);
     return refusal;
   }

@@ -26,6 +26,8 @@ export interface UnloadResult {
  * their errors list what was already unloaded. An error about an invalid argument has no such list.
  */
 export interface UnloadFailure extends Error, UnloadResult {
+  /** The error's code, such as `EAGAIN` or `ABORT_ERR`. An `AggregateError` has none. */
+  code?: string;
   /**
    * Set by `unloadModules`: one error for each module that failed. After an abort, it has the errors up to that point.
    */
@@ -34,6 +36,11 @@ export interface UnloadFailure extends Error, UnloadResult {
    * The module that the kernel was still unloading when the signal was aborted, if any. That unload may still succeed.
    */
   inFlight?: string;
+  /**
+   * Set on an `AbortError` if the unload was waiting when the signal was aborted. It has the latest error for each
+   * requested module that was being waited for.
+   */
+  waitingFor?: DeleteModuleError[];
 }
 
 /**

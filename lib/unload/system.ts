@@ -1,7 +1,7 @@
 // Every operation that an unload performs on the system, gathered in one object so that a dry run can substitute a
 // simulation.
-import { setTimeout } from 'node:timers/promises';
-import { aliasesOnce, resourceReader } from '../resources/reader';
+import { sleep } from '../base/timers';
+import { resourceReader } from '../resources/reader';
 import { honoursForce } from '../kernel/config';
 import { readPins } from '../kernel/pins';
 import { isSysfsVisible } from '../kernel/sys-devices';
@@ -11,7 +11,6 @@ import { tryDeleteModule } from '../syscall/delete-module';
 import { preconditionErrno } from '../syscall/support';
 
 export function linux() {
-  const modulesAlias = aliasesOnce();
   return {
     listModules,
     readSysModules,
@@ -22,12 +21,11 @@ export function linux() {
     preconditionErrno,
     tryDeleteModule,
     /** Starts a new scan of the machine's disks and network interfaces. */
-    resourceReader: () => resourceReader(modulesAlias),
+    resourceReader,
     /** Returns the time in milliseconds on a monotonic clock. */
     now: () => process.uptime() * 1000,
     /** Sleeps for the given time. If the signal is aborted, this resolves early instead of rejecting. */
-    sleep: (ms: number, signal?: AbortSignal) =>
-      setTimeout(Math.ceil(ms), undefined, { signal }).catch(() => undefined),
+    sleep: (ms: number, signal?: AbortSignal) => sleep(Math.ceil(ms), undefined, { signal }).catch(() => undefined),
   };
 }
 

@@ -1,6 +1,7 @@
 // The public functions `unloadModule` and `unloadModules`. They validate their arguments, run the unload, and convert
 // its outcome to a result or an error.
 import { withJson } from '../base/json';
+import { AbortError } from '../isolate/abort';
 import { invalidType } from '../syscall/arguments';
 import { withStackOf } from '../syscall/errors';
 import { kernelName } from '../modules/names';
@@ -26,7 +27,17 @@ async function run(names: string[], options: unknown, isList: boolean): Promise<
   const checked = checkOptions(options, UNLOAD_OPTIONS);
   const running = checked.dryRun ? simulateUnload(names, checked, linux()) : new Job(names, checked, linux()).run();
   const origin = new Error();
-  const { unloaded, missing, mayUnload = [], mayStop = [], errors, stoppedBy, thrownByCaller } = await running;
+  const outcome = await running;
+  const {
+    unloaded,
+    missing,
+    mayUnload = [],
+    mayStop = [],
+    errors,
+    waitingFor = [],
+    stoppedBy,
+    thrownByCaller,
+  } = outcome;
   const result = {
     unloaded,
     missing,
@@ -37,7 +48,12 @@ async function run(names: string[], options: unknown, isList: boolean): Promise<
   const messages = errors.map((error) => error.message).join('\n');
   const failure = stoppedBy ?? (first && isList ? withStackOf(origin, new AggregateError(errors, messages)) : first);
   if (!failure) return result;
-  const progress = { ...result, ...(isList && !('errors' in failure) && { errors }) };
+  const wasWaiting = failure instanceof AbortError && waitingFor.length > 0;
+  const progress = {
+    ...result,
+    ...(isList && !('errors' in failure) && { errors }),
+    ...(wasWaiting && { waitingFor: waitingFor.map((error) => withStackOf(origin, error)) }),
+  };
   throw thrownByCaller ? withNonEnumerable(failure, progress) : Object.assign(withJson(failure), progress);
 }
 

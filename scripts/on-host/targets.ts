@@ -41,13 +41,13 @@ const CAUSES = 'out/test/guest/causes';
 const RECIPES = 'out/test/guest/recipes';
 const BASICS = files('targets/basics');
 /** The tests that run with every supported version of Node. */
-const ON_ANY_NODE = [...BASICS, ...files('targets/permissions targets/debugger targets/systemd')];
+const ON_ANY_NODE = [...BASICS, ...files('targets/permissions targets/debugger targets/systemd targets/fake-timers')];
 const ALL = ['out/test/guest/core', 'out/test/guest', RECIPES, ...ON_ANY_NODE, LAST];
 /**
  * The Linux 6.1 tests are split between two VMs, and these are the tests for the second VM. That VM starts later than
  * the first, so it gets fewer tests.
  */
-const SECOND_PART = [...files('stress users dependencies protect command driver-users hints'), CAUSES];
+const SECOND_PART = [...files('stress users dependencies protect command driver-users hints names'), CAUSES];
 const KERNEL_DEPENDENT = files(
   'core/module-state core/unload real-modules holders pins resources stacked-interfaces shared-adapters library-drivers protect disks-in-use remedies dependencies sweep stress',
 );

@@ -1,8 +1,16 @@
-// An abort that becomes due during synchronous work, such as reading /sys, must still prevent the next system call.
+// Tests aborts. An abort that becomes due during synchronous work, such as reading /sys, must still prevent the
+// next system call.
 import { expect } from 'chai';
-import { explainModule, unloadModule, unloadModules } from 'linux-delete-module';
+import {
+  explainModule,
+  ModuleInUseError,
+  ModuleProtectedError,
+  unloadModule,
+  unloadModules,
+} from 'linux-delete-module';
 import { failureOf } from '../support/common';
-import { loaded, modprobe, run, suite } from './support/kernel';
+import { hold, load, loaded, modprobe, run, suite } from './support/kernel';
+import { ip } from './support/network';
 import { tracing, inNode } from './support/processes';
 import { protect } from './support/protect';
 
@@ -69,5 +77,41 @@ suite('a dry run of a long list', () => {
     clearImmediate(next);
     expect(missing).to.have.length(50);
     expect(iterations).to.be.at.least(50);
+  });
+});
+
+suite('the AbortError of an unload', () => {
+  /** Aborts an unload as soon as it waits for `last`, and returns the error. */
+  function abortedWhileWaitingFor(last, unload, options = {}) {
+    const controller = new AbortController();
+    const onProgress = ({ type, module }) => type === 'waiting' && module === last && controller.abort();
+    return failureOf(unload({ ...options, wait: Infinity, signal: controller.signal, onProgress }));
+  }
+
+  it('has the latest refusal of each module that was being waited for, and of no other', async () => {
+    modprobe('e1000', 'ppp_async', 'vfat');
+    ip('link set eth0 up');
+    await hold('open', '/dev/ppp');
+    const unload = (options) => unloadModules(['absent', 'vfat', 'slhc', 'e1000'], options);
+    const { waitingFor, unloaded } = await abortedWhileWaitingFor('e1000', unload, {
+      holders: true,
+      protect: ['interfaces'],
+    });
+    expect(unloaded).to.include('vfat');
+    expect(waitingFor).to.have.length(2);
+    expect(waitingFor[0]).to.be.instanceOf(ModuleInUseError).and.include({ module: 'ppp_generic', requested: 'slhc' });
+    expect(waitingFor[1])
+      .to.be.instanceOf(ModuleProtectedError)
+      .and.deep.include({ interfaces: ['eth0'] });
+  });
+
+  it('has waitingFor for a single module too, also as JSON, but not if nothing was being waited for', async () => {
+    load('dummy_pinned');
+    const error = await abortedWhileWaitingFor('dummy_pinned', (options) => unloadModule('dummy_pinned', options));
+    expect(JSON.parse(JSON.stringify(error)).waitingFor[0]).to.include({ reason: 'references', refCount: 1 });
+    expect(await failureOf(unloadModule('dummy_pinned', { signal: AbortSignal.abort() }))).not.to.have.property(
+      'waitingFor',
+    );
+    expect(await failureOf(unloadModule('dummy_pinned', { wait: 50 }))).not.to.have.property('waitingFor');
   });
 });

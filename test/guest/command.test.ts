@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
+import { explainModule } from 'linux-delete-module';
 import { readText } from '../../lib/base/files';
 import { launch, until } from '../support/common';
 import { mountFat } from './support/examples';
@@ -55,9 +56,69 @@ suite('the command', () => {
       `  - likely user: process ${pid} (hold) has /dev/dummy_base open or mapped`,
       '',
     ]);
-    expect((await command('-n', '--json', '--holders', 'dummy_base')).stdout).to.equal(
-      '{"unloaded":["dummy_left","dummy_base"],"missing":[],"mayStop":["dummy_base"],"errors":[]}\n',
-    );
+    expect(JSON.parse((await command('-n', '--json', '--holders', 'dummy_base')).stdout)).to.eql({
+      unloaded: ['dummy_left', 'dummy_base'],
+      missing: [],
+      mayStop: ['dummy_base'],
+      errors: [],
+      modules: (await explainModule('dummy_base')).modules.toReversed(),
+    });
+  });
+
+  it('has an entry in the JSON of a dry run for each module that would or may be unloaded, and none in a real run', async () => {
+    modprobe('ppp_async');
+    const { pid } = await hold('open', '/dev/ppp');
+    const flags = ['--json', '--dependencies', 'ppp_async'];
+    const { modules } = JSON.parse((await command('-n', ...flags)).stdout);
+    expect(modules.map(({ name }) => name).slice(0, 2)).to.eql(['ppp_async', 'ppp_generic']);
+    expect(modules[1].users.map((user) => user.pid)).to.eql([pid]);
+    expect(JSON.parse((await command(...flags)).stdout)).not.to.have.property('modules');
+  });
+
+  it('unloads nothing if one of its options comes after --', async () => {
+    modprobe('vfat');
+    expect(await command('--', '--dry-run', 'vfat')).to.include({ status: 2, stdout: '' });
+    expect(loaded()).to.include('vfat');
+  });
+
+  it('says in the JSON what it was waiting for when it was interrupted', async () => {
+    load('dummy_pinned');
+    const line = `exec ${COMMAND.join(' ')} --json -w Infinity dummy_pinned`;
+    const { child, output, done } = launch(['script', '-qec', line, '/dev/null']);
+    await until(() => output.stdout.includes('waiting for dummy_pinned'));
+    child.stdin.write('\x03');
+    const [{ code, waitingFor }] = JSON.parse(/{"unloaded".*}/.exec((await done).stdout)[0]).errors.slice(-1);
+    expect(code).to.equal('ABORT_ERR');
+    expect(waitingFor).to.have.length(1);
+    expect(waitingFor[0]).to.include({ name: 'ModuleInUseError', module: 'dummy_pinned', reason: 'references' });
+  });
+
+  /** Runs the command, and sends it SIGINT once its search for users has begun. That search gets stuck. */
+  async function interruptSearch(...args) {
+    await stickInDriver();
+    load('dummy_plain');
+    const { child, done } = launch([...COMMAND, ...args, 'dummy_plain', 'dummy_slow_map']);
+    await until(() => childrenOf(child.pid).length > 0);
+    child.kill('SIGINT');
+    const result = await done;
+    expect(result).to.include({ status: 1, signal: null });
+    return result;
+  }
+
+  it('lists the modules already unloaded after Ctrl-C during the search for users', async () => {
+    expect((await interruptSearch()).stderr).to.match(/EAGAIN.*was interrupted.*already unloaded: dummy_plain\n$/s);
+  });
+
+  it('prints its JSON after Ctrl-C during the search for users', async () => {
+    const { unloaded, errors } = JSON.parse((await interruptSearch('--json')).stdout);
+    expect(unloaded).to.eql(['dummy_plain']);
+    expect(errors).to.have.length(1);
+    expect(errors[0]).to.deep.include({ module: 'dummy_slow_map', users: [], complete: false });
+  });
+
+  it('fails a dry run after Ctrl-C during the search for users', async () => {
+    const { errors } = JSON.parse((await interruptSearch('--json', '-n', '-f')).stdout);
+    expect(errors).to.eql([{ name: 'AbortError', message: 'interrupted', code: 'ABORT_ERR' }]);
   });
 
   it('says with -n and -f that force may be used on a module that is in use', async () => {
@@ -185,15 +246,6 @@ suite('the command', () => {
     mountFat();
     const { errors } = JSON.parse((await command('--json', '--holders', 'fat.ko', 'absent')).stdout);
     expect(errors.map(({ module, requested }) => `${module} ${requested}`)).to.eql(['vfat fat', 'absent absent']);
-  });
-
-  it('warns with --ignore-missing if a name is an alias of a module that stays loaded', async () => {
-    modprobe('udf');
-    const stderr = "delete-module: 'fs_udf' is not loaded (this is an alias of 'udf', which is loaded)\n";
-    expect(await command('--ignore-missing', 'fs-udf')).to.include({ status: 0, stdout: '', stderr });
-    const stdout = '{"unloaded":[],"missing":["fs_udf"],"errors":[]}\n';
-    expect(await command('--json', '--ignore-missing', 'fs-udf')).to.include({ status: 0, stdout, stderr });
-    expect(await command('--ignore-missing', 'fs-udf', 'udf')).to.include({ status: 0, stderr: '' });
   });
 
   it('shows on a terminal that it is waiting, and on Ctrl-C stops and lists the modules already unloaded', async () => {

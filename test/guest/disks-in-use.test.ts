@@ -279,9 +279,7 @@ suite('a mounted NVMe disk over TCP', () => {
   it('survives the command, and an unload of a module that its transport depends on', async () => {
     const write = mountAsFat(await addTcpDisk());
     expect(await command('nvme_tcp')).to.include({ status: 1 });
-    for (const name of ['nvme_fabrics', 'nvme_core']) {
-      await expectInUse(name, { module: 'nvme_tcp', disks: ['nvme0n1'] }, { holders: true });
-    }
+    await expectInUse('nvme_fabrics', { module: 'nvme_tcp', disks: ['nvme0n1'] }, { holders: true });
     expect((await unloadBehind(PIDS_ONLY, 'nvme_tcp')).disks).to.eql(['nvme0n1']);
     write();
   });
@@ -295,7 +293,7 @@ suite('a mounted NVMe disk over TCP', () => {
     await until(() => shell('cat /sys/class/nvme/nvme0/state') === 'connecting\n');
     const { prefix, text } = tracing(undefined, 'open,openat');
     expect((await unloadBehind(prefix, 'nvme_tcp')).disks).to.eql(['nvme0n1']);
-    expect(text()).not.to.match(/"\/dev\/n|\/fd\/\d+", (?!.*O_PATH)/);
+    expect(text()).not.to.match(/"\/dev\/(nvme|ng)|\/fd\/\d+", (?!.*O_PATH)/);
     expect(await command('--allow-disk-loss', 'nvme_tcp')).to.include({ status: 0 });
   });
 

@@ -60,8 +60,8 @@ suite('findUsers reports the user', () => {
     // A watchdog that is closed without the magic character V keeps running, and keeps a reference to its driver.
     undo(() => ['/dev/watchdog', '/dev/watchdog1'].forEach((path) => writeFileSync(path, 'V')));
     const [ipmi, soft] = await opening('/dev/watchdog', '/dev/watchdog1');
-    await expectUsers('ipmi_watchdog', ipmi);
-    await expectUsers('softdog', soft);
+    await expectUsers('ipmi_watchdog', { ...ipmi, watchdog: true });
+    await expectUsers('softdog', { ...soft, watchdog: true });
   });
 
   it("of a SCSI target's back end in user space", async () => {

@@ -1,6 +1,7 @@
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { findUsers, unloadModule } from 'linux-delete-module';
+import { deleteModule, explainModule, findUsers, unloadModule } from 'linux-delete-module';
+import { failureOf } from '../support/common';
 import { hold, load, modprobe, run, suite } from './support/kernel';
 import { command, hiding, inNode } from './support/processes';
 
@@ -28,8 +29,14 @@ suite('a hint, for references that belong to no process', () => {
     load('dummy_live_patch');
     const hint = await expectHint('dummy_live_patch', 'then wait');
     expect((await command('dummy_live_patch')).stderr).to.include('keeps itself loaded until it is disabled\n');
-    writeFileSync(/\/sys\/kernel\/livepatch\/dummy_live_patch\/enabled/.exec(hint)[0], '0');
-    expect((await unloadModule('dummy_live_patch', { wait: Infinity })).unloaded).to.eql(['dummy_live_patch']);
+    const marked = { keepsItselfLoaded: 'until-disabled' };
+    expect(await failureOf(deleteModule('dummy_live_patch'))).to.include(marked);
+    expect((await explainModule('dummy_live_patch')).modules[0]).to.include(marked);
+    const [control] = /\/sys\/kernel\/livepatch\/dummy_live_patch\/enabled/.exec(hint);
+    const onProgress = ({ type }) => type === 'waiting' && writeFileSync(control, '0');
+    expect((await unloadModule('dummy_live_patch', { wait: Infinity, onProgress })).unloaded).to.eql([
+      'dummy_live_patch',
+    ]);
   });
 
   it('suggests a command that lists an open, deleted device node but not deleted shared memory', async () => {

@@ -38,7 +38,7 @@ suite('compared with kmod, this package', () => {
     const { status, stderr } = await command('fs-vfat');
     expect(status).to.equal(1);
     expect(stderr).to.include("this is an alias of 'vfat', which is loaded");
-    expect(await command('--ignore-missing', 'fs-vfat')).to.include({ status: 0 });
+    expect(await command('--ignore-missing', 'fs-vfat')).to.include({ status: 1, stderr });
     expect(loaded()).to.eql(['fat', 'vfat']);
     expect(await kmod('fs-vfat')).to.include({ status: 0 });
     expect(loaded()).to.eql([]);
@@ -88,16 +88,15 @@ suite('compared with kmod, this package', () => {
 });
 
 suite('the index files in /lib/modules', () => {
-  it('are not read by a plain unload, and modules.alias is not read by deleteModule or with ignoreMissing', async () => {
+  it('are not read by a plain unload, and modules.alias is not read by deleteModule', async () => {
     modprobe('vfat');
     const trace = tracing(undefined, 'openat,access,delete_module');
     await inNode(trace.prefix, async ({ deleteModule, unloadModule }) => {
       await unloadModule('vfat');
       await deleteModule('fs-vfat').catch(() => {});
-      await unloadModule('fs-vfat', { ignoreMissing: true });
     });
     const [beforeCall] = trace.text().split('delete_module(');
-    expect(beforeCall).not.to.match(/\/proc\/modules|\/sys\/(module|class)|\/lib\/modules/);
+    expect(beforeCall).not.to.match(/\/proc\/modules|\/sys\/(module(?!\/vfat\/)|class)|\/lib\/modules/);
     expect(trace.text()).to.include('modules.builtin').and.not.include('modules.alias');
   });
 

@@ -15,6 +15,7 @@ import {
   declaringLinkOf,
   hiding,
   IN_CONTAINER,
+  inNode,
   PIDS_ONLY,
   tracing,
   unloadBehind,
@@ -130,6 +131,21 @@ suite('protect, for network interfaces,', () => {
     const { interfaces, message } = await unloadBehind(declaringLinkOf('dummy_link'), 'dummy_link', { protect });
     expect(interfaces).to.eql(['odd0']);
     expect(message).to.include('might delete');
+  });
+
+  it('notices a provider that depmod adds to modules.alias while the process is running', async () => {
+    modprobe('dummy', 'nls_utf8');
+    ip('link add d0 up type dummy');
+    const results = await inNode(declaringLinkOf('absent'), async ({ unloadModule }) => {
+      const preview = () => unloadModule('nls_utf8', { protect: ['interfaces'], dryRun: true }).catch((error) => error);
+      const before = await preview();
+      require('node:fs').appendFileSync(
+        `/lib/modules/${require('node:os').release()}/modules.alias`,
+        'alias rtnl-link-y nls_utf8\n',
+      );
+      return [before.unloaded, (await preview()).interfaces];
+    });
+    expect(results).to.eql([['nls_utf8'], ['d0']]);
   });
 });
 
@@ -368,6 +384,6 @@ suite('among many disks and interfaces, the unload of a module that has neither'
 
   it('examines only one of the disks, and none of the interfaces, with protect', async () => {
     const paths = (await pathsReadFor('nls_utf8', { protect })).join();
-    expect(new Set(paths.match(/(?<=virtual\/\w+\/)\w+/g)).size).to.equal(1);
+    expect([...new Set(paths.match(/(?<=virtual\/\w+\/)(ram|dummy)\d+/g))]).to.eql(['ram0']);
   });
 });

@@ -71,13 +71,22 @@ suiteWith('e1000', 'an interface that is stacked on a network adapter', () => {
     expect(error).to.deep.include({ module: 'e1000', interfaces: ['u0'] });
   });
 
-  itWith('macvlan', 'is not listed if it is in another network namespace, as documented', async () => {
-    modprobe('macvlan');
-    addNamespace();
-    ip('link add u0 link eth0 netns other type macvlan');
-    expect(await interfacesOf('e1000')).to.eql(['eth0']);
-    expect(await entryOf('e1000')).not.to.have.property('hiddenInterfaces');
-  });
+  itWith(
+    'macvlan',
+    'is not listed if it is in another network namespace, but hiddenStackedInterfaces is set',
+    async () => {
+      modprobe('macvlan');
+      expect(await entryOf('e1000')).not.to.have.property('hiddenStackedInterfaces');
+      addNamespace();
+      ip('link add u0 link eth0 netns other type macvlan');
+      expect(await interfacesOf('e1000')).to.eql(['eth0']);
+      expect(await entryOf('e1000'))
+        .to.include({ hiddenStackedInterfaces: true })
+        .and.not.have.property('hiddenInterfaces');
+      const { modules } = JSON.parse((await command('-n', '--json', 'e1000')).stdout);
+      expect(modules).to.eql([await entryOf('e1000')]);
+    },
+  );
 
   itWith(
     'macvlan',

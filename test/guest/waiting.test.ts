@@ -183,6 +183,18 @@ suite('when others load or unload modules at the same time, an unload', () => {
     expect(unloaded).to.eql(['dummy_base']);
   });
 
+  it('does not wait for a holder that is being loaded, unless wait is set', async () => {
+    load('dummy_base');
+    const finish = await startLoading('dummy_slow_init_holder');
+    const events = [];
+    const error = await failureOf(unloadModule('dummy_base', { holders: true, onProgress: (one) => events.push(one) }));
+    expect(error).to.include({ module: 'dummy_slow_init_holder', reason: 'loading' });
+    expect(events).to.eql([]);
+    const onProgress = on('waiting dummy_slow_init_holder', finish);
+    const { unloaded } = await unloadModule('dummy_base', { holders: true, wait: Infinity, onProgress });
+    expect(unloaded).to.eql(['dummy_slow_init_holder', 'dummy_base']);
+  });
+
   it('also unloads a holder that is loaded meanwhile', async () => {
     load('dummy_base', 'dummy_left');
     const onProgress = on('unloaded dummy_left', () => load('dummy_right'));

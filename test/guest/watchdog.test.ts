@@ -1,10 +1,13 @@
-// Killing the process that feeds a watchdog resets the machine, so the command must warn wherever it names one.
+// Killing the process that feeds a watchdog resets the machine, so such a process is marked, and the command warns
+// wherever it names one.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { findUsers } from 'linux-delete-module';
+import { explainModule, findUsers } from 'linux-delete-module';
 import { until } from '../support/common';
 import { hold, loaded, modprobe, refCount, run, startHelper, suite, undo } from './support/kernel';
+import { RECIPES, runExample } from './support/examples';
 import { command } from './support/processes';
+import { asUser } from './support/users';
 
 const warningFor = (pid) => `warning: process ${pid} has a watchdog open, and killing it can reset the machine; `;
 const stateOfWatchdog = () => readFileSync('/sys/class/watchdog/watchdog0/state', 'utf8').trim();
@@ -27,7 +30,7 @@ async function expectWarning(pid, ...args) {
     .to.include(warningFor(pid))
     .and.include('disarm')
     .and.not.match(/\/dev\/|`/);
-  if (args.includes('--json')) expect(JSON.stringify(JSON.parse(stdout))).to.include(`"pid":${pid},`);
+  if (args.includes('--json')) expect(stdout).to.match(new RegExp(`"pid":${pid},[^}]*"watchdog":true`));
   else expect(stdout + stderr).to.include(`likely user: process ${pid} `);
 }
 
@@ -35,9 +38,23 @@ suite('a process that has a watchdog open', () => {
   it('is reported with a warning in an error, a dry run and --why, and on stderr with --json', async () => {
     loadWatchdog();
     const { pid } = await hold('any', '/dev/watchdog');
-    for (const flags of ['', '-n', '-n -f', '--why', '--json', '--json --why']) {
+    for (const flags of ['', '-n', '-n -f', '--why', '--json', '--json -n -f', '--json --why']) {
       await expectWarning(pid, ...flags.split(' ').filter(Boolean), 'softdog');
     }
+  });
+
+  it('is marked by findUsers and explainModule, whichever module it is found for and wherever its node is', async () => {
+    loadWatchdog();
+    modprobe('tun');
+    const bystander = await hold('open', '/dev/net/tun');
+    run('mknod', '/tmp/heartbeat', 'c', '10', '130');
+    undo(() => run('rm', '/tmp/heartbeat'));
+    const feeder = await startHelper('sh', '-c', 'exec /fixtures/hold open /dev/net/tun 7>/tmp/heartbeat');
+    const users = [asUser(bystander, '/dev/net/tun'), { ...asUser(feeder, '/dev/net/tun'), watchdog: true }];
+    expect((await findUsers('tun')).users).to.eql(users);
+    expect((await explainModule('tun', { isolate: true })).modules[0].users).to.eql(users);
+    await bystander.stop();
+    expect((await findUsers('tun')).users).to.eql([users[1]]);
   });
 
   it('is reported with a warning if the watchdog is a hardware one', async () => {
@@ -45,6 +62,12 @@ suite('a process that has a watchdog open', () => {
     const { pid } = await hold('any', '/dev/watchdog0');
     const { stdout } = await command('--why', 'watchdog');
     expect(stdout).to.include(warningFor(pid));
+  });
+
+  it('is reported with a warning by the recipe that frees a device', async () => {
+    loadWatchdog();
+    const { pid } = await hold('any', '/dev/watchdog');
+    expect((await runExample(RECIPES.free, ['softdog'])).stdout).to.include(`do not kill process ${pid}`);
   });
 
   it('is reported with a warning whatever the device node is called', async () => {

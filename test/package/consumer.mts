@@ -96,3 +96,28 @@ export async function use(wait?: number): Promise<unknown[]> {
     users.map((user) => (user.type === 'process' ? user.pid : 0)),
   ];
 }
+
+export function afterAbort(error: unknown): unknown[] {
+  if (!isUnloadFailure(error) || error.code !== 'ABORT_ERR') return [];
+  return (error.waitingFor ?? []).map((refusal) => [
+    refusal satisfies DeleteModuleError,
+    refusal instanceof ModuleInUseError && refusal.keepsItselfLoaded === 'until-reboot',
+    refusal instanceof ModuleProtectedError && refusal.uncertainDisks?.length,
+  ]);
+}
+
+export function fromDryRun({ errors, modules = [] }: UnloadJson): unknown[] {
+  return [
+    errors.map(({ waitingFor, keepsItselfLoaded }) => [
+      waitingFor?.[0]?.reason,
+      keepsItselfLoaded === 'until-disabled',
+    ]),
+    modules.map((module) => [
+      module.keepsItselfLoaded satisfies 'until-reboot' | 'until-disabled' | undefined,
+      module.hiddenStackedInterfaces satisfies true | undefined,
+      [...(module.disksInUse ?? []), ...(module.uncertainDisks ?? []), ...(module.displays ?? [])] satisfies string[],
+      module.users.filter((user) => user.type === 'process' && user.watchdog),
+    ]),
+    unloadModule('a', { allowDiskLoss: true }),
+  ];
+}

@@ -8,6 +8,7 @@
  *   cause netlink NUMBER a bound netlink socket of that protocol
  *   cause can            a raw CAN socket that listens on all interfaces
  *   cause nflog          a netlink socket that is bound to a log group
+ *   cause midi FROM TO   a connection between the first ports of two clients of the ALSA sequencer
  *   cause ipvs           a virtual service with the scheduler rr
  *   cause datapath       a datapath of Open vSwitch
  *   cause volume         a volume on ubi0, which remains after this program exits
@@ -29,11 +30,14 @@
 #include <linux/vm_sockets.h>
 #include <mtd/ubi-user.h>
 #include <netinet/tcp.h>
+#include <sound/asound.h>
+#include <sound/asequencer.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <unistd.h>
 
 #define MUST(call) ({ int result = (call); if (result < 0) err(1, "%s", #call); result; })
 
@@ -73,6 +77,18 @@ static void nflog(void)
 		{ .res_id = htons(1) }, { 5, NFULA_CFG_CMD }, { NFULNL_CFG_CMD_BIND },
 	};
 	MUST(send(MUST(socket(AF_NETLINK, SOCK_RAW, NETLINK_NETFILTER)), &request, sizeof request, 0));
+}
+
+/* The sequencer is closed while the connection is kept, so that no process has a device of these modules open. */
+static void midi(int from, int to)
+{
+	struct snd_seq_port_subscribe connection = { .sender.client = from, .dest.client = to };
+	int sequencer = MUST(open("/dev/snd/seq", O_RDWR));
+	MUST(ioctl(sequencer, SNDRV_SEQ_IOCTL_SUBSCRIBE_PORT, &connection));
+	close(sequencer);
+	keep();
+	MUST(ioctl(MUST(open("/dev/snd/seq", O_RDWR)), SNDRV_SEQ_IOCTL_UNSUBSCRIBE_PORT, &connection));
+	exit(0);
 }
 
 static void ipvs(void)
@@ -184,6 +200,8 @@ int main(int argc, char **argv)
 		vsock();
 	} else if (!strcmp(mode, "nflog")) {
 		nflog();
+	} else if (!strcmp(mode, "midi")) {
+		midi(atoi(argv[2]), atoi(argv[3]));
 	} else if (!strcmp(mode, "ipvs")) {
 		ipvs();
 	} else if (!strcmp(mode, "datapath")) {

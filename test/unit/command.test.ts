@@ -30,6 +30,10 @@ describe("the command's usage", () => {
     ['--why', NAME, '-f'],
     ['--why', NAME, '--why', NAME],
     ['--why='],
+    ['--', '--dry-run', NAME],
+    ['--', NAME, '-n'],
+    ['--', '-nv', NAME],
+    ['--', '--protect=disks', NAME],
   ]) {
     it(`is rejected for ${JSON.stringify(args)}`, async () => {
       const { status, stdout, stderr } = await command(...args);
@@ -54,6 +58,12 @@ describe("the command's usage", () => {
       expect(stderr).to.include('disks,interfaces');
     });
   }
+
+  it('is rejected with the advice to remove a space next to the comma of --protect', () => {
+    for (const values of [['disks,', 'interfaces'], ['disks, interfaces'], ['disks ,interfaces']]) {
+      expect(() => parseCommand(['--protect', ...values, NAME])).to.throw('remove the space');
+    }
+  });
 
   it('allows a module named like a --protect value if --protect is absent, after --, or with a .ko suffix', () => {
     const namesIn = (line) => parseCommand(line.split(' ')).names;

@@ -1,7 +1,8 @@
 import { expect } from 'chai';
-import { until } from '../../support/common';
+import { getModule } from 'linux-delete-module';
+import { launch, until } from '../../support/common';
 import { expectAdvice, follow, helper, itHolds, knownCauseOf, scripts, sh, socket } from '../support/causes';
-import { hold, modprobe, startHelper, suite } from '../support/kernel';
+import { hold, modprobe, refCount, startHelper, suite, undo } from '../support/kernel';
 import { addNamespace } from '../support/network';
 import { mountNfs } from '../support/nfs';
 
@@ -63,7 +64,13 @@ suite('a reference to a networking module', () => {
   itHolds('xfrm_user', 'netlink socket', helper('netlink', '6'), { [NETLINK]: /xfrm:cause/ });
   const state = `ip xfrm state add src 127.0.0.1 dst 127.0.0.2 proto ah spi 1 auth 'hmac(sha256)' 0x${'1'.repeat(64)}`;
   itHolds('ah4 xfrm_user', 'IPsec state', scripts(state, 'ip xfrm state flush'), { 'ip xfrm state': /proto ah/ });
-  itHolds('vsock_loopback vsock_diag', 'vsock socket', helper('vsock'), { 'ss -ap --vsock': /cause/ });
+  itHolds('vsock_loopback', 'vsock socket', helper('vsock'), { lsof: /^cause .*protocol: AF_VSOCK/m });
+  it('is not explained with `ss --vsock`, which would load vsock_diag as another holder of vsock', async () => {
+    modprobe('vsock_diag');
+    expect(getModule('vsock').holders).to.eql(['vsock_diag']);
+    await socket('40 1 0')();
+    expect(await knownCauseOf('vsock')).not.to.include('`ss');
+  });
   for (const [modules, protocol, make] of [
     ['vsock', 'AF_VSOCK', socket('40 1 0')],
     ['can_raw', 'CAN', helper('can')],
@@ -93,6 +100,18 @@ suite('a reference to a networking module', () => {
       'stty -F TTY': new RegExp(`line = ${discipline};`),
       'lsof TTY': /^cause/m,
     });
+  }
+
+  for (const [module, discipline] of Object.entries({ serport: 2, mkiss: 5 })) {
+    async function attach() {
+      const closeTty = await helper('ldisc', '0')();
+      const { child, done } = launch(['ldattach', '--debug', String(discipline), sh('echo /dev/pts/[0-9]*').trim()]);
+      const detach = undo(() => (child.kill(), Promise.all([done, closeTty()])));
+      await until(() => refCount(module) > 0);
+      expect(follow('stty -F TTY')).to.equal('');
+      return detach;
+    }
+    itHolds(module, 'ldattach', attach, { 'ps -ef': /ldattach .*\/dev\/pts\/\d/ });
   }
 
   const tap = scripts('ip tuntap add x0 mode tap', 'ip link del x0');

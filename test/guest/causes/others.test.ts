@@ -76,3 +76,10 @@ suite('a reference to a crypto or watchdog module', () => {
     itHolds('i6300esb', 'without being stopped', running, { ...active, dmesg: /i6300.*watchdog did not stop/s });
   }
 });
+
+suite('a reference to a sound module', () => {
+  // The sequencer numbers snd_seq_dummy's client 14, and those of the first sound card from 16.
+  const connections = { '/proc/asound/seq/clients': /Connecting To: 16:0/ };
+  itHolds('snd_virmidi snd_seq_dummy', 'sequencer', helper('midi', '14', '16'), connections);
+  itHolds('snd_seq_dummy snd_virmidi', 'sequencer', helper('midi', '14', '16'), connections);
+});

@@ -2,7 +2,7 @@ import { existsSync, mkdtempSync, readFileSync, statSync } from 'node:fs';
 import { expect } from 'chai';
 import { until } from '../../support/common';
 import { expectAdvice, follow, helper, itHolds, knownCauseOf, scripts, sh } from '../support/causes';
-import { addNvmePort, connectNvme } from '../support/configfs';
+import { addNvmePort, configure, connectNvme } from '../support/configfs';
 import {
   hold,
   modprobe,
@@ -128,6 +128,46 @@ suite("a reference from a mount that is in no process's mount table", () => {
   const layers = { 'findmnt -t overlay': /lowerdir=\/tmp\/layers-\w+\/disk/ };
   itHolds('ext4 crc32c_generic overlay loop', 'a layer of an overlay', underOverlay(attachLoop), layers);
   itHolds('zram ext4 crc32c_generic overlay', 'a layer of an overlay', underOverlay(ramDisk), layers);
+});
+
+suite('a reference from a disk or a file that the kernel keeps open', () => {
+  const EXPORTS =
+    'grep -rs . /sys/class/udc/*/device/ /sys/kernel/config --include=file --include=device_path --include=info';
+  const loop = (path) => scripts(`losetup /dev/loop7 ${path}`, 'losetup -d /dev/loop7')();
+  const gadget = (path) => scripts(`modprobe g_mass_storage file=${path}`, 'rmmod g_mass_storage')();
+  const nvmeTarget = (path) =>
+    configure(
+      'nvmet',
+      `mkdir -p subsystems/s/namespaces/1; cd subsystems/s/namespaces/1; printf ${path} >device_path; echo 1 >enable`,
+      'rmdir subsystems/s/namespaces/1 subsystems/s',
+    );
+  const scsiTarget = (path) =>
+    configure(
+      'target',
+      `mkdir -p core/iblock_1/d; cd core/iblock_1/d; printf udev_path=${path} >control; echo 1 >enable`,
+      'rmdir core/iblock_1/d core/iblock_1',
+    );
+  const onRamDisk = (use) => () => use('/dev/ram0');
+
+  describe('on a SCSI disk', () => {
+    // The kernel holds references while it probes a new disk.
+    beforeEach(() => (modprobe('sd_mod', 'scsi_debug'), untilDisk()));
+    itHolds('scsi_debug loop', 'a loop device', () => loop('/dev/sda'), { 'losetup -a': /\/dev\/sda/ });
+  });
+  itHolds('brd loop', 'a loop device', onRamDisk(loop), { 'losetup -a': /\/dev\/ram0/ });
+  itHolds('brd dummy_hcd', 'storage gadget', onRamDisk(gadget), { [EXPORTS]: /file:\/dev\/ram0/ });
+  itHolds('brd nvmet', 'NVMe target', onRamDisk(nvmeTarget), { [EXPORTS]: /device_path:\/dev\/ram0/ });
+  itHolds('brd target_core_iblock', 'SCSI target', onRamDisk(scsiTarget), { [EXPORTS]: /info:.*\/dev\/ram0/ });
+
+  const onDetachedMount = (use) => async () => {
+    run('/busybox/mount', '-t', 'vfat', await ramDisk(), '/mnt');
+    run('truncate', '-s', '1M', '/mnt/image');
+    const release = use('/mnt/image');
+    run('/busybox/umount', '-l', '/mnt');
+    return release;
+  };
+  itHolds(`${FAT} zram loop`, 'a loop device', onDetachedMount(loop), { 'losetup -a': /image/ });
+  itHolds(`${FAT} zram dummy_hcd`, 'storage gadget', onDetachedMount(gadget), { [EXPORTS]: /file:.*image/ });
 });
 
 suite('a device node that is still open after its device was deleted', () => {

@@ -1,7 +1,15 @@
 import { expect } from 'chai';
-import { findUsers, unloadModule, unloadModules } from 'linux-delete-module';
+import {
+  deleteModule,
+  deleteModuleSync,
+  explainModule,
+  findUsers,
+  unloadModule,
+  unloadModules,
+} from 'linux-delete-module';
 import { failureOf } from '../../support/common';
 import { expectAdvice, follow } from '../support/causes';
+import { RECIPES, runExample } from '../support/examples';
 import { hold, loaded, modprobe, startHelper, undoAll } from '../support/kernel';
 import { command } from '../support/processes';
 
@@ -49,12 +57,45 @@ describe('a module that holds a reference to itself', () => {
     expect(loaded()).to.include('sctp_diag');
   });
 
-  it('is waited for like any other busy module, and its holders stay loaded meanwhile', async () => {
+  it('is marked in every error about it, by explainModule and in the JSON, also while it has holders', async () => {
     modprobe('sctp_diag');
-    const controller = new AbortController();
-    const onProgress = ({ type }) => type === 'waiting' && controller.abort();
-    const options = { holders: true, wait: Infinity, signal: controller.signal, onProgress };
-    expect(await failureOf(unloadModule('sctp', options))).to.deep.include({ name: 'AbortError', unloaded: [] });
+    const marked = { keepsItselfLoaded: 'until-reboot' };
+    for (const unload of [deleteModuleSync, deleteModule, unloadModule]) {
+      expect(await failureOf(() => unload('sctp'))).to.include({ ...marked, reason: 'holders' });
+    }
+    expect(await failureOf(unloadModule('sctp', { holders: true }))).to.include({ ...marked, reason: 'references' });
+    expect(await failureOf(unloadModule('udp_tunnel'))).not.to.have.property('keepsItselfLoaded');
+    const [sctp, diag] = (await explainModule('sctp')).modules;
+    expect(sctp).to.include(marked);
+    expect(diag).not.to.have.property('keepsItselfLoaded');
+    expect(JSON.parse((await command('--json', 'sctp')).stdout).errors[0]).to.include(marked);
+    expect((await command('--why', 'sctp')).stdout).to.match(/^sctp: .*; keeps itself loaded until a reboot\n/);
+  });
+
+  it('is not waited for, unlike the rest of its list, and its holders stay loaded', async () => {
+    modprobe('sctp_diag', 'tun');
+    const user = await hold('open', '/dev/net/tun');
+    const waitedFor = [];
+    const onProgress = ({ type, module }) => type === 'waiting' && waitedFor.push(module) && user.stop();
+    const { unloaded, errors } = await failureOf(
+      unloadModules(['sctp', 'tun'], { holders: true, wait: Infinity, onProgress }),
+    );
+    expect({ waitedFor, unloaded, failed: errors.map(({ module }) => module) }).to.eql({
+      waitedFor: ['tun'],
+      unloaded: ['tun'],
+      failed: ['sctp'],
+    });
+  });
+
+  it('is neither forced nor waited for if the wait would never end', async () => {
+    modprobe('sctp_diag');
+    const error = await failureOf(unloadModule('sctp', { holders: true, force: true, wait: Infinity }));
+    expect(error).to.deep.include({ keepsItselfLoaded: 'until-reboot', unloaded: [] });
+  });
+
+  it('is reported as needing a reboot by the recipe for a hardening list', async () => {
+    modprobe('sctp_diag');
+    expect(await runExample(RECIPES.harden, ['sctp'])).to.include({ status: 1, stdout: 'sctp: needs a reboot\n' });
   });
 
   it('is listed in mayStop by a dry run with force', async () => {
@@ -64,7 +105,7 @@ describe('a module that holds a reference to itself', () => {
     expect(await unloadModule('sctp', options)).to.eql(expected);
     expect(await failureOf(unloadModules(['sctp', 'absent'], options))).to.deep.include(expected);
     const flags = ['-n', '-f', '--holders', 'sctp'];
-    expect(JSON.parse((await command('--json', ...flags)).stdout)).to.eql({ ...expected, errors: [] });
+    expect(JSON.parse((await command('--json', ...flags)).stdout)).to.deep.include({ ...expected, errors: [] });
     expect((await command(...flags)).stdout).to.include(
       'unload sctp\n  - the unload may stop here, or use force, which can crash the kernel',
     );

@@ -27,7 +27,7 @@ suite('the recipe to free a GPU', () => {
     expect(loaded()).to.include('e1000');
   });
 
-  it("leaves a controller's driver loaded while it has a disk", async () => {
+  it("leaves a controller's driver loaded while its disk is mounted", async () => {
     const write = await mountUsbDisk();
     expect((await free('xhci_pci')).stdout).to.include('(sda)');
     write();

@@ -1,8 +1,8 @@
-import { existsSync } from 'node:fs';
 import { expect } from 'chai';
 import { addNvmePort, connectNvme } from '../support/configfs';
+import { addTcpDisk, addUsbDisk } from '../support/disks';
 import { RECIPES, runExample, SILENT } from '../support/examples';
-import { loaded, modprobe, run, suite, untilDisk, untilOpenable } from '../support/kernel';
+import { hold, loaded, modprobe, run, suite, untilOpenable } from '../support/kernel';
 import { addNamespace, addRdmaAdapter, ip } from '../support/network';
 import { IN_CONTAINER } from '../support/processes';
 
@@ -45,24 +45,27 @@ suite('the recipe to protect network interfaces and disks', () => {
     await expectUnloaded('fat');
   });
 
-  it('refuses to unload the driver of a USB disk or of an NVMe disk over TCP', async () => {
-    modprobe('sd_mod', 'xhci_pci', 'usb_storage');
-    addNvmePort('tcp');
-    connectNvme('tcp');
-    await untilDisk();
-    await untilOpenable('/dev/nvme0n1');
-    await expectSpared('usb_storage', 'sda');
-    await expectSpared('nvme_tcp', 'nvme0n1');
-    expect(['/dev/sda', '/dev/nvme0n1'].filter(existsSync)).to.have.length(2);
-  });
+  for (const [name, disk, add] of [
+    ['xhci_pci', 'sda', addUsbDisk],
+    ['nvme_tcp', 'nvme0n1', addTcpDisk],
+  ]) {
+    it(`refuses to unload ${name} while its disk is in use, and unloads it once the disk is idle`, async () => {
+      const { stop } = await hold('open', await add());
+      await expectSpared(name, disk);
+      await stop();
+      await expectUnloaded(name);
+    });
+  }
 
-  it("refuses to unload nvme_rdma while it has a disk but, as documented, not the RDMA adapter's driver", async () => {
+  it("refuses to unload nvme_rdma while its disk is in use but, as documented, not the RDMA adapter's driver", async () => {
     addRdmaAdapter();
     addNvmePort('rdma');
     connectNvme('rdma');
     await untilOpenable('/dev/nvme0n1');
+    const { stop } = await hold('open', '/dev/nvme0n1');
     await expectSpared('nvme_rdma', 'nvme0n1');
     await expectUnloaded('rdma_rxe');
+    await stop();
     expect(() => run('sh', '-c', 'dd if=/dev/zero of=/dev/nvme0n1 count=1 conv=nocreat,fsync 2>&1')).to.throw();
   });
 });

@@ -101,7 +101,7 @@ suite('the recipe to reload a driver', () => {
     modprobe('e1000');
     for (const [state, source] of [
       ['down', RECIPES.reload],
-      ['up', RECIPES.reload.replace(", 'interfaces'", '')],
+      ['up', RECIPES.reload.replace("['interfaces']", '[]')],
     ]) {
       ip(`link set eth0 ${state}`);
       const before = instances();

@@ -5,6 +5,7 @@ import { renamedCopy } from '../../../scripts/in-guest/fixtures';
 import { until } from '../../support/common';
 import { blocksOf } from '../../support/manual';
 import { debuggerIsOpen, sendSigusr1 } from '../support/debugger';
+import { mountUsbDisk } from '../support/disks';
 import { asAgent, mountFat, PROJECT, RECIPES, saveExample, startExample } from '../support/examples';
 import { loaded, modprobe, release, run, stateOf, suite, undo } from '../support/kernel';
 import { ip } from '../support/network';
@@ -60,14 +61,16 @@ suite('the recipe for sudo', () => {
     expect(await start().done).to.include({ status: 0, stdout: "unloaded: [ 'vfat', 'fat' ]\n" });
   });
 
-  it('protects a disk and a network interface that is up', async () => {
+  it('protects a disk that is in use and a network interface that is up, but not an idle disk', async () => {
+    await mountUsbDisk();
     modprobe('e1000', 'brd');
     ip('link set eth0 up');
-    const withBoth = (text) => text.replace(/ fat$/m, ' e1000 brd').replace("'fat'", "'e1000', 'brd'");
+    const withBoth = (text) =>
+      text.replace(/ fat$/m, ' e1000 xhci_pci brd').replace("'fat'", "'e1000', 'xhci_pci', 'brd'");
     allow(withBoth(LINE));
     const { status, stdout } = await start(withBoth(RECIPES.withSudo)).done;
     expect(status).to.equal(1);
-    expect(stdout).to.match(/^unloaded: \[\]\n.*'e1000'.*\(eth0\).*\n.*'brd'.*\(ram0, .*\n$/);
+    expect(stdout).to.match(/^unloaded: \[ 'brd' \]\n.*'e1000'.*\(eth0\).*\n.*'xhci_pci'.*\(sda\).*\n$/);
   });
 
   it('succeeds for a module that is not loaded', async () => {

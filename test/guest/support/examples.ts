@@ -9,8 +9,8 @@ import { attachLoop } from './users';
 export const PROJECT = '/opt/agent';
 export const SILENT = { status: 0, stdout: '', stderr: '' };
 
-const [withSudo, reload, free, guard, ...untried] = blocksOf('docs/recipes.md', 'js');
-export const RECIPES = { withSudo, reload, free, guard, untried };
+const [withSudo, reload, free, guard, harden, ...untried] = blocksOf('docs/recipes.md', 'js');
+export const RECIPES = { withSudo, reload, free, guard, harden, untried };
 
 export function saveExample(name, source) {
   const installed = `${PROJECT}/node_modules/linux-delete-module`;

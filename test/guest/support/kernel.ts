@@ -111,12 +111,12 @@ export function release(name) {
   writeFileSync(gateOf(name), '0');
 }
 
-/** Starts loading dummy_slow_init, which blocks in its init function. The returned function lets the load finish. */
-export async function startLoading() {
-  const { done } = launch(['/busybox/insmod', '/fixtures/dummy_slow_init.ko']);
-  await until(() => existsSync('/sys/module/dummy_slow_init/refcnt'));
+/** Starts loading a module that blocks in its init function. The returned function lets the load finish. */
+export async function startLoading(name = 'dummy_slow_init') {
+  const { done } = launch(['/busybox/insmod', `/fixtures/${name}.ko`]);
+  await until(() => existsSync(`/sys/module/${name}/refcnt`));
   return undo(() => {
-    release('dummy_slow_init');
+    release(name);
     return done;
   });
 }

@@ -51,6 +51,15 @@ suite("under Node's permission model", () => {
     });
   }
 
+  if (process.allowedNodeEnvironmentFlags.has('--permission-audit')) {
+    it('isolate is not confined by --permission-audit, which denies nothing', async () => {
+      load('dummy_plain');
+      const job = (library) => library.unloadModule('dummy_plain', { isolate: true });
+      await outputOf(nodeCommand(PACKAGE, job, [], ['--permission-audit']));
+      expect(loaded()).to.eql(['dummy_device']);
+    });
+  }
+
   it('findUsers needs a worker, and no child process or addon', async () => {
     const { users } = await confined(['--allow-worker'], (library) => library.findUsers('dummy_device'));
     expect(users.map(({ pid }) => pid)).to.eql([user.pid]);

@@ -23,7 +23,7 @@ suite('a disk that is in use', () => {
     await untilOpenable('/dev/pmem0');
     // Unbinding the region releases its reference to nfit.
     undo(() => shell('echo region0 >/sys/bus/nd/drivers/nd_region/unbind'));
-    const disksInUse = async () => (await explainModule('nfit')).modules[0].disksInUse;
+    const disksInUse = async () => (await explainModule('nd_pmem')).modules[0].disksInUse;
     expect(await disksInUse()).to.equal(undefined);
     const { stop } = await hold('open', '/dev/pmem0');
     expect(await disksInUse()).to.eql(['pmem0']);

@@ -3,6 +3,8 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { expect } from 'chai';
+import { findUsers } from 'linux-delete-module';
+import { until } from '../../support/common';
 import { hold, load, modprobe, mountForTest, refCount, run, suite, undo, untilOpenable } from '../support/kernel';
 import { command } from '../support/processes';
 import { asUser, expectNobody, expectUsers, opening } from '../support/users';
@@ -37,6 +39,23 @@ suite('with a graphics driver that references itself', () => {
 });
 
 suite('on other hardware', () => {
+  it('a watchdog that the kernel feeds is told apart by the hint, and is released as the hint says', async () => {
+    modprobe('lpc_ich', 'iTCO_wdt');
+    const disarm = undo(() => writeFileSync('/dev/watchdog', 'V'));
+    const read = (file) => readFileSync(`/sys/class/watchdog/watchdog0/${file}`, 'utf8').trim();
+    expect([refCount('iTCO_wdt'), read('state'), read('nowayout')]).to.eql([1, 'inactive', '0']);
+    const { hint } = await findUsers('iTCO_wdt');
+    expect(hint).to.match(
+      /"active".*will reset the machine.*"inactive".*resets nothing.*timeleft that keeps going back up/,
+    );
+    let lowest = Infinity;
+    await until(() => Number(read('timeleft')) > (lowest = Math.min(lowest, Number(read('timeleft')))));
+
+    // This is what a watchdog daemon does when it is started and then stopped in an orderly way.
+    await disarm();
+    expect(await command('--wait', 'Infinity', 'iTCO_wdt')).to.include({ status: 0 });
+  });
+
   it('a user of persistent memory is reported under nd_pmem, and not under nfit, which provides the bus', async () => {
     modprobe('nfit', 'nd_pmem');
     // Unbinding the region releases its reference to nfit.
