@@ -230,10 +230,27 @@ function createInterfacesAndDisks(interfaces: number, disks: number) {
 
 const protect = ['disks', 'interfaces'] as const;
 
+/** Measures the check for disks that are in use on a module that does have a disk, by timing dry runs. */
+async function checkingDisks() {
+  execFileSync('modprobe', ['-a', 'sd_mod', 'xhci_pci', 'usb_storage']);
+  while (spawnSync('head', ['-c0', '/dev/sda']).status !== 0) await sleep(100);
+  const user = await hold('open', '/dev/sda');
+  const preview = () => unloadModule('xhci_pci', { dryRun: true });
+  const refused = await interleave(11, {
+    'open in a process': () => time(() => assert.rejects(preview, ModuleProtectedError)),
+  });
+  await user.stop();
+  const idle = await interleave(11, { idle: () => time(preview) });
+  report('A dry run for xhci_pci, by the state of its USB disk, with the same interfaces and disks, 11 rounds', {
+    ...idle,
+    ...refused,
+  });
+}
+
 async function protecting() {
-  const sample = (name: string, options: UnloadOptions) => async () => {
+  const sample = (name: string, options?: UnloadOptions) => async () => {
     execFileSync('modprobe', [name]);
-    return time(() => unloadModule(name, options));
+    return time(() => (options ? unloadModule(name, options) : deleteModule(name)));
   };
   for (const [interfaces, disks] of [
     [0, 0],
@@ -243,15 +260,20 @@ async function protecting() {
   ] as const) {
     createInterfacesAndDisks(interfaces, disks);
     report(
-      `Unloading an unused module, with ${interfaces} network interfaces and ${disks} disks, 11 rounds`,
-      await interleave(11, {
-        nls_utf8: sample('nls_utf8', {}),
+      `Unloading an unused module, with ${interfaces} network interfaces and ${disks} disks, 31 rounds`,
+      await interleave(31, {
+        'nls_utf8, with deleteModule': sample('nls_utf8'),
+        'nls_utf8, with unloadModule': sample('nls_utf8', {}),
         'nls_utf8, with protect': sample('nls_utf8', { protect }),
-        'nlmon, a network interface driver': sample('nlmon', {}),
-        'nlmon, with protect': sample('nlmon', { protect }),
       }),
     );
+    report(
+      'The same for a module that provides a type of network interface, 11 rounds',
+      await interleave(11, { nlmon: sample('nlmon', {}), 'nlmon, with protect': sample('nlmon', { protect }) }),
+    );
   }
+
+  await checkingDisks();
 
   const names = Array.from({ length: 100 }, (_, index) => `guarded_${index}`);
   const untilFirstUnloaded = (count: number) => async () => {

@@ -15,6 +15,12 @@ function program(source: string) {
   return path;
 }
 
+/** Runs a command in a private mount namespace, in which each of the given folders is an empty tmpfs. */
+function withEmpty(folders: string[], command: string[]) {
+  const mounts = folders.map((folder) => `mount -t tmpfs none ${folder}; `).join('');
+  return run('unshare', ['-Urm', 'sh', '-ec', `${mounts}exec "$@"`, 'sh', ...command]);
+}
+
 export async function loading() {
   const file = program(`
     const [memory, began] = [process.memoryUsage.rss(), process.hrtime.bigint()];
@@ -36,24 +42,28 @@ export async function loading() {
  *
  * No module is really unloaded: a seccomp filter skips the delete_module system call and reports success. This keeps
  * the kernel's own work out of the timings. We pass `--force` to rmmod, because it would otherwise notice that the
- * module is not loaded and give up before the system call.
+ * module is not loaded and give up before the system call. A fake /sys/module in a private mount namespace shows the
+ * module as unused, so that `unloadModule` reads the same files as it does for a real one.
  */
 export async function overhead(fixtures: string) {
   const file = program(`
     (async () => {
       const { interleave, time } = require(library + '/out/scripts/on-both/figures.js');
+      const fs = require('node:fs');
+      fs.mkdirSync('/sys/module/not.a.module', { recursive: true });
+      fs.writeFileSync('/sys/module/not.a.module/refcnt', '0\\n');
       const { deleteModuleSync, deleteModule, unloadModule } = require(library);
       const { execFileSync } = require('node:child_process');
       const rmmod = (name) => execFileSync('/usr/sbin/rmmod', ['--force', name]);
       const ways = { deleteModuleSync, deleteModule, unloadModule, "spawning kmod's rmmod": rmmod };
       const contenders = Object.entries(ways).map(([name, unload]) => [name, async () => {
         await require('node:timers/promises').setTimeout(5);
-        return time(() => unload('not a module'));
+        return time(() => unload('not.a.module'));
       }]);
       const medians = await interleave(101, Object.fromEntries(contenders));
       for (const [name, value] of Object.entries(medians)) console.log('  ' + name.padEnd(36), value.toFixed(2).padStart(8), 'ms');
     })();`);
-  const lines = await run(join(fixtures, 'deny'), ['0', process.execPath, file]);
+  const lines = await withEmpty(['/sys'], [join(fixtures, 'deny'), '0', process.execPath, file]);
   console.log(`\nOn the host: a successful call without the kernel's work, 101 rounds\n${lines.trimEnd()}`);
 }
 
@@ -76,16 +86,6 @@ export async function waitingCost(fixtures: string) {
       const { user, system } = process.cpuUsage(cpu);
       console.log(((user + system) / 10 / (Date.now() - began)).toFixed(1));
     });`);
-  const share = await run('unshare', [
-    '-Urm',
-    'sh',
-    '-ec',
-    'mount -t tmpfs none /sys; mount -t tmpfs none /proc; exec "$@"',
-    'sh',
-    join(fixtures, 'deny'),
-    '11',
-    process.execPath,
-    file,
-  ]);
+  const share = await withEmpty(['/sys', '/proc'], [join(fixtures, 'deny'), '11', process.execPath, file]);
   console.log(`\nOn the host: CPU use while waiting 10 s, with 200 modules listed\n  ${share.trim()}% of a core`);
 }
