@@ -176,8 +176,8 @@ function checkKnown(args: string[]): void {
 }
 
 /**
- * Rejects one of our own options after `--`, where it would be taken for a module name. npm needs `--` before a script's
- * options, so people type `-- --dry-run NAME` out of habit, and that must not unload NAME.
+ * Rejects one of our own options after `--`, where it would be taken for a module name. npm needs `--` before a
+ * script's options, so people type `-- --dry-run NAME` out of habit, and that must not unload NAME.
  */
 function checkNoLateOption(args: string[]): void {
   for (const argument of args.slice(beforeTerminator(args).length + 1)) {

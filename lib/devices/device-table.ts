@@ -89,8 +89,8 @@ export class DeviceTable {
   }
 
   /**
-   * Returns the facts about a device, given its directory in sysfs. This also works for a hidden disk that has no device
-   * number, such as one path of a multipath NVMe disk.
+   * Returns the facts about a device, given its directory in sysfs. This also works for a hidden disk that has no
+   * device number, such as one path of a multipath NVMe disk.
    */
   evidenceAt(kind: OpenDevice['kind'], folder: string): DeviceEvidence {
     return this.#at(kind, folder) ?? this.#read({ kind, number: '', path: folder }, folder);

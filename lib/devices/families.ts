@@ -98,7 +98,8 @@ const FAMILIES: Family[] = [
     only: true,
   },
 
-  // Persistent memory in sector mode, such as /dev/pmem0s, belongs to nd_btt, although sysfs shows nd_pmem as its driver.
+  // Persistent memory in sector mode, such as /dev/pmem0s, belongs to nd_btt, although sysfs shows nd_pmem as its
+  // driver.
   { nodes: 'block/pmem*', when: ({ node }) => node.endsWith('s'), pins: ['nd_btt'] },
 
   // An open sound device usually holds references to the sound card's driver and to the module for that type of device,

@@ -70,7 +70,9 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
    * there are none.
    */
   disksInUse?: string[];
-  /** Those of `disksInUse` that are listed only because they could not be shown to be idle. Omitted if there are none. */
+  /**
+   * Those of `disksInUse` that are listed only because they could not be shown to be idle. Omitted if there are none.
+   */
   uncertainDisks?: string[];
   /** The displays that unloading the module would remove, such as `fb0`. This is omitted if there are none. */
   displays?: string[];

@@ -39,8 +39,8 @@ const noDebugger = (): string[] =>
 /**
  * Starts one of this package's scripts in a detached Node process that can outlive its parent. The child gets an IPC
  * channel, and the flags that it needs under Node's permission model. It inherits no other Node flags, no standard
- * streams and no terminal. It can inherit a high-numbered descriptor that our own parent left open, such as the 200 of a
- * shell script's `flock 200`.
+ * streams and no terminal. It can inherit a high-numbered descriptor that our own parent left open, such as the 200 of
+ * a shell script's `flock 200`.
  *
  * We also remove the `NODE_*` variables from the child's environment. `NODE_V8_COVERAGE` cannot be removed this way,
  * because `spawn` adds it back.

@@ -2,7 +2,9 @@
 // release such a reference.
 import { hasNonHolderReferences, type ModuleInfo } from './proc-modules';
 
-/** How long a module keeps itself loaded: until a reboot, as `sctp` does, or until it is disabled, as a live patch does. */
+/**
+ * How long a module keeps itself loaded: until a reboot, as `sctp` does, or until it is disabled, as a live patch does.
+ */
 export type SelfReference = 'until-reboot' | 'until-disabled';
 
 /**

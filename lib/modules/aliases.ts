@@ -18,8 +18,8 @@ const differsInCase = (a: string, b: string): boolean => a !== b && a.toLowerCas
 
 /**
  * Creates a function that takes a name, and returns the loaded module that the name stands for without being its name.
- * For example, `overlay` is returned both for its alias `fs_overlay` and for `OVERLAY`. A module that is installed under
- * exactly the given name is not taken for another: xt_TCPMSS and xt_tcpmss are different modules.
+ * For example, `overlay` is returned both for its alias `fs_overlay` and for `OVERLAY`. A module that is installed
+ * under exactly the given name is not taken for another: xt_TCPMSS and xt_tcpmss are different modules.
  *
  * The function reads modules.alias, which is about a megabyte, so call it only for a name that is not loaded.
  *

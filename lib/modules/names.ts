@@ -14,8 +14,8 @@ const nameIn = (text: string): string => underscored(MODULE_FILE.exec(text)?.[1]
  * Returns the names in a text that is really a list, such as `vfat msdos`, `vfat,` or `/a/vfat.ko /b/msdos.ko`. Returns
  * none if the text is one name or one path.
  *
- * A text such as `my modules/vfat.ko` could be either. It is most likely one relative path, so only the words before the
- * directory, here `my`, are returned.
+ * A text such as `my modules/vfat.ko` could be either. It is most likely one relative path, so only the words before
+ * the directory, here `my`, are returned.
  */
 export function listedNames(text: string): string[] {
   const items = SEPARATOR.test(text) ? [...(text.match(ITEM) ?? [])] : [];
@@ -27,8 +27,8 @@ export function listedNames(text: string): string[] {
 }
 
 /**
- * Rejects a list that was passed as one name, if it includes a loaded module. Otherwise the list would count as a module
- * that is not loaded, or only its last path would be unloaded, and the caller would think that all is well.
+ * Rejects a list that was passed as one name, if it includes a loaded module. Otherwise the list would count as a
+ * module that is not loaded, or only its last path would be unloaded, and the caller would think that all is well.
  */
 function checkNotList(text: string, what: string): void {
   const names = listedNames(text);

@@ -29,7 +29,8 @@ function asDevice(stats: Stats, path: string): OpenDevice | null {
  * - `ignore`: skip all the files, because the directory is on a remote or `nodev` file system.
  * - `check mount`: look up each file's mount, and call `stat` only if the mount is local.
  *
- * Whatever the directory's method is, `check mount` is used for a file that is under /dev, is in `/`, or is a mount point.
+ * Whatever the directory's method is, `check mount` is used for a file that is under /dev, is in `/`, or is a mount
+ * point.
  */
 type CheckMethod = 'stat' | 'no devices' | 'ignore' | 'check mount';
 

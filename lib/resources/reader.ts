@@ -77,8 +77,8 @@ export function resourceReader(): ResourceReader {
   }
 
   /**
-   * Returns a module's virtual interfaces. That takes a scan of all of them, which is skipped for an in-tree module that
-   * provides no type of interface. An out-of-tree module may provide one without being listed in modules.alias.
+   * Returns a module's virtual interfaces. That takes a scan of all of them, which is skipped for an in-tree module
+   * that provides no type of interface. An out-of-tree module may provide one without being listed in modules.alias.
    */
   function virtualInterfacesOf(module: string): Resource[] {
     const isProvider = providers().has(module);

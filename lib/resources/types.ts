@@ -5,7 +5,8 @@
 export interface Resource {
   /**
    * The kind of resource. Besides disks, displays, input devices and network interfaces, there are these:
-   * - `used disk` is a disk that is known to be in use, and `possibly used disk` is one that may be (see disks-in-use.ts).
+   * - `used disk` is a disk that is known to be in use, and `possibly used disk` is one that may be (see
+   *   disks-in-use.ts).
    * - `possible interface` is a virtual network interface whose driver is unknown, so it might be the module's.
    * - `child device` is a device that has a different driver but is attached to one of the module's devices.
    * - `hidden interface` is a placeholder for any interfaces in other network namespaces, which we cannot see.

@@ -38,7 +38,9 @@ export function providersIn(modulesAlias: string): Set<string> {
   return new Set([...PROVIDERS.trim().split(/\s+/), ...declared]);
 }
 
-/** Returns the module that a virtual interface's type is named after, or `undefined` if sysfs does not show the type. */
+/**
+ * Returns the module that a virtual interface's type is named after, or `undefined` if sysfs does not show the type.
+ */
 function providerOf(iface: string): string | undefined {
   const kind = exists(`${iface}/tun_flags`) ? 'tun' : /^DEVTYPE=(.+)/m.exec(readText(`${iface}/uevent`) ?? '')?.[1];
   return kind && (MODULE_OF_KIND.get(kind) ?? underscored(kind));

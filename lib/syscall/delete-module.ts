@@ -18,8 +18,8 @@ export async function tryDeleteModule(name: string, flags: number): Promise<Dele
  * Unloads one kernel module with a single `delete_module` system call. The call runs on its own thread, so a module
  * that is slow to unload blocks neither the event loop nor libuv's thread pool.
  *
- * This is the bare system call, with no safety checks. The kernel will unload the driver of a disk controller even while
- * its disks are mounted, which loses data. `unloadModule` refuses to do that.
+ * This is the bare system call, with no safety checks. The kernel will unload the driver of a disk controller even
+ * while its disks are mounted, which loses data. `unloadModule` refuses to do that.
  *
  * @param name The module's exact name, as `lsmod` shows it: `snd_dummy`, not `snd-dummy`.
  * @param flags `O_NONBLOCK` (the default), `O_TRUNC`, both, or 0.

@@ -5,7 +5,8 @@ import type { UnloadOptions } from './options';
 
 /**
  * The text that is appended to the error when other modules depend on the requested one. It recommends `protect` along
- * with `holders`, because `holders` alone could remove a network interface or an idle disk that the error does not name.
+ * with `holders`, because `holders` alone could remove a network interface or an idle disk that the error does not
+ * name.
  */
 const UNLOAD_HOLDERS =
   '; to unload the dependent modules first, use the options holders and protect (--holders --protect disks,interfaces)';

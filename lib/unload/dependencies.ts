@@ -10,9 +10,9 @@ import type { System } from './system';
 import type { Snapshot } from './snapshot';
 
 /**
- * Matches the modules that hold a firewall's tables and chains, and their core, x_tables. A chain's default policy takes
- * no reference and does not appear in sysfs. So a firewall that drops every packet can look idle, and unloading one of
- * these modules would open it.
+ * Matches the modules that hold a firewall's tables and chains, and their core, x_tables. A chain's default policy
+ * takes no reference and does not appear in sysfs. So a firewall that drops every packet can look idle, and unloading
+ * one of these modules would open it.
  */
 const FIREWALL = /^((nf|x|ip|ip6|arp)_tables|ebtables|(ip|ip6|arp|eb)table_\w+)$/;
 

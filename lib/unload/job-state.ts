@@ -66,8 +66,8 @@ export class JobState {
   }
 
   /**
-   * Records the modules that we are about to wait for. The first one's error is discarded, so that the module is treated
-   * as if it had not been tried yet.
+   * Records the modules that we are about to wait for. The first one's error is discarded, so that the module is
+   * treated as if it had not been tried yet.
    */
   recordWait(refused: [RefusedModule, ...RefusedModule[]]): void {
     this.#waitingFor.clear();

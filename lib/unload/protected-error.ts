@@ -19,9 +19,13 @@ export class ModuleProtectedError extends ModuleInUseError {
     this.prototype.name = 'ModuleProtectedError';
   }
 
-  /** The protected disks that would be removed with the module, or with a dependent module that would be unloaded too. */
+  /**
+   * The protected disks that would be removed with the module, or with a dependent module that would be unloaded too.
+   */
   readonly disks: string[];
-  /** Those of `disks` that count as in use only because they could not be shown to be idle. Omitted if there are none. */
+  /**
+   * Those of `disks` that count as in use only because they could not be shown to be idle. Omitted if there are none.
+   */
   declare readonly uncertainDisks?: string[];
   /** The network interfaces that are up, and that unloading the module or its dependent modules could delete. */
   readonly interfaces: string[];

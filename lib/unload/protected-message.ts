@@ -1,8 +1,8 @@
 // Builds the message of a `ModuleProtectedError`.
 //
-// For a disk that is in use, the message advises releasing it. For what the `protect` option covers, it advises relaxing
-// that option. It never advises bringing an interface down or detaching a disk, because the unload may still fail for
-// another reason, and the user would have lost the interface or disk for nothing.
+// For a disk that is in use, the message advises releasing it. For what the `protect` option covers, it advises
+// relaxing that option. It never advises bringing an interface down or detaching a disk, because the unload may still
+// fail for another reason, and the user would have lost the interface or disk for nothing.
 import { shortList, printable } from '../base/text';
 import { namesOf } from '../resources/names';
 import type { Category } from '../resources/reader';

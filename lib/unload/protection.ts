@@ -34,7 +34,9 @@ export class Protection {
    * even if one of our own unloads brings it down as a side effect.
    */
   readonly #found = new Map<string, Resource[]>();
-  /** The modules that have been scanned since `#found` was cleared. Those with nothing to protect are not in `#found`. */
+  /**
+   * The modules that have been scanned since `#found` was cleared. Those with nothing to protect are not in `#found`.
+   */
   readonly #scanned = new Set<string>();
   /**
    * For each module, the interfaces that our own unloads have brought down, as unloading `bonding` does to the members

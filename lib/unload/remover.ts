@@ -157,8 +157,8 @@ export class Remover {
    * error if that fails, or to `undefined` on success.
    */
   async #removeRequested(name: string, planner: Planner | undefined): Promise<DeleteModuleError | undefined> {
-    // Check for protected disks and interfaces first, so that no dependent module is unloaded for a request that will be
-    // refused anyway.
+    // Check for protected disks and interfaces first, so that no dependent module is unloaded for a request that will
+    // be refused anyway.
     const protectedError = this.#protectedError(name, planner);
     if (protectedError) return (await this.#preconditionError(name)) ?? protectedError;
     let plan: Plan;
