@@ -1,6 +1,6 @@
 // Helpers for the device tree in sysfs. A device is identified by the path of its directory under /sys/devices.
 import { basename, dirname, resolve } from 'node:path';
-import { readFolder, readSymlink } from '../base/files';
+import { exists, readFolder, readSymlink } from '../base/files';
 import { sysfsFolder } from './sys-module';
 
 /**
@@ -59,7 +59,9 @@ export function upToTransport(device: string): string[] {
 /** Returns the paths of a module's drivers, which have the form /sys/module/NAME/drivers/BUS:DRIVER. */
 export function driversOf(module: string): string[] {
   const folder = sysfsFolder(module);
-  return folder ? (readFolder(`${folder}/drivers`) ?? []).map((name) => `${folder}/drivers/${name}`) : [];
+  // Most modules have no such directory, and checking for it is faster than the exception that a failed read throws.
+  if (!folder || !exists(`${folder}/drivers`)) return [];
+  return (readFolder(`${folder}/drivers`) ?? []).map((name) => `${folder}/drivers/${name}`);
 }
 
 /** Returns the devices that are bound to a driver, given the driver's directory in sysfs. */
