@@ -7,7 +7,7 @@ import { NVME_TRANSPORTS } from '../devices/families';
 import { readDeviceAliases } from '../kernel/installed';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { driversOf, isSysfsVisible } from '../kernel/sys-devices';
-import { readLoadedModules, readRefCount, sysfsFolder } from '../kernel/sys-module';
+import { isBuiltin, readLoadedModules, readRefCount, sysfsFolder } from '../kernel/sys-module';
 import { neighboursOf } from '../kernel/sys-net';
 import { type ClaimsReader, claimsReader } from './claims';
 import { resourcesBelow } from './device-tree';
@@ -76,6 +76,11 @@ export function resourceReader(): ResourceReader {
     return driversOf(module).length > 0 && only(below(module), 'disk').length > 0;
   }
 
+  /** A built-in driver can have disks too, but it cannot be unloaded, so they are not at risk. */
+  function disksInUse(module: string): Resource[] {
+    return mayHaveDiskInUse(module) && !isBuiltin(module) ? disks(module).flatMap(checkUse()) : [];
+  }
+
   /**
    * Returns a module's virtual interfaces. That takes a scan of all of them, which is skipped for an in-tree module
    * that provides no type of interface. An out-of-tree module may provide one without being listed in modules.alias.
@@ -130,6 +135,6 @@ export function resourceReader(): ResourceReader {
 
   return (module, groups) => [
     ...(groups.some((group) => group !== 'disks in use') ? allIn(groups, module) : []),
-    ...(groups.includes('disks in use') && mayHaveDiskInUse(module) ? disks(module).flatMap(checkUse()) : []),
+    ...(groups.includes('disks in use') ? disksInUse(module) : []),
   ];
 }

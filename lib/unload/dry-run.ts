@@ -5,6 +5,7 @@ import { postOrder } from '../base/graph';
 import { memoized, once } from '../base/memo';
 import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences } from '../kernel/proc-modules';
 import { selfReferenceOf } from '../kernel/self-references';
+import type { ResourceReader } from '../resources/reader';
 import { diagnose } from '../syscall/diagnose';
 import { O_TRUNC } from '../syscall/flags';
 import { Job } from './job';
@@ -61,6 +62,14 @@ function simulatedSystem(list: ModuleInfo[] | undefined, real: System, isRelease
 }
 
 /**
+ * Hides the disks that only may be in use. A module can be what is using such a disk, as g_mass_storage uses the disk
+ * that it exports, so a real run may release the disk by unloading that module.
+ */
+function withoutUnseenUses(resourcesOf: ResourceReader): ResourceReader {
+  return (module, groups) => resourcesOf(module, groups).filter(({ kind }) => kind !== 'possibly used disk');
+}
+
+/**
  * Returns true if the kernel may refuse to unload this module even after all modules that depend on it are unloaded.
  */
 export const mayBeRefused = (module: ModuleInfo): boolean => module.permanent || hasNonHolderReferences(module);
@@ -102,7 +111,10 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   if (expected.unloaded.length === 0) return expected;
 
   const predicted = new Set(expected.unloaded);
-  const withoutUsers = simulatedSystem(list, real, () => true);
+  const withoutUsers = {
+    ...simulatedSystem(list, real, () => true),
+    resourceReader: () => withoutUnseenUses(resourceReader()),
+  };
   // This simulation must find every module that a real run could unload. With the `wait` option, an interface might go
   // down or a disk might be released during the wait. So protect neither interfaces nor disks that are merely in use.
   const afterWaiting = { protect: options.protect?.filter((part) => part !== 'interfaces'), allowDiskLoss: true };

@@ -143,7 +143,6 @@ export class Job {
     const { signal } = this.#options;
     const [first] = refused;
     this.#state.recordWait(refused);
-    this.#remover.protection.forget();
     for (const { refusal } of refused) this.#remover.calls.report(waitingFor(refusal));
     const isPolled = isWorthPolling(first.refusal);
     const looksFree = (): boolean => isPolled && readRefCount(first.refusal.module) === 0;

@@ -27,12 +27,7 @@ export class Protection {
   readonly #groups: readonly Group[];
   readonly #state: JobState;
   readonly #system: System;
-  /**
-   * A cache of each module's protected disks and interfaces. It is cleared each time that the unload pauses to wait.
-   *
-   * It is deliberately not cleared after an unload. An interface that the administrator left up must stay protected,
-   * even if one of our own unloads brings it down as a side effect.
-   */
+  /** A cache of each module's protected disks and interfaces. It is cleared at the start of each round of the job. */
   readonly #found = new Map<string, Resource[]>();
   /**
    * The modules that have been scanned since `#found` was cleared. Those with nothing to protect are not in `#found`.
@@ -40,7 +35,8 @@ export class Protection {
   readonly #scanned = new Set<string>();
   /**
    * For each module, the interfaces that our own unloads have brought down, as unloading `bonding` does to the members
-   * of a bond. They count as up, also during a wait. An interface is taken off this list if it is seen up again.
+   * of a bond. The administrator left them up, so they stay protected in later rounds. An interface is taken off this
+   * list if it is seen up again.
    */
   readonly #broughtDown = new Map<string, Resource[]>();
   /** The number of modules that we had unloaded when `#found` was last cleared. */
@@ -71,7 +67,7 @@ export class Protection {
     this.cost += this.#system.now() - began;
   }
 
-  /** Clears the cache before a wait, so that the next attempt notices the disks and interfaces that were released. */
+  /** Clears the cache, so that the next scan notices what was released during a wait or by one of our own unloads. */
   forget(): void {
     if (this.#state.unloaded.size > this.#unloadedBefore) this.#noteBroughtDown();
     this.#unloadedBefore = this.#state.unloaded.size;

@@ -92,8 +92,8 @@ export class Remover {
   }
 
   /**
-   * Reads the list of loaded modules, and sorts the requested modules into the order in which to unload them. A simple
-   * unload of one module needs neither step, unless the module turns out to be protected.
+   * Scans for protected disks and interfaces, reads the list of loaded modules, and sorts the requested modules into
+   * the order in which to unload them. A simple unload of one module needs only the scan, unless that finds something.
    *
    * The list comes from /proc/modules. If that file is hidden, we fall back on /sys/module, which has less information.
    * The options `holders`, `dependencies` and `dryRun` need the full information, so they fail in that case.
@@ -102,6 +102,7 @@ export class Remover {
     const { listModules, readSysModules, readPins } = this.#system;
     const pending = this.#state.pending();
     if (pending.length === 0) return;
+    this.protection.forget();
     if (this.#isSimple) {
       this.#snapshot = emptySnapshot();
       this.protection.read(pending);

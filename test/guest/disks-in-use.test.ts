@@ -265,6 +265,20 @@ suite('an idle disk', () => {
       .and.not.have.property('disksInUse');
   });
 
+  for (const names of [
+    ['brd', 'g_mass_storage'],
+    ['g_mass_storage', 'brd'],
+  ]) {
+    it(`is removed once the module that was using it has been unloaded, given ${names.join(' and ')}`, async () => {
+      run('modprobe', 'brd', 'rd_nr=1');
+      modprobe('dummy_hcd');
+      run('modprobe', 'g_mass_storage', 'file=/dev/ram0');
+      const preview = await failureOf(unloadModules(names, { dryRun: true }));
+      expect(preview).to.deep.include({ unloaded: ['g_mass_storage'], mayUnload: ['brd'] });
+      expect((await unloadModules(names)).unloaded).to.eql(['g_mass_storage', 'brd']);
+    });
+  }
+
   it('is kept if its drivers show no reference count, as when they are built in', async () => {
     await addUsbDisk();
     const asBuiltIn =
@@ -282,6 +296,19 @@ suite('a mounted NVMe disk over TCP', () => {
     await expectInUse('nvme_fabrics', { module: 'nvme_tcp', disks: ['nvme0n1'] }, { holders: true });
     expect((await unloadBehind(PIDS_ONLY, 'nvme_tcp')).disks).to.eql(['nvme0n1']);
     write();
+  });
+
+  it('does not hide that its driver is built in', async () => {
+    mountAsFat(await addTcpDisk());
+    const asBuiltIn = [
+      'grep -v "^nvme_tcp " /proc/modules >/tmp/modules',
+      '/busybox/mount --bind /tmp/modules /proc/modules',
+      '/busybox/mount -t tmpfs none /sys/module/nvme_tcp',
+      'mkdir /sys/module/nvme_tcp/parameters',
+      'exec "$@"',
+    ];
+    const prefix = ['unshare', '-m', 'sh', '-ec', asBuiltIn.join('; '), 'sh'];
+    expect(await unloadBehind(prefix, 'nvme_tcp', { dryRun: true })).to.include({ reason: 'builtin' });
   });
 
   it('is checked without opening it, so that a controller that does not answer cannot block the check', async () => {
