@@ -1,5 +1,6 @@
 // Timers that keep working if the caller's tests replace Node's timers with fake ones, as `mock.timers.enable()` does.
 // The functions are copied when the package is loaded, because the fakes are installed by overwriting the originals.
+// This does not help if the fakes are installed before the package is loaded.
 import * as timers from 'node:timers';
 import * as promises from 'node:timers/promises';
 

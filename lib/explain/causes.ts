@@ -330,7 +330,7 @@ const RUNNING_WATCHDOG =
   'unless the program that fed it is started again; ' +
   'if its state is "inactive", it has been running since its driver was loaded, and it resets nothing as long as the ' +
   'kernel feeds it, which shows as a timeleft that keeps going back up (softdog with soft_active_on_boot=1 is not fed); ' +
-  'unless its nowayout is 1, a watchdog daemon stops it when the daemon is started and then stopped in an orderly way';
+  'to stop it, start a watchdog daemon and then shut that daemon down cleanly, but only if its nowayout is 0';
 const WATCHDOG_STATE = '/sys/class/watchdog/*/state, the files timeleft and nowayout next to it, and `dmesg`';
 
 const SEQUENCER_CONNECTION =

@@ -25,7 +25,7 @@ export interface Resource {
     | 'unreadable';
   /** The resource's directory in sysfs. */
   path: string;
-  /** True for a network interface that is down. Every other resource is assumed to be in use. */
+  /** True for a network interface that is down. It is never set for any other resource, not even for an idle disk. */
   idle?: boolean;
   /**
    * True if a container might have built an interface, such as a macvlan, on top of this network interface. sysfs would

@@ -22,7 +22,8 @@ const CAUSES: { kind: Resource['kind']; cause: (modules: string, names: string) 
     kind: 'possibly used disk',
     cause: (modules, names) =>
       `unloading ${modules} would remove disks that may be in use (${names}); this process cannot tell whether they are, ` +
-      'because it cannot see every use, such as a mount outside its container or one that remains after umount -l',
+      'because it cannot see every use, such as a loop device, a mount outside its container, or a mount that ' +
+      'remains after umount -l',
   },
   {
     kind: 'unreadable',
@@ -48,9 +49,9 @@ const CAUSES: { kind: Resource['kind']; cause: (modules: string, names: string) 
 const STACKED = 'any interface in another network namespace that is stacked on these interfaces would be deleted too';
 
 const RELEASE_DISKS =
-  'release these disks first: unmount them, turn off their swap, remove the devices that are built on them, and close ' +
-  'them in every process; if they are idle, or if you accept losing their unwritten data, use the option ' +
-  'allowDiskLoss (--allow-disk-loss)';
+  'release these disks first: unmount them, turn off their swap, deactivate any volume, RAID array or loop device ' +
+  'that is built on them, and close them in every process; if they are idle, or if you accept losing their unwritten ' +
+  'data, use the option allowDiskLoss (--allow-disk-loss)';
 
 function causesOf(modules: string, resources: Resource[]): string[] {
   return CAUSES.flatMap(({ kind, cause }) => {
