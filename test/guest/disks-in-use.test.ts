@@ -266,16 +266,15 @@ suite('an idle disk', () => {
   });
 
   for (const names of [
-    ['brd', 'g_mass_storage'],
-    ['g_mass_storage', 'brd'],
+    ['brd', 'block2mtd'],
+    ['block2mtd', 'brd'],
   ]) {
     it(`is removed once the module that was using it has been unloaded, given ${names.join(' and ')}`, async () => {
       run('modprobe', 'brd', 'rd_nr=1');
-      modprobe('dummy_hcd');
-      run('modprobe', 'g_mass_storage', 'file=/dev/ram0');
+      run('modprobe', 'block2mtd', 'block2mtd=/dev/ram0');
       const preview = await failureOf(unloadModules(names, { dryRun: true }));
-      expect(preview).to.deep.include({ unloaded: ['g_mass_storage'], mayUnload: ['brd'] });
-      expect((await unloadModules(names)).unloaded).to.eql(['g_mass_storage', 'brd']);
+      expect(preview).to.deep.include({ unloaded: ['block2mtd'], mayUnload: ['brd'] });
+      expect((await unloadModules(names)).unloaded).to.eql(['block2mtd', 'brd']);
     });
   }
 

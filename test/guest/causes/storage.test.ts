@@ -3,6 +3,7 @@ import { expect } from 'chai';
 import { until } from '../../support/common';
 import { expectAdvice, follow, helper, itHolds, knownCauseOf, scripts, sh } from '../support/causes';
 import { addNvmePort, configure, connectNvme } from '../support/configfs';
+import { isModule } from '../support/drivers';
 import {
   hold,
   modprobe,
@@ -134,7 +135,13 @@ suite('a reference from a disk or a file that the kernel keeps open', () => {
   const EXPORTS =
     'grep -rs . /sys/class/udc/*/device/ /sys/kernel/config --include=file --include=device_path --include=info';
   const loop = (path) => scripts(`losetup /dev/loop7 ${path}`, 'losetup -d /dev/loop7')();
-  const gadget = (path) => scripts(`modprobe g_mass_storage file=${path}`, 'rmmod g_mass_storage')();
+  const gadget = (path) =>
+    configure(
+      'usb_gadget',
+      `mkdir -p g/functions/mass_storage.0; echo ${path} >g/functions/mass_storage.0/lun.0/file`,
+      'rmdir g/functions/mass_storage.0 g',
+    );
+  const legacyGadget = (path) => scripts(`modprobe g_mass_storage file=${path}`, 'rmmod g_mass_storage')();
   const nvmeTarget = (path) =>
     configure(
       'nvmet',
@@ -155,7 +162,10 @@ suite('a reference from a disk or a file that the kernel keeps open', () => {
     itHolds('scsi_debug loop', 'a loop device', () => loop('/dev/sda'), { 'losetup -a': /\/dev\/sda/ });
   });
   itHolds('brd loop', 'a loop device', onRamDisk(loop), { 'losetup -a': /\/dev\/ram0/ });
-  itHolds('brd dummy_hcd', 'storage gadget', onRamDisk(gadget), { [EXPORTS]: /file:\/dev\/ram0/ });
+  itHolds('brd usb_f_mass_storage', 'storage gadget', onRamDisk(gadget), { [EXPORTS]: /file:\/dev\/ram0/ });
+  if (isModule('g_mass_storage')) {
+    itHolds('brd dummy_hcd', 'storage gadget', onRamDisk(legacyGadget), { [EXPORTS]: /file:\/dev\/ram0/ });
+  }
   itHolds('brd nvmet', 'NVMe target', onRamDisk(nvmeTarget), { [EXPORTS]: /device_path:\/dev\/ram0/ });
   itHolds('brd target_core_iblock', 'SCSI target', onRamDisk(scsiTarget), { [EXPORTS]: /info:.*\/dev\/ram0/ });
 
@@ -167,7 +177,7 @@ suite('a reference from a disk or a file that the kernel keeps open', () => {
     return release;
   };
   itHolds(`${FAT} zram loop`, 'a loop device', onDetachedMount(loop), { 'losetup -a': /image/ });
-  itHolds(`${FAT} zram dummy_hcd`, 'storage gadget', onDetachedMount(gadget), { [EXPORTS]: /file:.*image/ });
+  itHolds(`${FAT} zram usb_f_mass_storage`, 'storage gadget', onDetachedMount(gadget), { [EXPORTS]: /file:.*image/ });
 });
 
 suite('a device node that is still open after its device was deleted', () => {
