@@ -10,7 +10,7 @@ import {
 import { failureOf } from '../../support/common';
 import { expectAdvice, follow } from '../support/causes';
 import { RECIPES, runExample } from '../support/examples';
-import { hold, loaded, modprobe, startHelper, undoAll } from '../support/kernel';
+import { hold, load, loaded, modprobe, startHelper, undoAll } from '../support/kernel';
 import { command } from '../support/processes';
 
 // sctp holds a reference to itself, so it stays loaded until reboot.
@@ -73,16 +73,17 @@ describe('a module that holds a reference to itself', () => {
   });
 
   it('is not waited for, unlike the rest of its list, and its holders stay loaded', async () => {
-    modprobe('sctp_diag', 'tun');
-    const user = await hold('open', '/dev/net/tun');
+    modprobe('sctp_diag');
+    load('dummy_device');
+    const user = await hold('open', '/dev/dummy_device');
     const waitedFor = [];
     const onProgress = ({ type, module }) => type === 'waiting' && waitedFor.push(module) && user.stop();
     const { unloaded, errors } = await failureOf(
-      unloadModules(['sctp', 'tun'], { holders: true, wait: Infinity, onProgress }),
+      unloadModules(['sctp', 'dummy_device'], { holders: true, wait: Infinity, onProgress }),
     );
     expect({ waitedFor, unloaded, failed: errors.map(({ module }) => module) }).to.eql({
-      waitedFor: ['tun'],
-      unloaded: ['tun'],
+      waitedFor: ['dummy_device'],
+      unloaded: ['dummy_device'],
       failed: ['sctp'],
     });
   });

@@ -98,7 +98,7 @@ async function scanAll(loaded = listModules()) {
   // The bundler normally defines TO_PACKAGE, but this file imports lib/ without bundling it.
   globalThis.TO_PACKAGE = '../../..';
   const names = loaded.map(({ name }) => name);
-  return (await usersOf(names, loaded, {})).usersFor;
+  return usersOf(names, loaded, {});
 }
 
 /**
