@@ -69,7 +69,10 @@ export class Protection {
 
   /** Clears the cache, so that the next scan notices what was released during a wait or by one of our own unloads. */
   forget(): void {
-    if (this.#state.unloaded.size > this.#unloadedBefore) this.#noteBroughtDown();
+    if (this.#state.unloaded.size > this.#unloadedBefore) {
+      // Our unloads may have brought any of these interfaces down. The next scan drops those that are still up.
+      for (const [module, found] of this.#found) this.#broughtDown.set(module, found.filter(isInterface));
+    }
     this.#unloadedBefore = this.#state.unloaded.size;
     this.#found.clear();
     this.#scanned.clear();
@@ -123,16 +126,5 @@ export class Protection {
     const together = new Set(modules);
     const isUnloaded = (module: string): boolean => together.has(module) || this.#state.unloaded.has(module);
     return (module) => this.#found.get(module)?.filter((one) => isLost(one, isUnloaded)) ?? [];
-  }
-
-  /** Records the interfaces that were up before our latest unloads, and are no longer up. */
-  #noteBroughtDown(): void {
-    const resourcesOf = this.#system.resourceReader();
-    for (const [module, found] of this.#found) {
-      const wereUp = found.filter(isInterface);
-      if (wereUp.length === 0) continue;
-      const areUp = resourcesOf(module, ['interfaces']).filter(({ idle }) => !idle);
-      this.#broughtDown.set(module, without(wereUp, areUp));
-    }
   }
 }
