@@ -330,7 +330,7 @@ const RUNNING_WATCHDOG =
   'unless the program that fed it is started again; ' +
   'if its state is "inactive", it has been running since its driver was loaded, and it resets nothing as long as the ' +
   'kernel feeds it, which shows as a timeleft that keeps going back up (softdog with soft_active_on_boot=1 is not fed); ' +
-  'to stop it, start a watchdog daemon and then shut that daemon down cleanly, but only if its nowayout is 0';
+  'if its nowayout is 0, you can stop it by starting a watchdog daemon and then shutting that daemon down cleanly';
 const WATCHDOG_STATE = '/sys/class/watchdog/*/state, the files timeleft and nowayout next to it, and `dmesg`';
 
 const SEQUENCER_CONNECTION =

@@ -76,7 +76,7 @@ export function resourceReader(): ResourceReader {
     return driversOf(module).length > 0 && only(below(module), 'disk').length > 0;
   }
 
-  /** A built-in driver can have disks too, but it cannot be unloaded, so they are not at risk. */
+  /** Returns a module's disks that are or may be in use. A built-in driver cannot be unloaded, so it gets none. */
   function disksInUse(module: string): Resource[] {
     return mayHaveDiskInUse(module) && !isBuiltin(module) ? disks(module).flatMap(checkUse()) : [];
   }

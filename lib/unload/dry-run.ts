@@ -62,8 +62,8 @@ function simulatedSystem(list: ModuleInfo[] | undefined, real: System, isRelease
 }
 
 /**
- * Hides the disks that only may be in use. A module can be what is using such a disk, as g_mass_storage uses the disk
- * that it exports, so a real run may release the disk by unloading that module.
+ * Leaves out the disks that count as in use only because they could not be shown to be idle. The unseen user of such a
+ * disk can be a module, such as g_mass_storage, so a real run may release the disk by unloading that module.
  */
 function withoutUnseenUses(resourcesOf: ResourceReader): ResourceReader {
   return (module, groups) => resourcesOf(module, groups).filter(({ kind }) => kind !== 'possibly used disk');
