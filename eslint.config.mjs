@@ -15,7 +15,7 @@ const LAYERS = [
   'modules',
   'syscall',
   'resources',
-  'readers',
+  'usage',
   'devices',
   'kernel',
   'base',

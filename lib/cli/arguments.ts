@@ -2,7 +2,7 @@
 import { parseArgs } from 'node:util';
 import type { UnloadOptions } from '../index';
 import { quote } from '../base/text';
-import { type Category, CATEGORIES } from '../resources/reader';
+import { type Category, CATEGORIES } from '../resources/module-resources';
 
 export const HELP = `Usage: delete-module [OPTION]... NAME...
        delete-module --why NAME [--timeout MS] [--json]

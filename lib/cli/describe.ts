@@ -2,7 +2,7 @@
 // remove.
 import { shortList } from '../base/text';
 import type { ExplainedModule, ModuleUser, ModuleUsers } from '../index';
-import { describeCgroup } from './cgroup';
+import { describeCgroup } from '../usage/cgroup';
 
 function describeUser(user: ModuleUser): string {
   switch (user.type) {

@@ -4,7 +4,7 @@ import { type UsersFor, usersOf } from '../explain/find-users';
 import { listModules, ModuleInUseError } from '../index';
 import type { ExplainedModule, UnloadFailure, UnloadJson, UnloadResult } from '../index';
 import { ignoringErrors } from '../base/files';
-import { completeness, GAPS } from '../readers/gaps';
+import { completeness, GAPS } from '../usage/gaps';
 import type { UnloadCommand } from './arguments';
 import { describeUsers, watchdogWarnings } from './describe';
 import { printDryRun } from './dry-run';

@@ -7,7 +7,7 @@ import { readPins } from '../kernel/pins';
 import { hasNonHolderReferences, mayHaveUsers, type ModuleInfo } from '../kernel/proc-modules';
 import { listModules } from '../modules/list';
 import { kernelName } from '../modules/names';
-import { completeness, GAPS } from '../readers/gaps';
+import { completeness, GAPS } from '../usage/gaps';
 import { hintFor } from './hints';
 import type { ScanResult, ScanRequest } from './scan';
 import type { ExplainOptions, ModuleUsers } from './types';

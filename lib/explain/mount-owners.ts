@@ -1,6 +1,6 @@
 import { underscored } from '../base/text';
 import type { Context } from '../devices/back-ends';
-import type { Mount } from '../readers/mounts';
+import type { Mount } from '../usage/mounts';
 
 /**
  * Returns the modules that a mount holds a reference to. A subtype is ignored, so `fuse.sshfs` is treated as `fuse`.

@@ -5,11 +5,11 @@ import { DeviceTable } from '../devices/device-table';
 import { readInstalled } from '../kernel/installed';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { attribute } from './attribution';
-import { GAPS } from '../readers/gaps';
-import { MountTable } from '../readers/mounts';
-import { listProcesses, liveThreadOf, type Process, readCgroup } from '../readers/processes';
-import { SocketCounter } from '../readers/sockets';
-import type { ScanReader } from '../readers/scan-reader';
+import { GAPS } from '../usage/gaps';
+import { MountTable } from '../usage/mounts';
+import { listProcesses, liveThreadOf, type Process, readCgroup } from '../usage/processes';
+import { SocketCounter } from '../usage/sockets';
+import type { ScanReader } from '../usage/scan-reader';
 import type { ModuleUser } from './types';
 import { type Machine, ProcessUses, usesByKernel } from './uses';
 

@@ -6,13 +6,13 @@ import type { DeviceEvidence, DeviceTable, OpenDevice } from '../devices/device-
 import { parseAliases } from '../kernel/installed';
 import type { Use } from './attribution';
 import { ownersOfMount } from './mount-owners';
-import { DiskTable } from '../readers/disks';
-import type { MountTable } from '../readers/mounts';
-import { DeviceFinder } from '../readers/open-devices';
-import { filesOf, type OpenFiles } from '../readers/open-files';
-import { type Process, readCommand } from '../readers/processes';
-import type { SocketCounter } from '../readers/sockets';
-import type { ScanReader } from '../readers/scan-reader';
+import { DiskTable } from '../usage/block-devices';
+import type { MountTable } from '../usage/mounts';
+import { DeviceFinder } from '../usage/open-devices';
+import { filesOf, type OpenFiles } from '../usage/open-files';
+import { type Process, readCommand } from '../usage/processes';
+import type { SocketCounter } from '../usage/sockets';
+import type { ScanReader } from '../usage/scan-reader';
 import type { ModuleUser } from './types';
 
 /** The system-wide information that a scan collects before it examines the open files of each process. */

@@ -1,8 +1,8 @@
 // The entry point of the worker thread that scans for a module's users. isolate/thread.ts starts and monitors it.
 import { lazyRequire } from '../base/lazy';
 import type { ThreadData } from '../isolate/thread';
-import { GAPS } from '../readers/gaps';
-import { ScanReader } from '../readers/scan-reader';
+import { GAPS } from '../usage/gaps';
+import { ScanReader } from '../usage/scan-reader';
 import { type ScanResult, type ScanRequest, scan } from './scan';
 
 const threads = lazyRequire('node:worker_threads');

@@ -1,12 +1,12 @@
 // Lists the uses of each block device that this process can see: mounts, swap, devices that are built on it, and
 // processes that have it open. Only /proc and /sys are read, and no device is opened, because opening a disk can block
 // on a controller that has hung.
-import { type Disk, DiskTable } from '../readers/disks';
-import { MountTable } from '../readers/mounts';
-import { DeviceFinder } from '../readers/open-devices';
-import { descriptorsOf } from '../readers/open-files';
-import { listProcesses, liveThreadOf } from '../readers/processes';
-import { ScanReader } from '../readers/scan-reader';
+import { type Disk, DiskTable } from '../usage/block-devices';
+import { MountTable } from '../usage/mounts';
+import { DeviceFinder } from '../usage/open-devices';
+import { descriptorsOf } from '../usage/open-files';
+import { listProcesses, liveThreadOf } from '../usage/processes';
+import { ScanReader } from '../usage/scan-reader';
 
 /** A disk or a partition, with the uses that were found. */
 export interface BlockDevice extends Disk {

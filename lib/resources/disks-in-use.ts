@@ -15,7 +15,7 @@ import { underscored } from '../base/text';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { driverModuleOf, symlinkTargetName } from '../kernel/sys-devices';
 import { readRefCount } from '../kernel/sys-module';
-import type { ClaimsReader } from './claims';
+import type { ClaimsReader } from './sysfs-claims';
 import { type BlockDevice, readBlockDevices } from './disk-uses';
 import { diskName } from './names';
 import type { Resource } from './types';

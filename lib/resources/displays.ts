@@ -3,7 +3,7 @@
 import { dirname } from 'node:path';
 import { readFolder, readSymlink } from '../base/files';
 import { ancestorsOf, deviceAt } from '../kernel/sys-devices';
-import type { ClaimsReader } from './claims';
+import type { ClaimsReader } from './sysfs-claims';
 import { moduleDriving } from './drivers';
 import type { Resource } from './types';
 

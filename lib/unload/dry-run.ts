@@ -5,7 +5,7 @@ import { postOrder } from '../base/graph';
 import { memoized, once } from '../base/memo';
 import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences } from '../kernel/proc-modules';
 import { selfReferenceOf } from '../kernel/self-references';
-import type { ResourceReader } from '../resources/reader';
+import type { ResourceReader } from '../resources/module-resources';
 import { diagnose } from '../syscall/diagnose';
 import { O_TRUNC } from '../syscall/flags';
 import { Job } from './job';

@@ -1,4 +1,4 @@
-import { CATEGORIES } from '../resources/reader';
+import { CATEGORIES } from '../resources/module-resources';
 import type { OptionTypes } from '../modules/options';
 
 /** An event that is passed to the `onProgress` callback. */

@@ -5,7 +5,7 @@
 // fail for another reason, and the user would have lost the interface or disk for nothing.
 import { shortList, printable } from '../base/text';
 import { namesOf } from '../resources/names';
-import type { Category } from '../resources/reader';
+import type { Category } from '../resources/module-resources';
 import { DISKS_IN_USE, type Resource } from '../resources/types';
 
 const MOST_NAMED = 20;

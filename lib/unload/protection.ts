@@ -2,8 +2,8 @@
 // unless the `allowDiskLoss` option is set. The `protect` option adds idle disks, network interfaces that are or may be
 // up, or both.
 import { selfReferenceOf } from '../kernel/self-references';
-import { isLost } from '../resources/disks';
-import type { Category, Group } from '../resources/reader';
+import { isLost } from '../resources/module-disks';
+import type { Category, Group } from '../resources/module-resources';
 import { DISKS_IN_USE, type Resource } from '../resources/types';
 import { messagePrefix } from '../syscall/messages';
 import type { JobState } from './job-state';

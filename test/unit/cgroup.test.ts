@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { describeCgroup } from '../../lib/cli/cgroup';
-import { parseCgroup } from '../../lib/readers/processes';
+import { describeCgroup } from '../../lib/usage/cgroup';
+import { parseCgroup } from '../../lib/usage/processes';
 import { forAll } from '../support/property';
 
 const ID = '3f4e8a1c9b07d2e6'.repeat(4);

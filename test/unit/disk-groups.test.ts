@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { groupOf } from '../../lib/resources/disks';
+import { groupOf } from '../../lib/resources/module-disks';
 
 // Each inner list has disks that need the same modules. The paths follow /sys/block on Debian's Linux 6.1 and 6.12.
 const USB = 'pci0000:00/0000:00:0b.0/usb2/2-1/2-1:1.0';

@@ -1,10 +1,10 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { parseLocalTypes, parseMountinfo } from '../../lib/readers/mounts';
-import { deviceNumber } from '../../lib/readers/open-devices';
-import { parseMaps } from '../../lib/readers/open-files';
-import { parseProtocols } from '../../lib/readers/sockets';
-import { ScanReader } from '../../lib/readers/scan-reader';
+import { parseLocalTypes, parseMountinfo } from '../../lib/usage/mounts';
+import { deviceNumber } from '../../lib/usage/open-devices';
+import { parseMaps } from '../../lib/usage/open-files';
+import { parseProtocols } from '../../lib/usage/sockets';
+import { ScanReader } from '../../lib/usage/scan-reader';
 import { forAll } from '../support/property';
 
 describe('the search for users', () => {

@@ -8,7 +8,7 @@ import { basename, dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { listModules } from 'linux-delete-module';
 import { usersOf } from '../../../lib/explain/find-users';
-import { deviceNumber } from '../../../lib/readers/open-devices';
+import { deviceNumber } from '../../../lib/usage/open-devices';
 import { until } from '../../support/common';
 import { undo, untilOpenable } from './kernel';
 

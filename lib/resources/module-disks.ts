@@ -4,7 +4,7 @@
 import { basename } from 'node:path';
 import { exists, readFolder, readSymlink, readText } from '../base/files';
 import { deviceAt } from '../kernel/sys-devices';
-import type { ClaimsReader } from './claims';
+import type { ClaimsReader } from './sysfs-claims';
 import { diskName } from './names';
 import { type Resource, unreadable } from './types';
 
