@@ -19,5 +19,6 @@ export { unloadModule, unloadModules } from './unload/unload-modules';
 export { isUnloadFailure, type UnloadFailure, type UnloadResult } from './unload/result';
 export { findUsers } from './explain/find-users';
 export { explainModule } from './explain/explain-module';
-export type { ExplainedModule, ExplainOptions, ModuleExplanation, ModuleUser, ModuleUsers } from './explain/types';
+export type { ExplainedModule, ExplainOptions, ModuleExplanation, ModuleUsers } from './explain/types';
+export type { ModuleUser } from './usage/users';
 export type { UnloadJson } from './explain/unload-json';

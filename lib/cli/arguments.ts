@@ -148,8 +148,7 @@ function describeBadDash(argument: string): string | undefined {
 
 /**
  * Rejects an option that has a typographic dash, or a space after its dash. Otherwise a mistyped `-n` or `--protect`
- * would be taken for a module name, and the other modules would be unloaded without that safeguard. A space after two
- * dashes, as in `-- dry-run`, is not caught, because `--` by itself ends the options.
+ * would be taken for a module name, and the other modules would be unloaded without that safeguard.
  */
 function checkDashes(args: string[]): void {
   for (const argument of beforeTerminator(args)) {
@@ -188,10 +187,23 @@ function checkNoLateOption(args: string[]): void {
   }
 }
 
+/** Rejects an option that has a space after its two dashes, as in `-- dry-run NAME`, which must not unload NAME. */
+function checkNoSplitOption(args: string[]): void {
+  const split = args.find(
+    (argument, at) => args[at - 1] === '--' && Object.hasOwn(OPTIONS, argument.replace(/=.*/s, '')),
+  );
+  if (split === undefined) return;
+  throw usageError(
+    `${quote(split)} would be taken for a module name; remove the space between -- and the option. ` +
+      'To unload a module of that name, add .ko to it',
+  );
+}
+
 export function parseCommand(args: string[]): Command {
   checkDashes(args);
   checkKnown(args);
   checkNoLateOption(args);
+  checkNoSplitOption(args);
   const {
     values,
     positionals: names,

@@ -2,7 +2,10 @@
 // remove.
 import { shortList } from '../base/text';
 import type { ExplainedModule, ModuleUser, ModuleUsers } from '../index';
+import { resourceReader } from '../resources/module-resources';
+import { namesOf } from '../resources/names';
 import { describeCgroup } from '../usage/cgroup';
+import { watchdogWarnings } from '../usage/users';
 
 function describeUser(user: ModuleUser): string {
   switch (user.type) {
@@ -23,35 +26,19 @@ function describeUser(user: ModuleUser): string {
  * Returns one line for each user. Repeated mounts of the same file system are summarized in one line, because services
  * and containers can create many of them.
  */
-function describeEach(users: ModuleUser[]): string[] {
+function describeEach<User extends ModuleUser>(users: User[], labelOf: (user: User) => string): string[] {
   const repeats = users.filter((user) => user.type === 'mount' && user.sameAs !== undefined).length;
   const firsts = users.filter((user) => user.type !== 'mount' || user.sameAs === undefined);
   const rest = repeats === 1 ? '1 more mount' : `${repeats} more mounts`;
   return [
-    ...firsts.map((user) => `likely user: ${describeUser(user)}`),
+    ...firsts.map((user) => `${labelOf(user)}: ${describeUser(user)}`),
     ...(repeats > 0 ? [`and ${rest} of the same file systems; use --json to list them`] : []),
   ];
 }
 
-/**
- * Returns a warning for each of these users that has a watchdog device open. Killing such a process usually leaves the
- * watchdog running, and the watchdog then resets the machine.
- *
- * The warning deliberately suggests no command. A command to disarm a watchdog must open its device, and if someone ran
- * that command later or on the wrong device, it would start a stopped watchdog.
- */
-export function watchdogWarnings(users: ModuleUser[]): string[] {
-  const pids = new Set(users.flatMap((user) => (user.type === 'process' && user.watchdog ? user.pid : [])));
-  return [...pids].map(
-    (pid) =>
-      `warning: process ${pid} has a watchdog open, and killing it can reset the machine; ` +
-      'follow its documentation to stop it in a way that disarms the watchdog',
-  );
-}
-
 export function describeUsers({ users, unseen, hint }: ModuleUsers): string[] {
   return [
-    ...(users.length > 0 ? describeEach(users) : ['no likely user found']),
+    ...(users.length > 0 ? describeEach(users, () => 'likely user') : ['no likely user found']),
     ...watchdogWarnings(users),
     ...(hint === undefined ? [] : [`hint: ${hint}`]),
     ...(unseen === undefined ? [] : [`the search was incomplete, so there may be more users: ${unseen}`]),
@@ -75,9 +62,37 @@ function withStates(interfaces: ExplainedModule['interfaces']): string[] {
 }
 
 /** Returns the names of a module's disks. Those that are in use are marked, and come first in case the list is cut. */
-function markedDisks({ disks = [], disksInUse = [], uncertainDisks = [] }: ExplainedModule): string[] {
-  const marked = disksInUse.map((disk) => `${disk} (${uncertainDisks.includes(disk) ? 'may be in use' : 'in use'})`);
-  return [...marked, ...disks.filter((disk) => !disksInUse.includes(disk))];
+function markedDisks(module: ExplainedModule, isWanted: (disk: string) => boolean): string[] {
+  const [inUse, uncertain] = [new Set(module.disksInUse), new Set(module.uncertainDisks)];
+  const withUsers = new Set(module.diskUsers?.map(({ disk }) => disk));
+  const stateOf = (disk: string): string => (uncertain.has(disk) && !withUsers.has(disk) ? 'may be in use' : 'in use');
+  const idle = (module.disks ?? []).filter((disk) => !inUse.has(disk));
+  return [...[...inUse].filter(isWanted).map((disk) => `${disk} (${stateOf(disk)})`), ...idle.filter(isWanted)];
+}
+
+/** Returns a line for each user of a module's disks, and for each disk whose mount this process cannot see. */
+function describeDiskUsers({ disksInUse = [], uncertainDisks = [], diskUsers = [] }: ExplainedModule): string[] {
+  const explained = new Set([...uncertainDisks, ...diskUsers.map(({ disk }) => disk)]);
+  const withUnseenMount = disksInUse.filter((disk) => !explained.has(disk));
+  return [
+    ...describeEach(diskUsers, ({ disk }) => `user of ${disk}`),
+    ...watchdogWarnings(diskUsers),
+    ...withUnseenMount.map((disk) => `user of ${disk}: a mount that is detached, or out of this process's sight`),
+  ];
+}
+
+function describeDisks(module: ExplainedModule): string[] {
+  if (!module.disks) return [];
+  // `disks` does not say which of its disks are remote ones that are only suspected of needing the module.
+  const suspected = resourceReader()(module.name, ['disks']).filter(({ mayBeCarried }) => mayBeCarried);
+  const remote = new Set(namesOf(suspected, 'disk'));
+  const removed = markedDisks(module, (disk) => !remote.has(disk));
+  const cutOff = markedDisks(module, (disk) => remote.has(disk));
+  return [
+    ...listed('unloading it removes these disks', removed),
+    ...listed('these remote disks may be reached through it', cutOff),
+    ...describeDiskUsers(module),
+  ];
 }
 
 /** Returns a warning if unloading the module could delete network interfaces that we are unable to list. */
@@ -91,7 +106,7 @@ export function describeResources(module: ExplainedModule): string[] {
   const inputs = inputDevices.map(({ name, label }) => `${name} (${label})`);
   return [
     ...listed('it drives these devices', devices),
-    ...listed('unloading it removes these disks', markedDisks(module)),
+    ...describeDisks(module),
     ...listed('unloading it removes these displays', displays),
     ...listed('unloading it removes these input devices', inputs),
     ...listed('unloading it deletes these network interfaces', withStates(interfaces)),

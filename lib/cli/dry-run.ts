@@ -2,7 +2,7 @@
 import { type ExplainedModule, listModules, type UnloadResult } from '../index';
 import { honoursForce } from '../kernel/config';
 import { hasNonHolderReferences } from '../kernel/proc-modules';
-import { kernelName } from '../modules/names';
+import { kernelNamer } from '../modules/names';
 import { withHolders } from '../modules/tree';
 import { mayBeRefused } from '../unload/dry-run';
 import type { UnloadCommand } from './arguments';
@@ -31,7 +31,8 @@ export function printDryRun(
   modules: ExplainedModule[],
   { names, options }: UnloadCommand,
 ): void {
-  const requested = names.map((name) => kernelName(name));
+  const toKernelName = kernelNamer();
+  const requested = names.map((name) => toKernelName(name));
   const required = new Set(withHolders(requested, listModules()).map(({ name }) => name));
   const mayForce = options.force && honoursForce() !== false;
 

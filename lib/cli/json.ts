@@ -24,6 +24,6 @@ export function errorToJson(error: Error): ErrorJson {
   const { holders, refCount, keepsItselfLoaded } = error;
   const inUse: ErrorJson = { ...refusal, holders, refCount, keepsItselfLoaded };
   if (!(error instanceof ModuleProtectedError)) return inUse;
-  const { disks, uncertainDisks, interfaces, hiddenInterfaces } = error;
-  return { ...inUse, disks, uncertainDisks, interfaces, hiddenInterfaces };
+  const { disks, uncertainDisks, diskUsers, interfaces, hiddenInterfaces } = error;
+  return { ...inUse, disks, uncertainDisks, diskUsers, interfaces, hiddenInterfaces };
 }

@@ -5,8 +5,9 @@ import { listModules, ModuleInUseError } from '../index';
 import type { ExplainedModule, UnloadFailure, UnloadJson, UnloadResult } from '../index';
 import { ignoringErrors } from '../base/files';
 import { completeness, GAPS } from '../usage/gaps';
+import { watchdogWarnings } from '../usage/users';
 import type { UnloadCommand } from './arguments';
-import { describeUsers, watchdogWarnings } from './describe';
+import { describeUsers } from './describe';
 import { printDryRun } from './dry-run';
 import { type ErrorJson, errorToJson } from './json';
 import { printError, print, printJson, printToStderr } from './output';
@@ -63,7 +64,8 @@ export function reportAsJson(outcome: Outcome, { usersFor, modules }: Findings):
     ...(needsUsers(error, outcome) && usersFor(error.module)),
   }));
   printJson({ unloaded, missing, mayUnload, mayStop, errors, modules } satisfies UnloadJson);
-  watchdogWarnings([...errors, ...(modules ?? [])].flatMap(({ users = [] }) => users)).forEach(printError);
+  const named = [...errors, ...(modules ?? [])].flatMap(({ users = [], diskUsers = [] }) => [...users, ...diskUsers]);
+  watchdogWarnings(named).forEach(printError);
 }
 
 /** Prints the outcome as text. The first error of a real run is printed without waiting for the search for users. */

@@ -2,8 +2,9 @@
 import { type ExplainedModule, explainModule, type ModuleExplanation } from '../index';
 import { AbortError } from '../isolate/abort';
 import { mayHaveUsers } from '../kernel/proc-modules';
+import { watchdogWarnings } from '../usage/users';
 import type { WhyCommand } from './arguments';
-import { describeResources, describeUsers, watchdogWarnings } from './describe';
+import { describeResources, describeUsers } from './describe';
 import { printError, print, printJson } from './output';
 
 const KEEPS_ITSELF_LOADED = {
@@ -47,7 +48,9 @@ export async function why({ name, timeout }: WhyCommand, json: boolean): Promise
   });
   if (json) {
     printJson(explanation);
-    watchdogWarnings(explanation.modules.flatMap(({ users }) => users)).forEach(printError);
+    watchdogWarnings(explanation.modules.flatMap(({ users, diskUsers = [] }) => [...users, ...diskUsers])).forEach(
+      printError,
+    );
   } else {
     printTree(explanation);
   }

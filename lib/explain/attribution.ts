@@ -5,7 +5,7 @@ import type { Context } from '../devices/back-ends';
 import type { Claims } from '../devices/claims';
 import type { DeviceEvidence } from '../devices/device-table';
 import { mayHaveUsers, nonHolderReferences } from '../kernel/proc-modules';
-import type { ModuleUser } from './types';
+import type { ModuleUser } from '../usage/users';
 
 /** A process, mount, disk or set of sockets, together with the modules that it may hold a reference to. */
 export interface Use {

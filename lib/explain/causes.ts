@@ -329,9 +329,12 @@ const RUNNING_WATCHDOG =
   'if its state is "active", it was closed without being stopped, and it will reset the machine when its timeout ends, ' +
   'unless the program that fed it is started again; ' +
   'if its state is "inactive", it has been running since its driver was loaded, and it resets nothing as long as the ' +
-  'kernel feeds it, which shows as a timeleft that keeps going back up (softdog with soft_active_on_boot=1 is not fed); ' +
-  'if its nowayout is 0, you can stop it by starting a watchdog daemon and then shutting that daemon down cleanly';
-const WATCHDOG_STATE = '/sys/class/watchdog/*/state, the files timeleft and nowayout next to it, and `dmesg`';
+  'kernel feeds it (softdog with soft_active_on_boot=1 is not fed); some drivers show that as a timeleft that keeps going back up, ' +
+  'but many have no timeleft; ' +
+  'if its nowayout is 0, you can usually stop it by starting a watchdog daemon and then shutting that daemon down cleanly, ' +
+  'but some drivers can never stop their watchdog, and stay in use until a reboot';
+const WATCHDOG_STATE =
+  '/sys/class/watchdog/*/state, the file nowayout next to it, timeleft if there is one, and `dmesg`';
 
 const SEQUENCER_CONNECTION =
   'a connection between MIDI ports of the ALSA sequencer, which can outlive the program that made it';

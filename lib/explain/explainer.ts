@@ -6,7 +6,7 @@ import { selfReferenceOf } from '../kernel/self-references';
 import { devicesOf } from '../kernel/sys-devices';
 import { isLost } from '../resources/module-disks';
 import { driversRemovedWith } from '../resources/drivers';
-import { namesOf } from '../resources/names';
+import { diskUsersIn, namesOf, uncertainDisksIn } from '../resources/names';
 import { resourceReader } from '../resources/module-resources';
 import { DISKS_IN_USE, type Resource } from '../resources/types';
 import type { UsersFor } from './find-users';
@@ -32,7 +32,8 @@ function diskAndDeviceFields(resources: Resource[]): Partial<ExplainedModule> {
   const lists = {
     disks: namesOf(resources, 'disk'),
     disksInUse: namesOf(resources, ...DISKS_IN_USE),
-    uncertainDisks: namesOf(resources, 'possibly used disk'),
+    uncertainDisks: uncertainDisksIn(resources),
+    diskUsers: diskUsersIn(resources),
     displays: namesOf(resources, 'display'),
     inputDevices: ofKind(resources, 'input').map(asInput),
   } satisfies Partial<ExplainedModule>;

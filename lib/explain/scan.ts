@@ -1,5 +1,7 @@
-// Scans the machine's processes, mounts, disks and sockets to find the users of some modules. Any read from /proc can
-// block, so this code runs on a worker thread.
+// Scans the machine's processes, mounts, disks and sockets to find the users of some modules. Reading a process's
+// memory mappings blocks while that process is stuck in a driver, and listing a directory can block on a disk that has
+// hung, so this code runs on a worker thread.
+import { groupBy } from '../base/group';
 import { contextOf } from '../devices/back-ends';
 import { DeviceTable } from '../devices/device-table';
 import { readInstalled } from '../kernel/installed';
@@ -7,10 +9,10 @@ import type { ModuleInfo } from '../kernel/proc-modules';
 import { attribute } from './attribution';
 import { GAPS } from '../usage/gaps';
 import { MountTable } from '../usage/mounts';
-import { listProcesses, liveThreadOf, type Process, readCgroup } from '../usage/processes';
+import { listProcesses, liveThreadOf, type Process } from '../usage/processes';
 import { SocketCounter } from '../usage/sockets';
 import type { ScanReader } from '../usage/scan-reader';
-import type { ModuleUser } from './types';
+import { type ModuleUser, processDetails } from '../usage/users';
 import { type Machine, ProcessUses, usesByKernel } from './uses';
 
 export interface ScanRequest {
@@ -101,18 +103,13 @@ function addProcessDetails(
   withProcess: Visitor,
 ): void {
   const named = users.map(([, user]) => user).filter((user) => user.type === 'process');
-  const pids = new Set(named.map(({ pid }) => pid));
-  const cgroups = new Map<number, string | undefined>();
-  for (const one of processes.filter(({ pid }) => pids.has(pid))) {
+  const namedByPid = groupBy(named, ({ pid }) => pid);
+  for (const one of processes.filter(({ pid }) => namedByPid.has(pid))) {
     withProcess(one.pid, () => {
-      cgroups.set(one.pid, readCgroup(one.thread));
       // The search may have stopped after the files under /dev, but a watchdog's device node can be anywhere.
       ofProcesses.add(one, 'elsewhere');
+      const details = processDetails(one.thread, ofProcesses.openedBy(one.pid));
+      for (const user of namedByPid.get(one.pid) ?? []) Object.assign(user, details);
     });
-  }
-  for (const user of named) {
-    const cgroup = cgroups.get(user.pid);
-    if (cgroup !== undefined) user.cgroup = cgroup;
-    if (ofProcesses.hasWatchdog(user.pid)) user.watchdog = true;
   }
 }

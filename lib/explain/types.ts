@@ -1,29 +1,5 @@
 import type { ModuleInfo } from '../kernel/proc-modules';
-
-/** Something that is likely to be keeping a module loaded. */
-export type ModuleUser =
-  /**
-   * A process that has one of the module's devices open or memory-mapped, or that runs a KVM guest. `path` is the
-   * device's path as that process sees it. `cgroup` identifies the process's service or container, and is omitted if it
-   * is `/` or cannot be read.
-   *
-   * `watchdog` is set if the process has a watchdog device open, whichever module that belongs to. Killing such a
-   * process can reset the machine.
-   */
-  | { type: 'process'; pid: number; command: string; path: string; cgroup?: string; watchdog?: true }
-  /**
-   * A mount that uses the module's file system or one of its block devices. If the mount is in another mount namespace,
-   * `seenBy` is the id of a process in that namespace. If the same file system is mounted more than once, the later
-   * entries have the first entry's path in `sameAs`.
-   */
-  | { type: 'mount'; path: string; fsType: string; seenBy?: number; sameAs?: string }
-  /**
-   * A block device that keeps the module in use although no process has it open. `usedBy` contains either `swap` or the
-   * paths of the devices that are built on top of it. If `usedBy` is absent, the device is in use just by being
-   * configured, like a loop device that is attached to a file.
-   */
-  | { type: 'device'; path: string; usedBy?: string[] }
-  | { type: 'sockets'; protocol: string; count: number };
+import type { ModuleUser } from '../usage/users';
 
 export interface ModuleUsers {
   users: ModuleUser[];
@@ -63,7 +39,10 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
    * module's interfaces. Such an interface cannot be listed, and would be deleted too.
    */
   hiddenStackedInterfaces?: true;
-  /** The disks that unloading the module would remove, such as `sda`. This is omitted if there are none. */
+  /**
+   * The disks that unloading the module would remove, such as `sda`, and the remote disks that may be reached through
+   * the module. This is omitted if there are none.
+   */
   disks?: string[];
   /**
    * Those of `disks` that are or may be in use, and that `unloadModule` therefore refuses to remove. This is omitted if
@@ -71,9 +50,12 @@ export interface ExplainedModule extends ModuleInfo, ModuleUsers {
    */
   disksInUse?: string[];
   /**
-   * Those of `disksInUse` that are listed only because they could not be shown to be idle. Omitted if there are none.
+   * Those of `disksInUse` that are listed as a precaution: they could not be shown to be idle, or they are remote disks
+   * that may be reached through the module. Omitted if there are none.
    */
   uncertainDisks?: string[];
+  /** The processes, mounts, swap and stacked devices that were found on `disks`. Omitted if there are none. */
+  diskUsers?: (ModuleUser & { disk: string })[];
   /** The displays that unloading the module would remove, such as `fb0`. This is omitted if there are none. */
   displays?: string[];
   /**

@@ -12,7 +12,7 @@ export interface UnloadJson extends UnloadResult {
   errors: ({ name: string; message: string } & Partial<
     Pick<DeleteModuleError, 'syscall' | 'code' | 'errno' | 'module' | 'requested' | 'flags' | 'reason'> &
       Pick<ModuleInUseError, 'holders' | 'refCount' | 'keepsItselfLoaded'> &
-      Pick<ModuleProtectedError, 'disks' | 'uncertainDisks' | 'interfaces' | 'hiddenInterfaces'> &
+      Pick<ModuleProtectedError, 'disks' | 'uncertainDisks' | 'diskUsers' | 'interfaces' | 'hiddenInterfaces'> &
       Pick<UnloadFailure, 'inFlight'> &
       ModuleUsers & { waitingFor: UnloadJson['errors'] }
   >)[];

@@ -6,14 +6,14 @@ import type { DeviceEvidence, DeviceTable, OpenDevice } from '../devices/device-
 import { parseAliases } from '../kernel/installed';
 import type { Use } from './attribution';
 import { ownersOfMount } from './mount-owners';
-import { DiskTable } from '../usage/block-devices';
+import { BlockDeviceTable } from '../usage/block-devices';
 import type { MountTable } from '../usage/mounts';
 import { DeviceFinder } from '../usage/open-devices';
 import { filesOf, type OpenFiles } from '../usage/open-files';
 import { type Process, readCommand } from '../usage/processes';
 import type { SocketCounter } from '../usage/sockets';
 import type { ScanReader } from '../usage/scan-reader';
-import type { ModuleUser } from './types';
+import { type ModuleUser, usesInKernel } from '../usage/users';
 
 /** The system-wide information that a scan collects before it examines the open files of each process. */
 export interface Machine {
@@ -28,32 +28,19 @@ export interface Machine {
 
 /** Finds all module users other than processes: mounts, disks that the kernel keeps open, and sockets. */
 export function usesByKernel({ reader, mounts, sockets, devices, aliases, context }: Machine): Use[] {
-  const disks = new DiskTable(reader);
+  const blockDevices = new BlockDeviceTable(reader);
   const types = parseAliases(aliases, 'fs-');
-  const firstPaths = new Map<string, string>();
   const uses: Use[] = [];
   const addDisk = (user: ModuleUser, disk: OpenDevice, onlyAttached = false): void => {
     const device = devices.evidenceFor(disk);
     uses.push({ user, device, claims: claimsOn(device, context), onlyAttached });
   };
-  for (const mount of mounts.distinct()) {
-    const { path, fsType, pid, inOtherNamespace } = mount;
-    const sameAs = firstPaths.get(mount.device);
-    firstPaths.set(mount.device, sameAs ?? path);
-    const user: ModuleUser = {
-      type: 'mount',
-      path,
-      fsType,
-      ...(inOtherNamespace && { seenBy: pid }),
-      ...(sameAs && { sameAs }),
-    };
-    uses.push({ user, claims: [ownersOfMount(mount, types, context), [], []] });
-    for (const disk of disks.under(mount, mounts.diskTypes.has(fsType))) addDisk(user, disk);
+  for (const { user, devices: disks, mount } of usesInKernel(blockDevices, mounts)) {
+    if (mount) uses.push({ user, claims: [ownersOfMount(mount, types, context), [], []] });
+    for (const disk of disks) addDisk(user, disk);
   }
-  for (const disk of disks.all) {
-    const { path, usedBy, attached } = disk;
-    if (usedBy.length > 0) addDisk({ type: 'device', path, usedBy }, disk);
-    else if (attached) addDisk({ type: 'device', path }, disk, true);
+  for (const disk of blockDevices.all) {
+    if (disk.attached && disk.usedBy.length === 0) addDisk({ type: 'device', path: disk.path }, disk, true);
   }
   for (const [protocol, { module, count }] of sockets.counts) {
     uses.push({ user: { type: 'sockets', protocol, count }, claims: [[module], [], []] });
@@ -66,14 +53,6 @@ export function usesByKernel({ reader, mounts, sockets, devices, aliases, contex
  * closed /dev/kvm. So we treat it as if /dev/kvm, which is device 10:232, were still open.
  */
 const KVM_GUEST: OpenDevice = { kind: 'char', number: '10:232', path: 'anon_inode:kvm-vm' };
-
-/**
- * Returns whether a device is a watchdog. /dev/watchdog always has the number 10:130. The numbers of /dev/watchdog0 and
- * so on vary, but sysfs and /proc/devices both list those devices under the name `watchdog`.
- */
-function isWatchdog({ number, subsystem, majorName }: DeviceEvidence): boolean {
-  return number === '10:130' || [subsystem, majorName].includes('watchdog');
-}
 
 /** Collects the devices that processes have open or memory-mapped. */
 export class ProcessUses {
@@ -113,8 +92,8 @@ export class ProcessUses {
     return [...this.#byPid.values()].flatMap(({ uses }) => uses);
   }
 
-  /** Returns whether one of the devices that were recorded for a process is a watchdog. */
-  hasWatchdog(pid: number): boolean {
-    return this.#byPid.get(pid)?.uses.some(({ device }) => device && isWatchdog(device)) ?? false;
+  /** Returns the devices that were recorded for a process. */
+  openedBy(pid: number): DeviceEvidence[] {
+    return this.#byPid.get(pid)?.uses.flatMap(({ device }) => device ?? []) ?? [];
   }
 }

@@ -22,11 +22,13 @@ function permissionFlags(): string[] {
   // Node 20 does not apply the permission model to child processes, so the child needs no flags there.
   if (!Object.hasOwn(process, 'permission') || !process.allowedNodeEnvironmentFlags.has('--permission')) return [];
   const flags = [...flagsFromEnvironment(), ...process.execArgv];
-  // `--permission-audit` denies nothing, even together with `--permission`. Node passes it on to the child by itself.
-  if (flags.includes('--permission-audit')) return [];
+  // `--permission-audit` by itself denies nothing, and Node passes it on to the child. If `--permission` is given too,
+  // Node's manual and some of its versions disagree about which one wins. The child then gets both, as its parent did.
+  const audit = flags.filter((flag) => flag === '--permission-audit');
+  if (audit.length > 0 && !flags.some((flag) => /^--permission(=|$)/.test(flag))) return [];
   const joined = flags.map((flag, at) => (flag === '--allow-fs-read' ? `${flag}=${flags[at + 1] ?? ''}` : flag));
   const kept = joined.filter((flag) => /^--allow-(addons|worker|net|fs-read=[/*].*)$/.test(flag));
-  return ['--permission', `--allow-fs-read=${inPackage()}`, ...kept];
+  return ['--permission', ...audit, `--allow-fs-read=${inPackage()}`, ...kept];
 }
 
 /**

@@ -1,6 +1,7 @@
 // Helpers for the device tree in sysfs. A device is identified by the path of its directory under /sys/devices.
+import { statSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
-import { exists, readFolder, readSymlink } from '../base/files';
+import { exists, ignoringErrors, readEntries, readFolder, readSymlink } from '../base/files';
 import { sysfsFolder } from './sys-module';
 
 /**
@@ -16,6 +17,20 @@ export const TRANSPORT_BUSES: ReadonlySet<string> = new Set([
 /** Returns whether /sys/module, /sys/bus and /sys/devices are all visible. A sandbox may hide any of them. */
 export function isSysfsVisible(): boolean {
   return ['module', 'bus', 'devices'].every((folder) => readFolder(`/sys/${folder}`)?.length);
+}
+
+const fileSystemOf = (path: string): number | undefined => ignoringErrors(() => statSync(path).dev);
+
+/**
+ * Returns whether a path below /sys is hidden, because sysfs is not mounted or something else is mounted over it. This
+ * tells a hidden directory from one that is really empty or missing, and works without a free file descriptor.
+ */
+export function isHidden(path: string): boolean {
+  // /sys/module/kernel holds the kernel's own parameters, and always exists.
+  const sysfs = fileSystemOf('/sys/module/kernel');
+  if (sysfs === undefined) return true;
+  const own = fileSystemOf(path);
+  return own === undefined ? isHidden(dirname(path)) : own !== sysfs;
 }
 
 /**
@@ -66,7 +81,14 @@ export function driversOf(module: string): string[] {
 
 /** Returns the devices that are bound to a driver, given the driver's directory in sysfs. */
 export function devicesOf(driver: string): string[] {
-  return (readFolder(driver) ?? []).flatMap((entry) => deviceAt(readSymlink(`${driver}/${entry}`)) ?? []);
+  const symlinks = (readEntries(driver) ?? []).filter((entry) => entry.isSymbolicLink());
+  return symlinks.flatMap(({ name }) => deviceAt(readSymlink(`${driver}/${name}`)) ?? []);
+}
+
+/** Returns the devices that a directory such as /sys/class/net lists, or only those whose name matches a pattern. */
+export function devicesInClass(name: string, pattern = /./): string[] {
+  const entries = (readFolder(`/sys/class/${name}`) ?? []).filter((entry) => pattern.test(entry));
+  return entries.flatMap((entry) => deviceAt(readSymlink(`/sys/class/${name}/${entry}`)) ?? []);
 }
 
 /** Returns the devices that are bound to any of a module's drivers. */

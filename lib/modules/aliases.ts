@@ -17,9 +17,19 @@ export function aliasPattern(alias: string): RegExp | undefined {
 const differsInCase = (a: string, b: string): boolean => a !== b && a.toLowerCase() === b.toLowerCase();
 
 /**
+ * The kernel's own modules whose name looks like another name for a different module: xt_TCPMSS is not xt_tcpmss, and
+ * ubifs is not ubi. modules.dep shows that too, but it may be missing.
+ */
+const LOOKALIKES = [
+  ...['xt_DSCP', 'xt_dscp', 'xt_HL', 'xt_hl', 'xt_RATEEST', 'xt_rateest', 'xt_TCPMSS', 'xt_tcpmss'],
+  ...['bcachefs', 'ocfs2_dlmfs', 'ubifs', 'virtiofs'],
+];
+
+/**
  * Creates a function that takes a name, and returns the loaded module that the name stands for without being its name.
- * For example, `overlay` is returned both for its alias `fs_overlay` and for `OVERLAY`. A module that is installed
- * under exactly the given name is not taken for another: xt_TCPMSS and xt_tcpmss are different modules.
+ * For example, `overlay` is returned for its alias `fs_overlay`, for `OVERLAY` and for `overlayfs`, and `kafs` is
+ * returned for `afs`, which is the name of its file system. A module that is installed under exactly the given name is
+ * not taken for another.
  *
  * The function reads modules.alias, which is about a megabyte, so call it only for a name that is not loaded.
  *
@@ -34,8 +44,11 @@ export function otherNameResolver(unloaded: ReadonlySet<string> = new Set()): (n
   );
   const fileOf = moduleFiles();
   return (name) => {
-    const inOtherCase = [...loaded()].find((module) => differsInCase(module, name));
-    const module = inOtherCase ?? aliases().find(({ pattern }) => pattern?.test(name))?.module;
+    if (LOOKALIKES.includes(name)) return undefined;
+    const isSpeltAlike = (module: string): boolean =>
+      differsInCase(module, name) || `${module}fs`.toLowerCase() === name.toLowerCase();
+    const withAlias = (alias: string) => aliases().find(({ pattern }) => pattern?.test(alias))?.module;
+    const module = [...loaded()].find(isSpeltAlike) ?? withAlias(name) ?? withAlias(`fs_${name}`);
     return module !== undefined && fileOf(name) === undefined ? module : undefined;
   };
 }

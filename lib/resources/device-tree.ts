@@ -3,7 +3,7 @@
 import { basename } from 'node:path';
 import { exists, readEntries } from '../base/files';
 import { interfacesIn, isUp } from '../kernel/sys-net';
-import { ancestorsOf, devicesOf, virtualFunctionsOf, symlinkTargetName } from '../kernel/sys-devices';
+import { ancestorsOf, devicesOf, isHidden, virtualFunctionsOf, symlinkTargetName } from '../kernel/sys-devices';
 import { moduleDriving } from './drivers';
 import { type Resource, unreadable } from './types';
 
@@ -23,7 +23,8 @@ function interfacesOfDevice(folder: string, removedWith: string[]): Resource[] {
 function resourcesAt(path: string, module: string, above: string[]): Resource[] {
   if (basename(path) === 'net') return interfacesOfDevice(path, above);
   const entries = readEntries(path);
-  if (!entries) return [{ kind: 'unreadable', path, removedWith: above }];
+  // Some directories are empty, and a device may have been unplugged since we found it. Neither has anything to lose.
+  if (!entries?.length) return isHidden(path) ? [{ kind: 'unreadable', path, removedWith: above }] : [];
   const has = (symlink: string): boolean => entries.some((entry) => entry.name === symlink && entry.isSymbolicLink());
   const kind = has('subsystem') ? KIND_OF_CLASS[symlinkTargetName(`${path}/subsystem`) ?? ''] : undefined;
   if (kind) return [{ kind, path, removedWith: above }];
@@ -32,12 +33,9 @@ function resourcesAt(path: string, module: string, above: string[]): Resource[] 
   // as an empty string.
   const driver = has('driver') ? (moduleDriving(path) ?? '') : module;
   const removedWith = above.includes(driver) ? above : [...above, driver];
-  const folders = entries.filter((entry) => entry.isDirectory());
-  const below = folders.flatMap(({ name }) => {
-    const resources = resourcesAt(`${path}/${name}`, module, removedWith);
-    // A directory that another process has removed since we listed it is not unreadable, but has nothing to lose.
-    return resources.length > 0 && exists(`${path}/${name}`) ? resources : [];
-  });
+  // Every device has a directory called `power`, which holds only attributes.
+  const folders = entries.filter((entry) => entry.isDirectory() && entry.name !== 'power');
+  const below = folders.flatMap(({ name }) => resourcesAt(`${path}/${name}`, module, removedWith));
   return driver === module ? below : [{ kind: 'child device', path, removedWith }, ...below];
 }
 
@@ -47,7 +45,7 @@ function resourcesAt(path: string, module: string, above: string[]): Resource[] 
  * @param drivers The sysfs directories of the drivers that unloading the module would remove.
  */
 export function resourcesBelow(module: string, drivers: string[]): Resource[] {
-  const hiddenDrivers = drivers.filter((driver) => !exists(driver));
+  const hiddenDrivers = drivers.filter((driver) => !exists(`${driver}/uevent`));
   // Include SR-IOV virtual functions. Unloading the physical function's driver removes them, even though they have a
   // driver of their own.
   const devices = new Set(drivers.flatMap(devicesOf).flatMap((device) => [device, ...virtualFunctionsOf(device)]));

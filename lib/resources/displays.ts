@@ -1,16 +1,10 @@
 // Finds the displays that would disappear with a module. A display holds no reference to most drivers, even while it
 // shows the console.
 import { dirname } from 'node:path';
-import { readFolder, readSymlink } from '../base/files';
-import { ancestorsOf, deviceAt } from '../kernel/sys-devices';
+import { ancestorsOf, devicesInClass } from '../kernel/sys-devices';
 import type { ClaimsReader } from './sysfs-claims';
 import { moduleDriving } from './drivers';
 import type { Resource } from './types';
-
-function devicesInClass(name: string, pattern: RegExp): string[] {
-  const entries = (readFolder(`/sys/class/${name}`) ?? []).filter((entry) => pattern.test(entry));
-  return entries.flatMap((entry) => deviceAt(readSymlink(`/sys/class/${name}/${entry}`)) ?? []);
-}
 
 /** Returns the graphics adapter that provides a device such as ADAPTER/graphics/fb0 or ADAPTER/drm/card0. */
 const adapterOf = (display: string): string => dirname(dirname(display));

@@ -3,7 +3,8 @@
 // devices/claims.ts).
 import { basename } from 'node:path';
 import { exists, readFolder, readSymlink, readText } from '../base/files';
-import { deviceAt } from '../kernel/sys-devices';
+import { groupBy } from '../base/group';
+import { deviceAt, isHidden } from '../kernel/sys-devices';
 import type { ClaimsReader } from './sysfs-claims';
 import { diskName } from './names';
 import { type Resource, unreadable } from './types';
@@ -18,39 +19,48 @@ export const groupOf = (path: string): string =>
   path.replace(/(\/host\d+)\/.*\/block\/(s[dr])\w+$/, '$1/$2').replace(/\d+$/, '');
 
 /**
- * Returns every disk, along with the modules that it needs. Finding those modules takes many reads of sysfs, so that is
- * done for only one disk of each group. Anything that cannot be read is returned as an `unreadable` resource.
+ * Returns every disk, without the modules that it needs, or an `unreadable` resource if /sys/block is hidden.
  *
  * An NVMe disk that is reachable through several controllers (multipath) appears in /sys/block once for each
  * controller, and once more as the combined disk. We return the entries for the controllers, because only they show
  * which modules the disk needs.
  */
-export function allDisks(claimsOn: ClaimsReader): Resource[] {
+export function listDisks(): Resource[] {
   const names = readFolder('/sys/block') ?? [];
-  // An empty /sys/block may mean that it is hidden, or that the machine has no disks. /proc/partitions is empty only in
-  // the second case.
-  if (names.length === 0) return readText('/proc/partitions') === '' ? [] : [unreadable('/sys/block')];
+  if (names.length === 0) return isHidden('/sys/block') ? [unreadable('/sys/block')] : [];
   // Listing the virtual disks in one go saves reading the symlink of each.
   const virtual = new Set(readFolder(VIRTUAL_BLOCK));
-  const modulesOfGroup = new Map<string, string[]>();
   return names.flatMap((name) => {
-    const symlink = `/sys/block/${name}`;
-    const path = virtual.has(name) ? `${VIRTUAL_BLOCK}/${name}` : deviceAt(readSymlink(symlink));
-    if (!path || path.includes('/nvme-subsystem/')) return [];
+    const path = virtual.has(name) ? `${VIRTUAL_BLOCK}/${name}` : deviceAt(readSymlink(`/sys/block/${name}`));
+    return !path || path.includes('/nvme-subsystem/') ? [] : { kind: 'disk', path, removedWith: [] };
+  });
+}
+
+/**
+ * Adds to each disk the modules that it needs. Finding those modules takes many reads of sysfs, so that is done for
+ * only one disk of each group. A disk whose directory is hidden is returned as an `unreadable` resource.
+ */
+export function withModules(disks: Resource[], claimsOn: ClaimsReader): Resource[] {
+  const modulesOfGroup = new Map<string, string[]>();
+  return disks.flatMap(({ path }) => {
     const group = groupOf(path);
     let removedWith = modulesOfGroup.get(group);
     if (!removedWith) {
       removedWith = claimsOn('block', path).flat();
       // If the disk's files are missing now, then what we have just read may be incomplete. Either the disk's directory
-      // is hidden, or another process has removed the disk. Only in the second case is its symlink gone too.
-      if (!exists(`${symlink}/size`)) return readSymlink(symlink) ? unreadable(path) : [];
+      // is hidden, or another process has removed the disk.
+      if (!exists(`${path}/size`)) return isHidden(path) ? unreadable(path) : [];
       modulesOfGroup.set(group, removedWith);
     }
     return { kind: 'disk', path, removedWith };
   });
 }
 
-const isEmpty = (disk: string): boolean => readText(`${disk}/size`) === '0\n';
+/**
+ * Returns whether a disk is not set up, like a new zram0. An inactive RAID array has a size of 0 too, but it is built
+ * on other disks, which can stay busy for good if its driver is unloaded.
+ */
+const isEmpty = (disk: string): boolean => readText(`${disk}/size`) === '0\n' && !readFolder(`${disk}/slaves`)?.length;
 
 /**
  * Returns whether one path of a multipath NVMe disk can carry I/O. It cannot while its controller is reconnecting, or
@@ -66,7 +76,7 @@ function isWorkingPath(path: string): boolean {
  * routes to the disk that would remain after the module is unloaded.
  *
  * @param below The disks that sysfs shows as descendants of the module's devices.
- * @param all All disks on the machine. Those whose size is 0 are ignored, unless they are also in `below`.
+ * @param all All disks on the machine. Empty ones are ignored, unless they are also in `below`.
  */
 export function disksOf(module: string, below: Resource[], all: Resource[]): Resource[] {
   const own = new Map<string, string[]>();
@@ -77,12 +87,13 @@ export function disksOf(module: string, below: Resource[], all: Resource[]): Res
   }
   if (own.size === 0) return [];
   const otherPaths = all.filter(({ path }) => !own.has(path) && diskName(path) !== basename(path));
+  const otherPathsOf = groupBy(otherPaths, ({ path }) => diskName(path));
   return Array.from(own, ([path, removedWith]) => ({
     kind: 'disk',
     path,
     removedWith,
-    otherPaths: otherPaths
-      .filter((other) => diskName(other.path) === diskName(path) && isWorkingPath(other.path))
+    otherPaths: (otherPathsOf.get(diskName(path)) ?? [])
+      .filter((other) => isWorkingPath(other.path))
       .map((other) => other.removedWith),
   }));
 }

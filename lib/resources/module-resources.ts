@@ -1,33 +1,37 @@
 // Finds a module's resources: the disks, network interfaces and devices that would disappear if it were unloaded. This
 // code is shared by `explainModule`, by the check for disks that are in use, and by the `protect` and `dependencies`
 // options, so that they all agree.
-import { exists, readText } from '../base/files';
+import { exists, ignoringErrors, noticingFailures, readFolder, readText } from '../base/files';
 import { memoized, once } from '../base/memo';
 import { NVME_TRANSPORTS } from '../devices/families';
 import { readDeviceAliases } from '../kernel/installed';
-import type { ModuleInfo } from '../kernel/proc-modules';
-import { driversOf, isSysfsVisible } from '../kernel/sys-devices';
-import { isBuiltin, readLoadedModules, readRefCount, sysfsFolder } from '../kernel/sys-module';
+import { type ModuleInfo, readModules } from '../kernel/proc-modules';
+import { driversOf, isHidden, isSysfsVisible } from '../kernel/sys-devices';
+import { readLoadedModules, readRefCount, sysfsFolder } from '../kernel/sys-module';
 import { neighboursOf } from '../kernel/sys-net';
-import { type ClaimsReader, claimsReader } from './sysfs-claims';
 import { resourcesBelow } from './device-tree';
-import { allDisks, disksOf } from './module-disks';
 import { diskUseChecker } from './disks-in-use';
 import { allDisplays } from './displays';
 import { driversRemovedWith } from './drivers';
-import { providersIn, seesAllInterfaces, virtualInterfaces, withStacked } from './virtual-interfaces';
+import { disksOf, listDisks, withModules } from './module-disks';
+import { disksCarriedBy, REMOTE_CLASSES, remoteDisksAmong } from './remote-disks';
 import { interfacesOnSharedAdapter } from './shared-adapters';
+import { type ClaimsReader, claimsReader } from './sysfs-claims';
 import { type Resource, unreadable } from './types';
+import { providersIn, seesAllInterfaces, virtualInterfaces, withStacked } from './virtual-interfaces';
 
 /** The values that the `protect` option accepts. */
 export const CATEGORIES = ['disks', 'interfaces'] as const;
 export type Category = (typeof CATEGORIES)[number];
 
 /**
- * A group of resources that a caller can ask for. `devices` stands for displays, input devices and child devices. Every
- * group except `disks in use` also has an `unreadable` resource for each path that might hide one of its members.
+ * A group of resources that a caller can ask for. Each also has an `unreadable` resource for any path that might hide
+ * one of its members.
+ * - `devices` stands for displays, input devices and child devices.
+ * - `unguarded disks` is a cheaper form of `disks in use`, for an unload that the kernel is left to refuse. It may leave
+ *   out the disks that hold a reference to the module while they are open.
  */
-export type Group = Category | 'devices' | 'disks in use';
+export type Group = Category | 'devices' | 'disks in use' | 'unguarded disks';
 
 /** Returns those of a module's resources that are in the given groups, or none if it is not loaded. It never throws. */
 export type ResourceReader = (module: string, groups: readonly Group[]) => Resource[];
@@ -36,11 +40,17 @@ const only = (resources: Resource[], ...kinds: Resource['kind'][]): Resource[] =
   resources.filter(({ kind }) => kinds.includes(kind));
 
 /**
- * Returns whether another process is unloading a module, or has just done so. The module's files then disappear from
- * sysfs while we read them, which must not be mistaken for a hidden /sys.
+ * Returns whether /proc/modules shows that a module is not loaded, or is being unloaded. The files of a module that is
+ * being unloaded disappear from sysfs while we read them, which must not be mistaken for a hidden /sys.
  */
-function isVanishing(module: string): boolean {
-  return readLoadedModules()?.every(({ name, state }) => name !== module || state === 'unloading') ?? false;
+function isGone(module: string): boolean {
+  return ignoringErrors(readModules)?.every(({ name, state }) => name !== module || state === 'unloading') ?? false;
+}
+
+/** Returns whether something other than a dependent module may hold a reference to a module. */
+function mayHaveUsers(module: string, folder: string): boolean {
+  const count = readRefCount(module);
+  return count !== 0 && count !== readFolder(`${folder}/holders`)?.length;
 }
 
 /**
@@ -50,12 +60,14 @@ function isVanishing(module: string): boolean {
 export function resourceReader(): ResourceReader {
   const modulesAlias = once(readDeviceAliases);
   const hasSysfs = once(isSysfsVisible);
-  const listed = once(readLoadedModules);
-  const loaded = (): ModuleInfo[] => listed() ?? [];
+  const loaded = once((): ModuleInfo[] => readLoadedModules() ?? []);
   const procDevices = once(() => readText('/proc/devices') ?? '');
   const claims = once(() => claimsReader(loaded(), procDevices(), modulesAlias()));
   const claimsOn: ClaimsReader = (kind, folder) => claims()(kind, folder);
-  const everyDisk = once(() => allDisks(claimsOn));
+  const listedDisks = once(listDisks);
+  const everyDisk = once(() => withModules(only(listedDisks(), 'disk'), claimsOn));
+  const classes = once(() => readFolder('/sys/class') ?? []);
+  const remoteDisks = once(() => remoteDisksAmong(only(listedDisks(), 'disk').map(({ path }) => path)));
   const checkUse = once(() => diskUseChecker(loaded(), claimsOn));
   const displays = once(() => allDisplays(claimsOn));
   const providers = once(() => providersIn(modulesAlias()));
@@ -65,21 +77,10 @@ export function resourceReader(): ResourceReader {
   const disks = memoized((module) => disksOf(module, only(below(module), 'disk'), only(everyDisk(), 'disk')));
   const onSharedAdapter = memoized((module) => interfacesOnSharedAdapter(module, below));
   const neighbours = memoized(neighboursOf);
-
-  /**
-   * Returns false for a module that cannot have a disk that is in use. This runs before every unload, so it starts from
-   * the module. An open disk holds a reference to the modules that it needs, with two exceptions: the drivers of the
-   * devices above it in sysfs, such as xhci_pci, and the transport of a multipath NVMe disk, such as nvme_tcp.
-   */
-  function mayHaveDiskInUse(module: string): boolean {
-    if (Object.hasOwn(NVME_TRANSPORTS, module) || readRefCount(module) !== 0) return true;
-    return driversOf(module).length > 0 && only(below(module), 'disk').length > 0;
-  }
-
-  /** Returns a module's disks that are or may be in use. A built-in driver cannot be unloaded, so it gets none. */
-  function disksInUse(module: string): Resource[] {
-    return mayHaveDiskInUse(module) && !isBuiltin(module) ? disks(module).flatMap(checkUse()) : [];
-  }
+  const interfaces = memoized(readInterfaces);
+  const carriedDisks = memoized(readCarriedDisks);
+  /** The first read of /sys that failed. It counts for every module, because they share what has been read. */
+  let failure: Resource | undefined;
 
   /**
    * Returns a module's virtual interfaces. That takes a scan of all of them, which is skipped for an in-tree module
@@ -94,7 +95,7 @@ export function resourceReader(): ResourceReader {
     );
   }
 
-  function interfaces(module: string): Resource[] {
+  function readInterfaces(module: string): Resource[] {
     const own = [
       ...only(below(module), 'interface', 'hidden interface'),
       ...onSharedAdapter(module),
@@ -108,9 +109,42 @@ export function resourceReader(): ResourceReader {
     ];
   }
 
-  function unreadableForDisks(): Resource[] {
-    const lacksMajors = only(everyDisk(), 'disk').length > 0 && procDevices() === '';
-    return [...only(everyDisk(), 'unreadable'), ...(lacksMajors ? [unreadable('/proc/devices')] : [])];
+  /** Returns the remote disks that may be reached through a module, other than the module's own disks. */
+  function readCarriedDisks(module: string): Resource[] {
+    if (classes().length === 0) return [unreadable('/sys/class')];
+    if (!REMOTE_CLASSES.some((name) => classes().includes(name))) return [];
+    if (remoteDisks().length === 0) return only(listedDisks(), 'unreadable');
+    const hidden = hasSysfs() ? only([...below(module), ...interfaces(module)], 'unreadable') : [unreadable('/sys')];
+    if (hidden.length > 0) return hidden;
+    const carried = disksCarriedBy(module, remoteDisks(), interfaces(module), loaded());
+    if (carried.length === 0) return [];
+    const own = new Set(disks(module).map(({ path }) => path));
+    return carried.filter(({ path }) => !own.has(path));
+  }
+
+  const hiddenDisks = (): Resource[] => only([...listedDisks(), ...everyDisk()], 'unreadable');
+
+  /** Virtual disks such as zram0 are matched to their module by their major number, which needs /proc/devices. */
+  const hiddenMajors = (): Resource[] =>
+    only(everyDisk(), 'disk').length > 0 && procDevices() === '' ? [unreadable('/proc/devices')] : [];
+
+  /**
+   * Returns those of a module's own disks that could be in use. This runs before every unload, so it lists the machine's
+   * disks only if it has to. An open disk holds a reference to the modules that it needs, with two exceptions: the
+   * drivers of the devices above it in sysfs, such as xhci_pci, and the transport of a multipath NVMe disk, such as
+   * nvme_tcp.
+   */
+  function disksToCheck(module: string, mayBeReferenced: boolean): Resource[] {
+    const inTree = driversOf(module).length > 0 ? only(below(module), 'disk', 'unreadable') : [];
+    const hidden = only(inTree, 'unreadable');
+    if (mayBeReferenced) return [...disks(module), ...hidden, ...hiddenDisks(), ...hiddenMajors()];
+    if (Object.hasOwn(NVME_TRANSPORTS, module)) return [...disks(module), ...hidden, ...hiddenDisks()];
+    return only(inTree, 'disk').length > 0 ? [...disks(module), ...hidden] : hidden;
+  }
+
+  function disksInUse(module: string, mayBeReferenced: boolean): Resource[] {
+    const candidates = [...disksToCheck(module, mayBeReferenced), ...carriedDisks(module)];
+    return candidates.flatMap((resource) => (resource.kind === 'disk' ? checkUse()(resource) : resource));
   }
 
   function devices(module: string): Resource[] {
@@ -120,21 +154,40 @@ export function resourceReader(): ResourceReader {
 
   /** Returns a module's resources in the given groups, whether they are in use or not. */
   function allIn(groups: readonly Group[], module: string): Resource[] {
-    if (listed()?.every(({ name }) => name !== module)) return [];
-    const folder = sysfsFolder(module);
-    const isVisible = hasSysfs() && folder !== undefined && exists(`${folder}/holders`);
-    const resources = [
-      ...(isVisible ? [] : [unreadable('/sys')]),
+    const allDisks = () => [...disks(module), ...carriedDisks(module), ...hiddenDisks(), ...hiddenMajors()];
+    return [
+      ...(hasSysfs() ? [] : [unreadable('/sys')]),
       ...only(below(module), 'unreadable'),
       ...(groups.includes('devices') ? devices(module) : []),
-      ...(groups.includes('disks') ? [...disks(module), ...unreadableForDisks()] : []),
+      ...(groups.includes('disks') ? allDisks() : []),
       ...(groups.includes('interfaces') ? interfaces(module) : []),
     ];
-    return only(resources, 'unreadable').length > 0 && isVanishing(module) ? [] : resources;
   }
 
-  return (module, groups) => [
-    ...(groups.some((group) => group !== 'disks in use') ? allIn(groups, module) : []),
-    ...(groups.includes('disks in use') ? disksInUse(module) : []),
-  ];
+  function read(module: string, groups: readonly Group[]): Resource[] {
+    const folder = sysfsFolder(module);
+    const wantsIdleOnes = groups.some((group) => group !== 'disks in use' && group !== 'unguarded disks');
+    if (folder === undefined) {
+      return wantsIdleOnes && loaded().some(({ name }) => name === module) ? [unreadable('/sys')] : [];
+    }
+    // Only a module that is loaded, and not built into the kernel, has a directory called `holders`.
+    if (!exists(`${folder}/holders`)) return isHidden(folder) ? [unreadable(hasSysfs() ? folder : '/sys')] : [];
+    return [
+      ...(wantsIdleOnes ? allIn(groups, module) : []),
+      ...(groups.includes('disks in use') ? disksInUse(module, mayHaveUsers(module, folder)) : []),
+      ...(groups.includes('unguarded disks') ? disksInUse(module, false) : []),
+    ];
+  }
+
+  function noteFailure(path: string, errorCode: string): void {
+    if (path.startsWith('/sys/')) failure ??= { ...unreadable(path), errorCode };
+  }
+
+  return (module, groups) => {
+    if (groups.length === 0) return [];
+    const found = noticingFailures(noteFailure, () => read(module, groups));
+    // A failed read makes its path look hidden too. The failure is the better explanation, so it replaces those paths.
+    const resources = failure ? [...found.filter(({ kind }) => kind !== 'unreadable'), failure] : found;
+    return only(resources, 'unreadable').length > 0 && isGone(module) ? [] : resources;
+  };
 }

@@ -1,6 +1,8 @@
-// Converts the sysfs paths of disks and network interfaces to the names that are shown to users, such as `sda`.
+// Converts disks and network interfaces to the names and records that are shown to users. A disk's name is `sda`, for
+// example, where a resource has its path in sysfs.
 import { basename } from 'node:path';
-import { DISKS_IN_USE, type Resource } from './types';
+import type { ModuleUser } from '../usage/users';
+import { DISKS_IN_USE, isUncertain, type Resource } from './types';
 
 /**
  * Returns the name of a disk, given its directory in sysfs. With NVMe multipathing, nvme0c0n1 and nvme0c1n1 are two
@@ -16,4 +18,17 @@ function nameOf({ kind, path }: Resource): string {
 /** Returns the names of all resources of the given kinds, without duplicates. */
 export function namesOf(resources: Resource[], ...kinds: Resource['kind'][]): string[] {
   return [...new Set(kinds.flatMap((wanted) => resources.filter(({ kind }) => kind === wanted)).map(nameOf))];
+}
+
+/** Returns the names of the disks that are protected only as a precaution. A disk can be listed for several modules. */
+export function uncertainDisksIn(resources: Resource[]): string[] {
+  const certain = resources.filter((resource) => !isUncertain(resource));
+  const certainNames = new Set(namesOf(certain, 'used disk'));
+  return namesOf(resources, ...DISKS_IN_USE).filter((name) => !certainNames.has(name));
+}
+
+/** Returns the users of the given disks. A disk's users are listed once, also if it has several paths. */
+export function diskUsersIn(resources: Resource[]): (ModuleUser & { disk: string })[] {
+  const usesOfDisk = new Map(resources.flatMap(({ path, uses }) => (uses ? [[diskName(path), uses] as const] : [])));
+  return [...usesOfDisk].flatMap(([disk, uses]) => uses.flatMap(({ user }) => (user ? { ...user, disk } : [])));
 }

@@ -1,8 +1,8 @@
 // Handles network adapters that are shared by two modules. For example, mlx4_core drives a Mellanox adapter, but
 // mlx4_en creates its Ethernet interfaces. sysfs ties those interfaces only to mlx4_core, so such cases are listed
 // here. They were taken from the kernel's source and are not tested on hardware.
-import { readFolder, readSymlink, readText } from '../base/files';
-import { deviceAt } from '../kernel/sys-devices';
+import { readText } from '../base/files';
+import { devicesInClass } from '../kernel/sys-devices';
 import { isUp } from '../kernel/sys-net';
 import { type Resource, unreadable } from './types';
 
@@ -34,10 +34,9 @@ const SHARED_ADAPTERS: SharedAdapter[] = [
 ];
 
 function allInterfaces(): Resource[] {
-  const folder = '/sys/class/net';
-  const paths = (readFolder(folder) ?? []).flatMap((name) => deviceAt(readSymlink(`${folder}/${name}`)) ?? []);
+  const paths = devicesInClass('net');
   // The loopback interface always exists, so an empty list means that the directory is hidden.
-  if (paths.length === 0) return [unreadable(folder)];
+  if (paths.length === 0) return [unreadable('/sys/class/net')];
   return paths.map((path) => ({ kind: 'interface', path, idle: !isUp(path), removedWith: [] }));
 }
 

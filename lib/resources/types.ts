@@ -1,3 +1,5 @@
+import type { DiskUse } from '../usage/disk-uses';
+
 /**
  * Something that disappears when a module is unloaded, such as a disk or a network interface. A resource often holds no
  * reference to its module, so the kernel does not prevent the unload.
@@ -32,8 +34,14 @@ export interface Resource {
    * not show that, so we assume it is possible unless we know that the machine has only one network namespace.
    */
   mayHaveHiddenUppers?: boolean;
-  /** For a `used disk`, a phrase for each of its uses, such as "/dev/sda1 is mounted on /mnt". */
-  uses?: string[];
+  /** True for a remote disk that may be reached through the module, although sysfs does not tie the two together. */
+  mayBeCarried?: true;
+  /** For a `used disk`, the uses that were found on it and on its partitions. */
+  uses?: DiskUse[];
+  /** For a `possibly used disk`, the module whose references we cannot explain. It is missing if none has a count. */
+  witness?: string | undefined;
+  /** For an `unreadable` path, the code of the error, such as `EMFILE`. It is missing if the path is just hidden. */
+  errorCode?: string;
   /** Unloading any one of these modules removes the resource. */
   removedWith: string[];
   /**
@@ -45,5 +53,9 @@ export interface Resource {
 
 /** The kinds of resource that an unload does not remove unless the `allowDiskLoss` option is set. */
 export const DISKS_IN_USE: readonly Resource['kind'][] = ['used disk', 'possibly used disk'];
+
+/** Returns whether a resource is a disk that counts as in use, although we are not sure that an unload would harm it. */
+export const isUncertain = ({ kind, mayBeCarried }: Resource): boolean =>
+  kind === 'possibly used disk' || (kind === 'used disk' && mayBeCarried === true);
 
 export const unreadable = (path: string): Resource => ({ kind: 'unreadable', path, removedWith: [] });

@@ -6,6 +6,7 @@ import { memoized, once } from '../base/memo';
 import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences } from '../kernel/proc-modules';
 import { selfReferenceOf } from '../kernel/self-references';
 import type { ResourceReader } from '../resources/module-resources';
+import { isUncertain } from '../resources/types';
 import { diagnose } from '../syscall/diagnose';
 import { O_TRUNC } from '../syscall/flags';
 import { Job } from './job';
@@ -62,11 +63,11 @@ function simulatedSystem(list: ModuleInfo[] | undefined, real: System, isRelease
 }
 
 /**
- * Leaves out the disks that count as in use only because they could not be shown to be idle. The unseen user of such a
- * disk can be a module, such as g_mass_storage, so a real run may release the disk by unloading that module.
+ * Leaves out the disks that are protected only as a precaution, because a real run may end that doubt. It may unload a
+ * disk's unseen user, such as g_mass_storage, or the transport of one path of a remote disk.
  */
-function withoutUnseenUses(resourcesOf: ResourceReader): ResourceReader {
-  return (module, groups) => resourcesOf(module, groups).filter(({ kind }) => kind !== 'possibly used disk');
+function withoutUncertainDisks(resourcesOf: ResourceReader): ResourceReader {
+  return (module, groups) => resourcesOf(module, groups).filter((resource) => !isUncertain(resource));
 }
 
 /**
@@ -113,7 +114,7 @@ export async function simulateUnload(names: string[], options: UnloadOptions, sy
   const predicted = new Set(expected.unloaded);
   const withoutUsers = {
     ...simulatedSystem(list, real, () => true),
-    resourceReader: () => withoutUnseenUses(resourceReader()),
+    resourceReader: () => withoutUncertainDisks(resourceReader()),
   };
   // This simulation must find every module that a real run could unload. With the `wait` option, an interface might go
   // down or a disk might be released during the wait. So protect neither interfaces nor disks that are merely in use.

@@ -7,7 +7,8 @@
 // 1. Force is the last resort: `#runStep` in this file.
 // 2. Dependent modules stay loaded if the request is bound to fail: `planFor` in plan.ts.
 // 3. A busy module delays the rest of the list by at most a second: `decide` in policy.ts.
-// 4. Missing information makes the unload more cautious: `allowed` in remover.ts, and `isIdle` in dependencies.ts.
+// 4. Missing information makes the unload more cautious: `allowed` in remover.ts, `isIdle` in dependencies.ts, and the
+//    `unreadable` resources in protection.ts.
 // 5. A dry run predicts a real run: dry-run.ts, which runs this same loop.
 // 6. Protected disks and interfaces are not removed: `#protectedError` in remover.ts, and `remove` in calls.ts.
 import { throwIfAborted } from '../isolate/abort';
@@ -65,10 +66,7 @@ export class Job {
     this.#system = system;
     this.#state = new JobState(names);
     this.#remover = new Remover(this.#state, options, system);
-    // The `protect` option needs /sys to check that an unload is safe. If /sys is not mounted or cannot be read, every
-    // unload is refused no matter how long we wait, so ignore the `wait` option.
-    const cannotSucceed = options.wait && options.protect?.length && !system.isSysfsVisible();
-    this.#deadline = system.now() + (cannotSucceed ? 0 : (options.wait ?? 0));
+    this.#deadline = system.now() + (options.wait ?? 0);
   }
 
   /**
@@ -133,6 +131,7 @@ export class Job {
       settleUntil: this.#settleUntil,
       readCost: this.#remover.protection.cost,
       hasHoldersToUnload: (name) => this.#remover.hasHoldersToUnload(name),
+      isUncheckable: (name) => this.#remover.isUncheckable(name),
       refCountOf: this.#system.readRefCount,
     });
   }

@@ -57,10 +57,12 @@ export interface Situation {
    * finish.
    */
   settleUntil: number | undefined;
-  /** How many milliseconds have been spent scanning for protected disks and interfaces since the last wait. */
+  /** How many milliseconds the latest round spent scanning for protected disks and interfaces. */
   readCost?: number | undefined;
   /** Returns whether a requested module still has dependent modules that must be unloaded first. */
   hasHoldersToUnload: (name: string) => boolean;
+  /** Returns whether a requested module stays refused whatever we do, because /sys or /proc cannot be read. */
+  isUncheckable: (name: string) => boolean;
   refCountOf: (name: string) => number | undefined;
 }
 
@@ -69,7 +71,8 @@ export interface Situation {
  * modules, use force, wait for modules to become unused, or stop.
  */
 export function decide(situation: Situation): Decision {
-  const { refused, allowed, now, deadline, settleUntil, readCost = 0, hasHoldersToUnload, refCountOf } = situation;
+  const { allowed, now, deadline, settleUntil, readCost = 0, hasHoldersToUnload, refCountOf } = situation;
+  const refused = situation.refused.filter(({ name }) => !situation.isUncheckable(name));
   const isSettling = settleUntil !== undefined && now < settleUntil;
   const settling = isSettling ? waitFor(refused.filter(holdersAreChanging), now + POLL_MS) : undefined;
   if (settling) return settling;

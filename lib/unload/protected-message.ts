@@ -7,23 +7,22 @@ import { shortList, printable } from '../base/text';
 import { namesOf } from '../resources/names';
 import type { Category } from '../resources/module-resources';
 import { DISKS_IN_USE, type Resource } from '../resources/types';
+import { describeDiskUses, MOST_NAMED } from './disk-message';
 
-const MOST_NAMED = 20;
+interface Cause {
+  kind: Resource['kind'];
+  /** Builds a phrase such as "unloading it would remove disks (sda)". */
+  cause: (modules: string, names: string) => string;
+}
 
-/**
- * For each kind of disk or interface, a function that builds a phrase such as "unloading it would remove disks (sda)".
- */
-const CAUSES: { kind: Resource['kind']; cause: (modules: string, names: string) => string }[] = [
+const CAUSES: Cause[] = [
   {
     kind: 'used disk',
     cause: (modules, names) => `unloading ${modules} would remove disks that are in use (${names})`,
   },
   {
     kind: 'possibly used disk',
-    cause: (modules, names) =>
-      `unloading ${modules} would remove disks that may be in use (${names}); this process cannot tell whether they are, ` +
-      'because it cannot see every use, such as a loop device, a mount outside its container, or a mount that ' +
-      'remains after umount -l',
+    cause: (modules, names) => `unloading ${modules} would remove disks that may be in use (${names})`,
   },
   {
     kind: 'unreadable',
@@ -46,23 +45,46 @@ const CAUSES: { kind: Resource['kind']; cause: (modules: string, names: string) 
   },
 ];
 
+const REMOTE_DISKS: [kind: Resource['kind'], phrase: string][] = [
+  ['used disk', 'remote disks that are in use'],
+  ['possibly used disk', 'remote disks that may be in use'],
+  ['disk', 'remote disks'],
+];
+
 const STACKED = 'any interface in another network namespace that is stacked on these interfaces would be deleted too';
 
-const RELEASE_DISKS =
-  'release these disks first: unmount them, turn off their swap, deactivate any volume, RAID array or loop device ' +
-  'that is built on them, and close them in every process; if they are idle, or if you accept losing their unwritten ' +
-  'data, use the option allowDiskLoss (--allow-disk-loss)';
+const SKIP_CHECK =
+  'if you are sure that no disk that is in use would be removed, use the option allowDiskLoss (--allow-disk-loss) instead';
 
-function causesOf(modules: string, resources: Resource[]): string[] {
-  return CAUSES.flatMap(({ kind, cause }) => {
-    const names = namesOf(resources, kind);
-    return names.length > 0 ? cause(modules, printable(shortList(names, MOST_NAMED))) : [];
+/** How to make a path readable, by the code of the error that reading it gave. */
+const READ_REMEDIES: Partial<Record<string, string>> = {
+  EMFILE: 'this process has no free file descriptor (EMFILE), so close some files or raise ulimit -n',
+  ENFILE: 'the system has too many open files (ENFILE), so close some or raise fs.file-max',
+  ERR_ACCESS_DENIED: "Node's permission model denies it, so add --allow-fs-read=/sys and --allow-fs-read=/proc",
+};
+
+function causesOf(isOwn: boolean, resources: Resource[]): string[] {
+  const others = 'the other modules that this request includes';
+  const listOf = (kind: Resource['kind'], remote: boolean): string => {
+    const wanted = resources.filter(({ mayBeCarried = false }) => mayBeCarried === remote);
+    return printable(shortList(namesOf(wanted, kind), MOST_NAMED));
+  };
+  const ofLocal = CAUSES.flatMap(({ kind, cause }) => {
+    const names = listOf(kind, false);
+    return names ? cause(isOwn ? 'it' : others, names) : [];
   });
+  const ofRemote = REMOTE_DISKS.flatMap(([kind, phrase]) => {
+    const names = listOf(kind, true);
+    return names ? `${phrase} (${names}) may be reached through ${isOwn ? 'this module' : others}` : [];
+  });
+  return [...ofLocal, ...ofRemote];
 }
 
-function usesOf(disks: Resource[]): string[] {
-  const uses = [...new Set(disks.flatMap(({ uses = [] }) => uses))];
-  return uses.length > 0 ? [printable(shortList(uses, MOST_NAMED))] : [];
+function remedyForUnreadable({ errorCode }: Resource, categories: readonly Category[]): string {
+  const mount = 'make sure that /sys and /proc are mounted in full and readable';
+  const remedy = errorCode ? (READ_REMEDIES[errorCode] ?? `the read failed with ${errorCode}, so ${mount}`) : mount;
+  // `allowDiskLoss` does not override `protect`, so it would not help a caller who has set that option.
+  return categories.length > 0 ? remedy : `${remedy}; ${SKIP_CHECK}`;
 }
 
 const stackedOn = (resources: Resource[]): string[] =>
@@ -70,7 +92,8 @@ const stackedOn = (resources: Resource[]): string[] =>
 
 function remedyFor(resources: Resource[], categories: readonly Category[]): string {
   const has = (wanted: Resource['kind']): boolean => resources.some(({ kind }) => kind === wanted);
-  if (has('unreadable')) return 'make sure that /sys and /proc are mounted in full and readable';
+  const unread = resources.find(({ kind }) => kind === 'unreadable');
+  if (unread) return remedyForUnreadable(unread, categories);
 
   const mayLoseInterfaces = has('possible interface') || has('hidden interface');
   const needed = has('disk') ? 'needed or mounted' : 'needed';
@@ -101,15 +124,11 @@ export function describeProtected(own: Resource[], further: Resource[], categori
   ): string[] {
     const all = [...own, ...further].filter(isIncluded);
     if (all.length === 0) return [];
-    return [
-      ...causesOf('it', own.filter(isIncluded)),
-      ...causesOf('the other modules that this request includes', further.filter(isIncluded)),
-      ...ending(all),
-    ];
+    return [...causesOf(true, own.filter(isIncluded)), ...causesOf(false, further.filter(isIncluded)), ...ending(all)];
   }
   const isInUse = ({ kind }: Resource): boolean => DISKS_IN_USE.includes(kind);
   return [
-    ...describe(isInUse, (disks) => [...usesOf(disks), RELEASE_DISKS]),
+    ...describe(isInUse, describeDiskUses),
     ...describe(
       (resource) => !isInUse(resource),
       (others) => [...stackedOn(others), remedyFor(others, categories)],

@@ -1,6 +1,6 @@
 // Refuses to unload a module if that would remove something that is protected. Disks that are in use are protected
 // unless the `allowDiskLoss` option is set. The `protect` option adds idle disks, network interfaces that are or may be
-// up, or both.
+// up, or both. An unload is also refused if /sys cannot be read well enough to find these.
 import { selfReferenceOf } from '../kernel/self-references';
 import { isLost } from '../resources/module-disks';
 import type { Category, Group } from '../resources/module-resources';
@@ -18,6 +18,17 @@ const isInterface = ({ kind }: Resource): boolean => kind.endsWith('interface');
 function without(resources: Resource[], others: Resource[]): Resource[] {
   const paths = new Set(others.map(({ path }) => path));
   return resources.filter(({ path }) => !paths.has(path));
+}
+
+/** The errors that a later read may no longer get. Anything else that is unreadable stays so. */
+const SHORTAGES = ['EMFILE', 'ENFILE', 'ENOMEM'];
+
+function groupsFor({ protect = [], allowDiskLoss, force, holders, dryRun }: UnloadOptions): readonly Group[] {
+  if (allowDiskLoss) return protect;
+  // If a disk holds a reference to the module, the kernel refuses the unload by itself. We need to know about such a
+  // disk only if we would override that refusal, unload other modules first, or report more than the kernel's error.
+  const needsAll = force || holders || dryRun || protect.length > 0;
+  return [...protect, needsAll ? 'disks in use' : 'unguarded disks'];
 }
 
 export class Protection {
@@ -42,9 +53,9 @@ export class Protection {
   /** The number of modules that we had unloaded when `#found` was last cleared. */
   #unloadedBefore = 0;
 
-  constructor({ protect = [], allowDiskLoss }: UnloadOptions, state: JobState, system: System) {
-    this.#categories = protect;
-    this.#groups = allowDiskLoss ? protect : [...protect, 'disks in use'];
+  constructor(options: UnloadOptions, state: JobState, system: System) {
+    this.#categories = options.protect ?? [];
+    this.#groups = groupsFor(options);
     this.#state = state;
     this.#system = system;
   }
@@ -86,7 +97,18 @@ export class Protection {
 
   /** Returns whether the `protect` option forbids unloading these modules together, whether or not a disk is in use. */
   isForbiddenByOption(modules: readonly string[]): boolean {
-    return modules.flatMap(this.#lossesAmong(modules)).some(({ kind }) => !DISKS_IN_USE.includes(kind));
+    return this.#categories.length > 0 && this.#lossesOf(modules).some(({ kind }) => !DISKS_IN_USE.includes(kind));
+  }
+
+  /** Returns whether unloading these modules together would remove a disk that is or may be in use. */
+  hasDiskInUse(modules: readonly string[]): boolean {
+    return this.#lossesOf(modules).some(({ kind }) => DISKS_IN_USE.includes(kind));
+  }
+
+  /** Returns whether one of these modules cannot be checked, for a reason that will not go away by itself. */
+  staysUnreadable(modules: readonly string[]): boolean {
+    const isLasting = ({ kind, errorCode = '' }: Resource) => kind === 'unreadable' && !SHORTAGES.includes(errorCode);
+    return this.#lossesOf(modules).some(isLasting);
   }
 
   /**
@@ -102,7 +124,7 @@ export class Protection {
     if (protectedModule === undefined) return undefined;
 
     const own = lostWith(protectedModule);
-    const further = without(modules.flatMap(lostWith), own);
+    const further = without(this.#lossesOf(modules), own);
     const message = messagePrefix(protectedModule, name) + describeProtected(own, further, this.#categories);
     const [holders, refCount] = [
       [...snapshot.holdersOf(protectedModule)],
@@ -119,6 +141,10 @@ export class Protection {
     this.#scanned.delete(module);
     this.read([module]);
     return this.refusalFor(module, [module], snapshot);
+  }
+
+  #lossesOf(modules: readonly string[]): Resource[] {
+    return modules.flatMap(this.#lossesAmong(modules));
   }
 
   /** Returns a function that lists what each of these modules would lose if all of them were unloaded. */

@@ -6,7 +6,7 @@ import { postOrder } from '../base/graph';
 import { yieldToEventLoop } from '../isolate/abort';
 import { type ModuleInfo, withoutHolders } from '../kernel/proc-modules';
 import { diagnose } from '../syscall/diagnose';
-import { DeleteModuleError } from '../syscall/errors';
+import { DeleteModuleError, withSuffix } from '../syscall/errors';
 import { O_NONBLOCK, O_TRUNC } from '../syscall/flags';
 import { Calls } from './calls';
 import { Dependencies } from './dependencies';
@@ -20,6 +20,9 @@ import type { System } from './system';
 import { snapshotOf } from './snapshot';
 
 const FORCE = O_NONBLOCK | O_TRUNC;
+
+const NOT_WAITED_FOR =
+  '; it was not waited for, because the check for disks that are in use cannot read all of /sys and /proc, and so would refuse the unload';
 
 const emptySnapshot = () => snapshotOf([], () => []);
 
@@ -85,6 +88,11 @@ export class Remover {
     // which module uses which. So if /sys is hidden, force a busy module only if it is the last one left to unload.
     const forceInUse = !mayWait && (isLast || this.#system.isSysfsVisible());
     return { forceFor: this.#state.requested, forceInUse, mayWait };
+  }
+
+  /** Returns whether a request stays refused however long we wait, because a part of /sys or /proc cannot be read. */
+  isUncheckable(name: string): boolean {
+    return !this.protection.foundNothing && this.protection.staysUnreadable(this.#modulesToUnloadFor([name]));
   }
 
   hasHoldersToUnload(name: string): boolean {
@@ -172,7 +180,7 @@ export class Remover {
   }
 
   /**
-   * Returns an error if a request would remove a protected disk or interface.
+   * Returns an error if a request would remove a protected disk or interface, or if we cannot check that.
    *
    * The kernel often guards a disk that is in use by itself: for example, it refuses to unload usb_storage while a USB
    * disk is mounted. We then return the error that the kernel would give, unless the caller has asked to carry on past
@@ -181,14 +189,16 @@ export class Remover {
    */
   #protectedError(name: string, planner: Planner | undefined): DeleteModuleError | undefined {
     if (this.protection.foundNothing) return undefined;
-    const { force, holders, bestEffort } = this.#options;
+    const { force, holders, bestEffort, wait } = this.#options;
     const modules = this.#modulesToUnloadFor([name]);
     const error = this.protection.refusalFor(name, modules, this.#snapshot);
-    const carriesOn = force || (holders && bestEffort);
-    if (!error || carriesOn || this.protection.isForbiddenByOption(modules)) return error;
+    if (!error || (holders && bestEffort) || this.protection.isForbiddenByOption(modules)) return error;
+    if (force && (holders || this.protection.hasDiskInUse(modules))) return error;
     const module = this.#snapshot.modules.get(error.module);
     const obstacle = planner?.planFor(name).obstacle ?? (holders && module ? withoutHolders(module) : module);
-    return obstacle && errnoFor(obstacle) !== 0 ? refusalFor(name, obstacle, O_NONBLOCK) : error;
+    if (!obstacle || errnoFor(obstacle, force) === 0) return error;
+    const refusal = refusalFor(name, obstacle, O_NONBLOCK);
+    return wait && this.isUncheckable(name) ? withSuffix(refusal, NOT_WAITED_FOR) : refusal;
   }
 
   /**

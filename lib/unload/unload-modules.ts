@@ -4,7 +4,7 @@ import { withJson } from '../base/json';
 import { AbortError } from '../isolate/abort';
 import { invalidType } from '../syscall/arguments';
 import { withStackOf } from '../syscall/errors';
-import { kernelName } from '../modules/names';
+import { kernelName, kernelNamer } from '../modules/names';
 import { checkOptions } from '../modules/options';
 import { simulateUnload } from './dry-run';
 import { Job } from './job';
@@ -83,8 +83,9 @@ export async function unloadModule(name: string, options?: UnloadOptions): Promi
  */
 export async function unloadModules(names: readonly string[], options?: UnloadOptions): Promise<UnloadResult> {
   if (!Array.isArray(names)) throw invalidType('names', 'be an array', names);
+  const toKernelName = kernelNamer();
   return run(
-    Array.from(names, (name, index) => kernelName(name, `names[${index}]`)),
+    Array.from(names, (name, index) => toKernelName(name, `names[${index}]`)),
     options,
     true,
   );

@@ -26,6 +26,7 @@ const PACKAGES = {
   quota: 'quotaon',
   iptables: 'iptables-legacy',
   e2fsprogs: 'mkfs.ext4',
+  'bcache-tools': 'make-bcache',
   'btrfs-progs': 'mkfs.btrfs',
 };
 
@@ -47,11 +48,14 @@ const ALL = ['out/test/guest/core', 'out/test/guest', RECIPES, ...ON_ANY_NODE, L
  * The Linux 6.1 tests are split between two VMs, and these are the tests for the second VM. That VM starts later than
  * the first, so it gets fewer tests.
  */
-const SECOND_PART = [...files('stress users dependencies protect command driver-users hints names'), CAUSES];
+const SECOND_PART = [
+  ...files('stress users dependencies protect command driver-users hints names idle-disks disk-users'),
+  CAUSES,
+];
 const KERNEL_DEPENDENT = files(
-  'core/module-state core/unload real-modules holders pins resources stacked-interfaces shared-adapters library-drivers protect disks-in-use remedies dependencies sweep stress',
+  'core/module-state core/unload real-modules holders pins resources stacked-interfaces shared-adapters library-drivers protect disks-in-use idle-disks remote-disks remedies dependencies sweep stress',
 );
-const USERS = files('users driver-users families hints disks manual watchdog');
+const USERS = files('users driver-users families hints disks disk-users manual watchdog');
 const NODE_DEPENDENT = [...ON_ANY_NODE, ...files('core/threads core/workers')];
 const WITHOUT_DUMMIES = files('targets/basics holders pins stacked-interfaces dependencies sweep last/0-census');
 

@@ -77,7 +77,9 @@ suite('the command', () => {
 
   it('unloads nothing if one of its options comes after --', async () => {
     modprobe('vfat');
-    expect(await command('--', '--dry-run', 'vfat')).to.include({ status: 2, stdout: '' });
+    for (const option of ['--dry-run', 'dry-run']) {
+      expect(await command('--', option, 'vfat')).to.include({ status: 2, stdout: '' });
+    }
     expect(loaded()).to.include('vfat');
   });
 

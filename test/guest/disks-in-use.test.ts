@@ -3,14 +3,19 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { deleteModule, explainModule, ModuleProtectedError, unloadModule, unloadModules } from 'linux-delete-module';
 import { failureOf, launch, until } from '../support/common';
-import { scripts } from './support/causes';
 import { addNvmePort, connectNvme } from './support/configfs';
 import {
   addTcpDisk,
   addUsbDisk,
   expectIdle,
   expectInUse,
-  formatAsFat,
+  addTwoNvmeDisks,
+  attachLoopTo,
+  mapTwice,
+  mountFat,
+  mountInOtherNamespace,
+  unmountLazily,
+  useAsSwap,
   mountAsFat,
   mountUsbDisk,
 } from './support/disks';
@@ -22,15 +27,20 @@ import {
   refCount,
   run,
   shell,
-  startHelper,
   suite,
   taintedByForce,
   untilOpenable,
 } from './support/kernel';
-import { COMMAND, command, hiding, PIDS_ONLY, tracing, unloadBehind, WITHOUT_HOST_MOUNTS } from './support/processes';
+import {
+  asBuiltIn,
+  COMMAND,
+  command,
+  PIDS_ONLY,
+  tracing,
+  unloadBehind,
+  WITHOUT_HOST_MOUNTS,
+} from './support/processes';
 import { attachLoop, mount } from './support/users';
-
-const mountFat = (device) => mountForTest('-t', 'vfat', formatAsFat(device), '/mnt');
 
 function mountExt4(device) {
   modprobe('crc32c_generic', 'ext4');
@@ -38,31 +48,6 @@ function mountExt4(device) {
   return mountForTest('-t', 'ext4', device, '/mnt');
 }
 
-/** Mounts a disk, and unmounts it with `umount -l` while a process is using it. */
-async function unmountLazily(device) {
-  run('/busybox/mount', '-t', 'vfat', formatAsFat(device), '/mnt');
-  const { stop } = await startHelper('env', '-C', '/mnt', '/fixtures/hold', 'open', '/dev/null');
-  run('/busybox/umount', '-l', '/mnt');
-  return stop;
-}
-
-async function mountInOtherNamespace(device) {
-  const script = `/busybox/mount -t vfat ${formatAsFat(device)} /mnt; exec /fixtures/hold open /dev/null`;
-  return (await startHelper('unshare', '-m', 'sh', '-ec', script)).stop;
-}
-
-function mapTwice(device) {
-  modprobe('dm_mod');
-  const create = (name, start) => `dmsetup create ${name} --noudevsync --table "0 8 linear ${device} ${start}"`;
-  return scripts(`${create('a', 0)}; ${create('b', 8)}`, 'dmsetup remove_all --noudevsync')();
-}
-
-function attachLoopTo(device) {
-  modprobe('loop');
-  return scripts(`losetup /dev/loop7 ${device}`, 'losetup -d /dev/loop7')();
-}
-
-const useAsSwap = (device) => scripts(`mkswap ${device}; swapon ${device}`, `swapoff ${device}`)();
 const openInProcess = async (device) => (await hold('open', device)).stop;
 
 /**
@@ -75,8 +60,8 @@ const USES = [
   ['still mounted after umount -l', unmountLazily],
   ['swap', useAsSwap, 'is swap'],
   ['under a mapping', mapTwice, 'lies under /dev/mapper/a'],
-  ['under a loop device', attachLoopTo],
-  ['open in a process', openInProcess, 'is open in a process'],
+  ['under a loop device', attachLoopTo, 'lies under /dev/loop7'],
+  ['open in a process', openInProcess, 'is open in process'],
 ];
 
 for (const [module, disk, add] of [
@@ -190,7 +175,6 @@ suite('a mounted USB disk', () => {
     allowDiskLoss: () => unloadModule('xhci_pci', { allowDiskLoss: true }),
     '--allow-disk-loss': () => command('--allow-disk-loss', 'xhci_pci'),
     deleteModule: () => deleteModule('xhci_pci'),
-    'a plain unload, if /sys is hidden': () => unloadBehind(hiding('/sys'), 'xhci_pci'),
   })) {
     it(`is removed by ${way}`, async () => {
       await mountUsbDisk();
@@ -207,13 +191,6 @@ suite('a mounted USB disk', () => {
 });
 
 suite('an idle disk', () => {
-  /** Adds an NVMe disk on PCI, nvme0n1, and an idle one over TCP, nvme1n1. */
-  async function addTwoNvmeDisks() {
-    modprobe('nvme');
-    await untilOpenable('/dev/nvme0n1');
-    await addTcpDisk('/dev/nvme1n1');
-  }
-
   it('is removed while a disk on another SCSI host is in use, even if that use cannot be seen', async () => {
     await addUsbDisk();
     modprobe('scsi_debug');
@@ -226,7 +203,6 @@ suite('an idle disk', () => {
     ['mounted', mountFat],
     ['mounted in another namespace', mountInOtherNamespace],
     ['under two mappings', mapTwice],
-    ['open in a process', openInProcess],
   ]) {
     it(`is removed while another disk that has the same driver is ${state}`, async () => {
       await addTwoNvmeDisks();
@@ -250,7 +226,7 @@ suite('an idle disk', () => {
 
   it('is not named in the error about another disk of the same module', async () => {
     run('modprobe', 'brd', 'rd_nr=3');
-    await openInProcess('/dev/ram1');
+    mountFat('/dev/ram1');
     await expectInUse('brd', { disks: ['ram1'] }, { force: true });
     expect((await command('--why', 'brd')).stdout).to.include('these disks: ram1 (in use), ram0, ram2\n');
   });
@@ -280,9 +256,7 @@ suite('an idle disk', () => {
 
   it('is kept if its drivers show no reference count, as when they are built in', async () => {
     await addUsbDisk();
-    const asBuiltIn =
-      'grep -Ev "^(sd_mod|usb_storage) " /proc/modules >/tmp/modules; /busybox/mount --bind /tmp/modules /proc/modules';
-    const error = await unloadBehind(['unshare', '-m', 'sh', '-ec', `${asBuiltIn}; exec "$@"`, 'sh'], 'xhci_pci');
+    const error = await unloadBehind(asBuiltIn('sd_mod', 'usb_storage'), 'xhci_pci');
     expect(error).to.deep.include({ disks: ['sda'], uncertainDisks: ['sda'] });
     expect(error.message).to.include('cannot tell').and.include('--allow-disk-loss');
   });
@@ -299,14 +273,14 @@ suite('a mounted NVMe disk over TCP', () => {
 
   it('does not hide that its driver is built in', async () => {
     mountAsFat(await addTcpDisk());
-    const asBuiltIn = [
+    const steps = [
       'grep -v "^nvme_tcp " /proc/modules >/tmp/modules',
       '/busybox/mount --bind /tmp/modules /proc/modules',
       '/busybox/mount -t tmpfs none /sys/module/nvme_tcp',
       'mkdir /sys/module/nvme_tcp/parameters',
       'exec "$@"',
     ];
-    const prefix = ['unshare', '-m', 'sh', '-ec', asBuiltIn.join('; '), 'sh'];
+    const prefix = ['unshare', '-m', 'sh', '-ec', steps.join('; '), 'sh'];
     expect(await unloadBehind(prefix, 'nvme_tcp', { dryRun: true })).to.include({ reason: 'builtin' });
   });
 

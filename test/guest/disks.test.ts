@@ -5,8 +5,9 @@ import { explainModule, unloadModule } from 'linux-delete-module';
 import { until } from '../support/common';
 import { addNvmePort, connectNvme } from './support/configfs';
 import { isModule } from './support/drivers';
-import { load, loaded, modprobe, run, shell, suite, untilDisk, untilOpenable } from './support/kernel';
+import { load, loaded, modprobe, run, shell, suite, undo, untilDisk, untilOpenable } from './support/kernel';
 import { command } from './support/processes';
+import { expectRefused } from './support/protect';
 
 const disksOf = async (name) => (await explainModule(name)).modules[0].disks;
 const allDisks = () => readdirSync('/sys/block').filter((name) => existsSync(`/sys/block/${name}/dev`));
@@ -41,6 +42,18 @@ suite('the disks that are listed for a module and removed with it', () => {
       return expectToTake(module, disks);
     });
   }
+
+  it('include an inactive RAID array, whose size is 0, so that its driver is kept for the sake of its member', async () => {
+    run('modprobe', 'brd', 'rd_nr=1');
+    modprobe('raid1');
+    shell(`echo md9 >/sys/module/md_mod/parameters/new_array; cd /sys/block/md9/md
+      echo none >metadata_version; cat /sys/block/ram0/dev >new_dev`);
+    undo(() => shell('echo clear >/sys/block/md9/md/array_state'));
+    expect(shell('cat /sys/block/md9/size /sys/block/md9/md/array_state')).to.equal('0\ninactive\n');
+    expect(await disksOf('md_mod')).to.eql(['md9']);
+    expect((await unloadModule('raid1', { dependencies: true })).unloaded).to.eql(['raid1']);
+    await expectRefused('md_mod', { disks: ['md9'] });
+  });
 
   it('include a SCSI disk for scsi_debug, but not for sg, which only gives access to it', async () => {
     modprobe('sd_mod', 'sg', 'scsi_debug');

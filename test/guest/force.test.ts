@@ -45,7 +45,9 @@ suite('force, as the last resort,', () => {
   it('is not used on one of several modules without /sys, which shows the references between them', async () => {
     load('dummy_pinned', 'dummy_no_exit_pinned');
     const message = await inNode(hiding('/sys'), ({ unloadModules }) =>
-      unloadModules(['dummy_pinned', 'dummy_no_exit_pinned'], { force: true }).catch((error) => error.message),
+      unloadModules(['dummy_pinned', 'dummy_no_exit_pinned'], { force: true, allowDiskLoss: true }).catch(
+        (error) => error.message,
+      ),
     );
     expect(message).to.include('Force was not used');
     expect(taintedByForce()).to.equal(false);
@@ -55,7 +57,9 @@ suite('force, as the last resort,', () => {
     load('dummy_pinned');
     modprobe('vfat');
     const messages = await inNode(hiding('/sys'), ({ unloadModules }) =>
-      unloadModules(['fat', 'dummy_pinned'], { force: true }).catch((error) => error.message.split('\n')),
+      unloadModules(['fat', 'dummy_pinned'], { force: true, allowDiskLoss: true }).catch((error) =>
+        error.message.split('\n'),
+      ),
     );
     expect(messages[0]).to.match(
       /to unload the dependent modules first, use .*\(--holders --protect disks,interfaces\)$/,

@@ -37,7 +37,7 @@ suite('with /proc, /sys or /lib/modules hidden, an unload', () => {
       const outcome = await inNode(hiding(...hidden), ({ unloadModule }) => {
         const controller = new AbortController();
         const onProgress = ({ type }) => type === 'waiting' && controller.abort();
-        const options = { force: true, wait: 600000, signal: controller.signal, onProgress };
+        const options = { force: true, allowDiskLoss: true, wait: 600000, signal: controller.signal, onProgress };
         return unloadModule('dummy_no_exit_pinned', options).catch(({ name }) => name);
       });
       expect(outcome).to.equal('AbortError');
@@ -49,7 +49,7 @@ suite('with /proc, /sys or /lib/modules hidden, an unload', () => {
   it('leaves all dependencies loaded without /sys, because it cannot check that they are idle', async () => {
     load(...DIAMOND);
     const { unloaded } = await inNode(hiding('/sys'), (library) =>
-      library.unloadModule('dummy_top', { dependencies: true }),
+      library.unloadModule('dummy_top', { dependencies: true, allowDiskLoss: true }),
     );
     expect(unloaded).to.eql(['dummy_top']);
   });

@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import { explainModule, findUsers, getModule, unloadModule, unloadModules } from 'linux-delete-module';
 import { failureOf } from '../support/common';
 import { loaded, modprobe, suite } from './support/kernel';
-import { command, PIDS_ONLY, unloadBehind } from './support/processes';
+import { command, hiding, inNode, PIDS_ONLY, tracing, unloadBehind } from './support/processes';
 
 const ignoreMissing = true;
 
@@ -15,6 +15,7 @@ suite('a list that is passed as one name', () => {
     for (const list of [
       ...['vfat msdos', 'vfat,msdos', 'vfat\nmsdos', 'absent; vfat', 'vfat,', 'absent\tnls-utf8', 'absent fs-vfat'],
       ...['/a/vfat.ko /b/msdos.ko.xz', 'absent.ko vfat.ko', 'vfat build/absent.ko', 'absent /b/msdos.ko'],
+      ...['"vfat"', "'vfat'", '["vfat","msdos"]', '[vfat, msdos]', '(absent vfat)', '`vfat`', '“vfat”', '"/a/vfat.ko"'],
     ]) {
       const error = await failureOf(unloadModules(['nls_utf8', list], { ignoreMissing }));
       expect(error, list).to.include({ name: 'TypeError', code: 'ERR_INVALID_ARG_VALUE' });
@@ -37,10 +38,19 @@ suite('a list that is passed as one name', () => {
       missing: ['no such module'],
     });
   });
+
+  it('is looked for in many paths with one read of modules.alias', async () => {
+    const paths = Array.from({ length: 30 }, (_, index) => `my modules/absent${index}.ko`);
+    const { prefix, text } = tracing(undefined, 'openat');
+    const abortAtOnce = ({ unloadModules }, names) =>
+      unloadModules(names, { signal: AbortSignal.abort() }).catch(({ name }) => name);
+    expect(await inNode(prefix, abortAtOnce, paths)).to.equal('AbortError');
+    expect(text().match(/modules\.alias"/g)).to.have.length(1);
+  });
 });
 
 suite('with ignoreMissing, an alias or another letter case of a module', () => {
-  for (const name of ['fs-overlay', 'OVERLAY']) {
+  for (const name of ['fs-overlay', 'OVERLAY', 'overlayfs']) {
     it(`is an error that names the module while that stays loaded: ${name}`, async () => {
       modprobe('overlay');
       for (const dryRun of [true, false]) {
@@ -65,5 +75,19 @@ suite('with ignoreMissing, an alias or another letter case of a module', () => {
   it('is missing if it is the name of a module of its own', async () => {
     modprobe('xt_tcpmss');
     expect(await unloadModule('xt_TCPMSS', { ignoreMissing })).to.eql({ unloaded: [], missing: ['xt_TCPMSS'] });
+  });
+
+  it('is told from a module of its own without /lib/modules too', async () => {
+    modprobe('xt_tcpmss', 'ubi', 'overlay');
+    const unload = (name) => unloadBehind(hiding('/lib/modules'), name, { ignoreMissing });
+    for (const name of ['xt_TCPMSS', 'ubifs']) expect(await unload(name)).to.eql({ unloaded: [], missing: [name] });
+    for (const name of ['OVERLAY', 'overlayfs']) expect((await unload(name)).message).to.include("'overlay'");
+  });
+
+  it("is an error if it is the name of the module's file system", async () => {
+    modprobe('kafs');
+    const error = await failureOf(unloadModule('afs', { ignoreMissing }));
+    expect(error).to.deep.include({ name: 'ModuleNotFoundError', missing: [] });
+    expect(error.message).to.include("alias of 'kafs'");
   });
 });

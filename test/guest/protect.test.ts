@@ -370,8 +370,18 @@ suite('among many disks and interfaces, the unload of a module that has neither'
     );
   }
 
-  it("reads only the module's own directory in /sys by default", async () => {
-    expect((await pathsReadFor('nls_utf8', {})).filter((path) => !path.startsWith('/sys/module/nls_utf8/'))).to.eql([]);
+  it("reads only the module's own directory in /sys, and the list of classes, by default", async () => {
+    const paths = await pathsReadFor('nls_utf8', {});
+    expect(paths.filter((path) => !path.startsWith('/sys/module/nls_utf8/'))).to.eql(['/sys/class']);
+  });
+
+  it('lists no disks while it waits for a module that is busy', async () => {
+    run('modprobe', 'brd', 'rd_nr=20');
+    modprobe('tun');
+    await hold('open', '/dev/net/tun');
+    const { prefix, text } = tracing(undefined, '%file');
+    expect(await unloadBehind(prefix, 'tun', { wait: 1500 })).to.include({ reason: 'references' });
+    expect(text()).not.to.match(/"\/sys\/[^"]*block/);
   });
 
   it('examines no disk by default, also if the module drives a device', async () => {

@@ -64,7 +64,7 @@ suite('a dependency that has a network interface', () => {
 
   it('stays loaded when /sys is hidden', async () => {
     const { unloaded } = await inNode(hiding('/sys'), (library) =>
-      library.unloadModule('br_netfilter', { dependencies: true }),
+      library.unloadModule('br_netfilter', { dependencies: true, allowDiskLoss: true }),
     );
     expect(unloaded).to.eql(['br_netfilter']);
   });

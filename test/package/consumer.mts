@@ -121,3 +121,10 @@ export function fromDryRun({ errors, modules = [] }: UnloadJson): unknown[] {
     unloadModule('a', { allowDiskLoss: true }),
   ];
 }
+
+export function whoHasTheDisk(error: unknown, { errors, modules = [] }: UnloadJson): (string | number)[] {
+  const sources = [...(error instanceof ModuleProtectedError ? [error] : []), ...errors, ...modules];
+  return sources
+    .flatMap(({ diskUsers = [] }) => diskUsers)
+    .flatMap((user) => [user.disk, user.type === 'process' ? user.pid : user.type === 'mount' ? user.path : '']);
+}

@@ -65,6 +65,7 @@ export const requests = (fixed = {}) =>
     names: fc.uniqueArray(name, { minLength: 1, maxLength: 5 }),
     ...{ holders: flag, bestEffort: flag, dependencies: flag, force: flag, ignoreMissing: true },
     wait: fc.constantFrom(0, 0, 1000, 3000),
+    allowDiskLoss: flag,
     ...fixed,
   });
 

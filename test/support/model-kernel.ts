@@ -110,8 +110,8 @@ export function modelKernel({
       const isAbsent = !loaded.has(name) && (showsProc || showsSys);
       const all = showsSys ? resourcesOf(name) : [{ kind: 'unreadable', path: '/sys', removedWith: [] }];
       if (!known.has(name)) known.set(name, isAbsent ? [] : all);
-      const reportsUnreadable = parts.some((part) => part !== 'disks in use');
-      return known.get(name).filter(({ kind }) => (PART_OF[kind] ? parts.includes(PART_OF[kind]) : reportsUnreadable));
+      const groups = parts.map((part) => (part === 'unguarded disks' ? 'disks in use' : part));
+      return known.get(name).filter(({ kind }) => (PART_OF[kind] ? groups.includes(PART_OF[kind]) : groups.length > 0));
     };
   }
 

@@ -34,6 +34,9 @@ describe("the command's usage", () => {
     ['--', NAME, '-n'],
     ['--', '-nv', NAME],
     ['--', '--protect=disks', NAME],
+    ['--', 'dry-run', NAME],
+    [NAME, '--', 'protect=disks'],
+    ['--', 'wait', '500', NAME],
   ]) {
     it(`is rejected for ${JSON.stringify(args)}`, async () => {
       const { status, stdout, stderr } = await command(...args);

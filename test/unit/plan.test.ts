@@ -107,7 +107,7 @@ describe('an unload that races with another process', () => {
       if (name === 'owner' && flags & O_TRUNC) await system.tryDeleteModule(name, flags);
       return system.tryDeleteModule(name, flags);
     }
-    await new Job(['pinned', 'owner'], { force: true }, { ...system, tryDeleteModule }).run();
+    await new Job(['pinned', 'owner'], { force: true, allowDiskLoss: true }, { ...system, tryDeleteModule }).run();
     expect(calls.filter(({ forced }) => forced).map(({ name }) => name)).to.eql(['owner', 'owner']);
   });
 

@@ -35,6 +35,7 @@ describe('the next action after a failed attempt', () => {
         allowed: { forceFor, forceInUse: force && !timeLeft, mayWait: timeLeft },
         now: 0,
         deadline: 5000,
+        isUncheckable: () => false,
         hasHoldersToUnload: () => false,
         refCountOf: () => count ?? undefined,
       };

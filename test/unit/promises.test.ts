@@ -71,6 +71,7 @@ describe('guarantee 3: a busy module', () => {
     const expectOfDelay = mustReach();
     return forAllAsync(machines(), requests({ wait: 6000 }), async (machine, request) => {
       if (machine.hidden.includes('proc')) request = { ...request, holders: false, dependencies: false };
+      if (machine.hidden.includes('sys')) request = { ...request, allowDiskLoss: true };
       const freeSince = new Map();
       const noteFree = (kernel) => {
         const { clock } = kernel;
@@ -107,6 +108,18 @@ describe('guarantee 3: a busy module', () => {
 describe('guarantee 4: a hidden /proc or /sys', () => {
   const hidings = fc.constantFrom(['proc'], ['sys'], ['proc', 'sys']);
 
+  it('lets nothing be unloaded, and nothing be waited for, if /sys is hidden and allowDiskLoss is not set', () => {
+    const expectOfProtected = mustReach();
+    const withoutSys = machines({ hidden: fc.constantFrom(['sys'], ['proc', 'sys']) });
+    return forAllAsync(withoutSys, requests({ allowDiskLoss: false }), async (machine, request) => {
+      const { unloaded, errors, kernel } = await runOn(machine, request);
+      expect({ unloaded, clock: kernel.clock }).to.eql({ unloaded: [], clock: 0 });
+      for (const { name } of errors.filter(({ module }) => kernel.canGo(module))) {
+        expectOfProtected(name).to.equal('ModuleProtectedError');
+      }
+    });
+  });
+
   it('never causes more modules to be forced', () => {
     const expectOfForced = mustReach();
     return forAllAsync(
@@ -130,7 +143,7 @@ describe('guarantee 4: a hidden /proc or /sys', () => {
       module('unloading', [], { state: 'unloading' }),
     ];
     const names = ['held', 'used', 'loading', 'unloading'];
-    const { errors } = await runOn({ modules, hidden: ['sys'] }, { names, force: true });
+    const { errors } = await runOn({ modules, hidden: ['sys'] }, { names, force: true, allowDiskLoss: true });
     expect(errors).to.have.length(4);
     const excused = errors.filter(({ message }) => message.includes('Force was not used'));
     expect(excused.map(({ module }) => module)).to.eql(['used']);

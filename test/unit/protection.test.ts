@@ -99,7 +99,7 @@ describe('guarantee 6: a disk that is in use', () => {
 
   it('is never removed, and no holder is unloaded for a request that would remove it, whatever the options', () => {
     const expectOfRefused = mustReach();
-    const withoutDependencies = requests({ protect: anyProtect, dependencies: false });
+    const withoutDependencies = requests({ protect: anyProtect, dependencies: false, allowDiskLoss: false });
     return forAllAsync(withUsedDisk(), withoutDependencies, async (machine, request) => {
       const start = modelKernel(machine);
       const trees = request.names.map((name) => goingFor(start, name, request.holders));
@@ -110,16 +110,21 @@ describe('guarantee 6: a disk that is in use', () => {
     });
   });
 
-  it('makes no difference with allowDiskLoss, or if /sys is hidden', () =>
-    forAllAsync(withUsedDisk(), requests({ dependencies: false }), fc.boolean(), async (machine, request, allows) => {
-      const sameMachine = { ...machine, hidden: allows ? [] : ['sys'] };
-      const { unloaded } = await runOn(sameMachine, { ...request, allowDiskLoss: allows });
-      expect(unloaded).to.eql((await runOn({ ...sameMachine, resources: [] }, request)).unloaded);
+  it('makes no difference with allowDiskLoss', () =>
+    forAllAsync(withUsedDisk(), requests({ dependencies: false, allowDiskLoss: true }), async (machine, request) => {
+      const { unloaded } = await runOn(machine, request);
+      expect(unloaded).to.eql((await runOn({ ...machine, resources: [] }, request)).unloaded);
     }));
 
   it("leaves the kernel's own error as it is, if the kernel refuses before anything is unloaded", () => {
     const expectOfError = mustReach();
-    const one = requests({ names: someNames.map((all) => all.slice(0, 1)), force: false, bestEffort: false, wait: 0 });
+    const one = requests({
+      names: someNames.map((all) => all.slice(0, 1)),
+      force: false,
+      bestEffort: false,
+      allowDiskLoss: false,
+      wait: 0,
+    });
     return forAllAsync(withUsedDisk(), one, async (machine, request) => {
       const before = await runOn(machine, { ...request, allowDiskLoss: true });
       if (before.errors.length === 0 || before.unloaded.length > 0) return;

@@ -15,7 +15,7 @@ import {
   untilDisk,
   untilOpenable,
 } from '../support/kernel';
-import { attachLoop } from '../support/users';
+import { attachLoop, expectUsers } from '../support/users';
 
 const FAT = 'vfat nls_cp437 nls_ascii';
 
@@ -156,12 +156,19 @@ suite('a reference from a disk or a file that the kernel keeps open', () => {
     );
   const onRamDisk = (use) => () => use('/dev/ram0');
 
-  describe('on a SCSI disk', () => {
-    // The kernel holds references while it probes a new disk.
-    beforeEach(() => (modprobe('sd_mod', 'scsi_debug'), untilDisk()));
-    itHolds('scsi_debug loop', 'a loop device', () => loop('/dev/sda'), { 'losetup -a': /\/dev\/sda/ });
+  it('is reported as a user if it comes from a loop device that is attached to the disk', async () => {
+    modprobe('sd_mod', 'scsi_debug', 'brd', 'loop');
+    await untilDisk();
+    for (const [module, path] of Object.entries({ scsi_debug: '/dev/sda', brd: '/dev/ram0' })) {
+      const detach = loop(path);
+      await expectUsers(module, { type: 'device', path, usedBy: ['/dev/loop7'] });
+      await detach();
+    }
   });
-  itHolds('brd loop', 'a loop device', onRamDisk(loop), { 'losetup -a': /\/dev\/ram0/ });
+
+  // A loop device shows only the path of its disk's node, which does not identify the disk if that node is elsewhere.
+  const loopOnOtherNode = () => (sh('rm -f /tmp/node; cp -a /dev/ram0 /tmp/node'), loop('/tmp/node'));
+  itHolds('brd loop', 'a loop device', loopOnOtherNode, { 'losetup -a': /\/tmp\/node/ });
   itHolds('brd usb_f_mass_storage', 'storage gadget', onRamDisk(gadget), { [EXPORTS]: /file:\/dev\/ram0/ });
   if (isModule('g_mass_storage')) {
     itHolds('brd dummy_hcd', 'storage gadget', onRamDisk(legacyGadget), { [EXPORTS]: /file:\/dev\/ram0/ });

@@ -36,6 +36,7 @@ suite('the recipe for a hardening list', () => {
       'xhci-pci': /in use by \["sda"\]$/,
       e1000: /in use by \["eth0"\]$/,
       'fs-overlay': /failed: .*alias of 'overlay'/,
+      overlayfs: /failed: .*alias of 'overlay'/,
     };
     const { status, lines } = await harden(Object.keys(expected));
     expect(status).to.equal(1);

@@ -33,10 +33,18 @@ export function addUserBackstore() {
   );
 }
 
+/** The node name and port name of the two Fibre Channel ports. */
+export const FC_NAMES = {
+  host: ['0x1000000000000001', '0x2000000000000001'],
+  target: ['0x1000000000000002', '0x2000000000000002'],
+};
+const fcAddress = ([node, port]) => `nn-${node}:pn-${port}`;
+
 const ADDRESSES = {
   loop: {},
   tcp: { adrfam: 'ipv4', traddr: '127.0.0.1', trsvcid: '4420' },
   rdma: { adrfam: 'ipv4', traddr: RDMA_ADDRESS, trsvcid: '4420' },
+  fc: { adrfam: 'fc', traddr: fcAddress(FC_NAMES.target) },
 };
 
 /**
@@ -68,7 +76,8 @@ export function connectNvme(transport) {
   modprobe(`nvme_${transport}`);
   const old = readdirSync('/sys/class/nvme');
   const { traddr, trsvcid } = ADDRESSES[transport];
-  const where = traddr ? `,traddr=${traddr},trsvcid=${trsvcid}` : '';
+  const endpoint = transport === 'fc' ? `host_traddr=${fcAddress(FC_NAMES.host)}` : `trsvcid=${trsvcid}`;
+  const where = traddr ? `,traddr=${traddr},${endpoint}` : '';
   writeFileSync('/dev/nvme-fabrics', `transport=${transport},nqn=disk${where}`);
   const controller = `/sys/class/nvme/${readdirSync('/sys/class/nvme').find((name) => !old.includes(name))}`;
   undo(() => existsSync(controller) && writeFileSync(`${controller}/delete_controller`, '1'));

@@ -1,8 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { explainModule } from 'linux-delete-module';
+import { scripts } from './causes';
 import { addNvmePort, connectNvme } from './configfs';
-import { modprobe, run, untilDisk, untilOpenable } from './kernel';
+import { modprobe, mountForTest, run, startHelper, untilDisk, untilOpenable } from './kernel';
 import { expectGone, expectRefused } from './protect';
 import { mount } from './users';
 
@@ -46,4 +47,39 @@ export async function expectIdle(name, disk) {
   expect(entry.disks).to.include(disk);
   expect(entry).not.to.have.any.keys('disksInUse', 'uncertainDisks');
   await expectGone(name, { protect: undefined });
+}
+
+export const mountFat = (device) => mountForTest('-t', 'vfat', formatAsFat(device), '/mnt');
+
+/** Mounts a disk, and unmounts it with `umount -l` while a process is using it. */
+export async function unmountLazily(device) {
+  run('/busybox/mount', '-t', 'vfat', formatAsFat(device), '/mnt');
+  const { stop } = await startHelper('env', '-C', '/mnt', '/fixtures/hold', 'open', '/dev/null');
+  run('/busybox/umount', '-l', '/mnt');
+  return stop;
+}
+
+export async function mountInOtherNamespace(device) {
+  const script = `/busybox/mount -t vfat ${formatAsFat(device)} /mnt; exec /fixtures/hold open /dev/null`;
+  return (await startHelper('unshare', '-m', 'sh', '-ec', script)).stop;
+}
+
+export function mapTwice(device) {
+  modprobe('dm_mod');
+  const create = (name, start) => `dmsetup create ${name} --noudevsync --table "0 8 linear ${device} ${start}"`;
+  return scripts(`${create('a', 0)}; ${create('b', 8)}`, 'dmsetup remove_all --noudevsync')();
+}
+
+export function attachLoopTo(device) {
+  modprobe('loop');
+  return scripts(`losetup /dev/loop7 ${device}`, 'losetup -d /dev/loop7')();
+}
+
+export const useAsSwap = (device) => scripts(`mkswap ${device}; swapon ${device}`, `swapoff ${device}`)();
+
+/** Adds an NVMe disk on PCI, nvme0n1, and an idle one over TCP, nvme1n1. */
+export async function addTwoNvmeDisks() {
+  modprobe('nvme');
+  await untilOpenable('/dev/nvme0n1');
+  await addTcpDisk('/dev/nvme1n1');
 }

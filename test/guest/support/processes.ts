@@ -49,6 +49,18 @@ export const WITHOUT_HOST_MOUNTS = [
   ...['sh', '-c', '/busybox/umount -l /mnt /tmp/mount-* 2>/dev/null; exec "$@"', 'sh'],
 ];
 
+/** Returns a prefix under which /proc/modules does not list these modules, so that they have no reference count. */
+export const asBuiltIn = (...modules) => [
+  ...['unshare', '-m', 'sh', '-ec'],
+  `grep -Ev "^(${modules.join('|')}) " /proc/modules >/tmp/modules; /busybox/mount --bind /tmp/modules /proc/modules; exec "$@"`,
+  'sh',
+];
+
+/** The flag that turns on Node's permission model. */
+export const PERMISSION_MODEL = process.allowedNodeEnvironmentFlags.has('--permission')
+  ? '--permission'
+  : '--experimental-permission';
+
 /** Returns a prefix under which modules.alias says only that this module provides a type of network interface. */
 export const declaringLinkOf = (module) => [
   ...hiding('/lib/modules'),

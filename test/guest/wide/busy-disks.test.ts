@@ -1,9 +1,10 @@
 // Tests the rule for disks that are in use on the kinds of disk that only the guest with extra hardware has.
 import { expect } from 'chai';
 import { explainModule } from 'linux-delete-module';
+import { until } from '../../support/common';
 import { expectIdle, expectInUse, mountAsFat } from '../support/disks';
-import { hold, modprobe, shell, suite, undo, undoAll, untilOpenable } from '../support/kernel';
-import { command, unloadBehind, WITHOUT_HOST_MOUNTS } from '../support/processes';
+import { hold, modprobe, refCount, shell, suite, undo, undoAll, untilOpenable } from '../support/kernel';
+import { asBuiltIn, command, inNode, unloadBehind, WITHOUT_HOST_MOUNTS } from '../support/processes';
 
 suite('a disk that is in use', () => {
   it('keeps the driver of its SD card reader loaded, also if the caller names only sdhci', async () => {
@@ -17,6 +18,29 @@ suite('a disk that is in use', () => {
     await undoAll();
     await expectIdle('sdhci_pci', 'mmcblk0');
   });
+
+  for (const [module, ...others] of [
+    ['uas', 'xhci_pci'],
+    ...['ahci', 'megaraid_sas', 'mptsas', 'sym53c8xx', 'vmw_pvscsi', 'virtio_scsi'].map((module) => [module]),
+  ]) {
+    it(`is told from an idle one by the count of ${module} alone, as when sd_mod is built in`, async () => {
+      modprobe('sd_mod', ...others, module);
+      const diskOf = async () => (await explainModule(module)).modules[0].disks?.find((name) => name.startsWith('sd'));
+      await until(diskOf);
+      const disk = await diskOf();
+      await untilOpenable(`/dev/${disk}`);
+      await until(() => refCount('sd_mod') === 0);
+      const disksInUse = async (prefix) => {
+        const explain = ({ explainModule }, name) => explainModule(name);
+        return (await inNode([...prefix, ...asBuiltIn('sd_mod')], explain, module)).modules[0].disksInUse;
+      };
+      expect(await disksInUse([])).to.equal(undefined);
+      const { stop } = await hold('open', `/dev/${disk}`);
+      expect(await disksInUse(WITHOUT_HOST_MOUNTS)).to.include(disk);
+      await stop();
+      if (module === 'uas') expect((await unloadBehind(asBuiltIn('sd_mod'), 'xhci_pci')).unloaded).to.eql(['xhci_pci']);
+    });
+  }
 
   it('is found in persistent memory, also in sector mode, where it holds no reference to nd_pmem', async () => {
     modprobe('nfit', 'nd_pmem');
