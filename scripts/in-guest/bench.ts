@@ -247,6 +247,25 @@ async function checkingDisks() {
   });
 }
 
+/**
+ * Measures how the check grows with a module's own disks. A plain unload leaves it to the kernel to refuse `brd`, while
+ * a dry run examines every disk, as `force`, `holders`, `protect` and `explainModule` do.
+ */
+async function manyDisks() {
+  for (const disks of [200, 2000]) {
+    createInterfacesAndDisks(0, disks);
+    const user = await hold('open', '/dev/ram0');
+    const refusal = (options: UnloadOptions) => () =>
+      time(() => assert.rejects(unloadModule('brd', options), ModuleInUseError));
+    report(
+      `Failing to unload brd while one of its ${disks} disks is open, 5 rounds`,
+      await interleave(5, { unloadModule: refusal({}), 'a dry run': refusal({ dryRun: true }) }),
+    );
+    await user.stop();
+  }
+  await unloadModules(['brd', 'dummy']);
+}
+
 async function protecting() {
   const sample = (name: string, options?: UnloadOptions) => async () => {
     execFileSync('modprobe', [name]);
@@ -299,7 +318,7 @@ async function protecting() {
 
 async function bench(): Promise<void> {
   const only = process.argv.slice(2);
-  for (const part of [idle, roundTrips, refused, graph, waiting, users, lists, protecting]) {
+  for (const part of [idle, roundTrips, refused, graph, waiting, users, lists, manyDisks, protecting]) {
     if (only.length === 0 || only.includes(part.name)) await part();
   }
   server.stdin.end();

@@ -21,6 +21,11 @@ function withEmpty(folders: string[], command: string[]) {
   return run('unshare', ['-Urm', 'sh', '-ec', `${mounts}exec "$@"`, 'sh', ...command]);
 }
 
+/** Code that fills an empty /sys with the directories that `unloadModule` looks for before it unloads `not.a.module`. */
+const FAKE_SYS = `
+  fs.mkdirSync('/sys/module/not.a.module/holders', { recursive: true });
+  for (let i = 0; i < 60; i++) fs.mkdirSync('/sys/class/class' + i, { recursive: true });`;
+
 export async function loading() {
   const file = program(`
     const [memory, began] = [process.memoryUsage.rss(), process.hrtime.bigint()];
@@ -42,7 +47,7 @@ export async function loading() {
  *
  * No module is really unloaded: a seccomp filter skips the delete_module system call and reports success. This keeps
  * the kernel's own work out of the timings. We pass `--force` to rmmod, because it would otherwise notice that the
- * module is not loaded and give up before the system call. A fake /sys/module in a private mount namespace shows the
+ * module is not loaded and give up before the system call. A fake /sys in a private mount namespace shows the
  * module as unused, so that `unloadModule` reads the same files as it does for a real one.
  */
 export async function overhead(fixtures: string) {
@@ -50,7 +55,7 @@ export async function overhead(fixtures: string) {
     (async () => {
       const { interleave, time } = require(library + '/out/scripts/on-both/figures.js');
       const fs = require('node:fs');
-      fs.mkdirSync('/sys/module/not.a.module', { recursive: true });
+      ${FAKE_SYS}
       fs.writeFileSync('/sys/module/not.a.module/refcnt', '0\\n');
       const { deleteModuleSync, deleteModule, unloadModule } = require(library);
       const { execFileSync } = require('node:child_process');
@@ -77,7 +82,7 @@ export async function waitingCost(fixtures: string) {
     const fs = require('node:fs');
     const names = ['not.a.module', ...Array.from({ length: 199 }, (_, i) => 'filler_' + i)];
     fs.writeFileSync('/proc/modules', names.map((name) => name + ' 16384 1 - Live 0x0000000000000000\\n').join(''));
-    fs.mkdirSync('/sys/module/not.a.module', { recursive: true });
+    ${FAKE_SYS}
     fs.writeFileSync('/sys/module/not.a.module/refcnt', '1\\n');
     const { unloadModule } = require(library);
     const [cpu, began] = [process.cpuUsage(), Date.now()];

@@ -42,13 +42,14 @@ suite('a remote disk', () => {
       expect(message).to.include(`remote disks that are in use (${disk}) may be reached through this module`);
       expect((await explainModule(module)).modules[0]).to.deep.include({ ...fields, disksInUse: [disk], diskUsers });
       expect(await unloadBehind(WITHOUT_HOST_MOUNTS, module)).to.deep.include(fields);
-      await expectGone('nls_utf8', (modprobe('nls_utf8'), PLAIN));
+      modprobe('nls_utf8');
+      await expectGone('nls_utf8', PLAIN);
 
       await unmount();
       expect(readFileSync(image, 'latin1').includes(text)).to.equal(true);
       const idle = await expectRefused(module, { disks: [disk] }, { protect: ['disks'] });
       expect(idle).not.to.have.any.keys('uncertainDisks', 'diskUsers');
-      expect((await unloadModule(module, { dryRun: true })).unloaded).to.eql([module]);
+      await expectGone(module, PLAIN);
     });
   }
 

@@ -95,16 +95,16 @@ suite('an unload that cannot check for disks that are in use', () => {
     load('dummy_pinned', 'dummy_no_exit');
     modprobe('vfat');
     const before = loaded();
-    for (const [name, options, reason] of [
-      ['absent', {}, 'not-loaded'],
-      ['printk', {}, 'builtin'],
-      ['fat', {}, 'holders'],
-      ['dummy_pinned', {}, 'references'],
-      ['dummy_no_exit', {}, 'permanent'],
-    ]) {
-      const error = await unloadBehind(UNMOUNTED, name, options);
+    for (const [name, reason] of Object.entries({
+      absent: 'not-loaded',
+      binfmt_script: 'builtin',
+      fat: 'holders',
+      dummy_pinned: 'references',
+      dummy_no_exit: 'permanent',
+    })) {
+      const error = await unloadBehind(UNMOUNTED, name);
       expect(error).to.include({ reason });
-      expect(error).to.eql(await unloadBehind(UNMOUNTED, name, { ...options, allowDiskLoss: true }));
+      expect(error).to.eql(await unloadBehind(UNMOUNTED, name, { allowDiskLoss: true }));
     }
     expect(await unloadBehind(UNMOUNTED, 'fat', { force: true })).to.include({ reason: 'holders' });
     const busy = await unloadBehind(UNMOUNTED, 'dummy_pinned', { wait: 1e9 });

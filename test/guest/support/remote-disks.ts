@@ -23,15 +23,10 @@ export function addNvmeRdmaDisk() {
 export function addNvmeFcDisk() {
   modprobe('nvme_fcloop');
   const [host, target] = [FC_NAMES.host, FC_NAMES.target].map(([node, port]) => `wwnn=${node},wwpn=${port}`);
-  const control = (file, text) => writeFileSync(`/sys/class/fcloop/ctl/${file}`, text);
-  for (const [port, names, more] of [
-    ['local', host, ''],
-    ['target', target, ''],
-    ['remote', target, `,${host.replaceAll('ww', 'lpww')},roles=0x60`],
-  ]) {
-    control(`add_${port}_port`, names + more);
-    undo(() => existsSync('/sys/class/fcloop') && control(`del_${port}_port`, names));
-  }
+  // Unloading nvme_fcloop removes these ports again.
+  writeFileSync('/sys/class/fcloop/ctl/add_local_port', host);
+  writeFileSync('/sys/class/fcloop/ctl/add_target_port', target);
+  writeFileSync('/sys/class/fcloop/ctl/add_remote_port', `${target},${host.replaceAll('ww', 'lpww')},roles=0x60`);
   return addNvmeDisk('fc');
 }
 
