@@ -9,6 +9,12 @@ import { type Resource, unreadable } from './types';
 
 const KIND_OF_CLASS: Partial<Record<string, Resource['kind']>> = { block: 'disk', input: 'input' };
 
+/** Every device has a directory called `power`, which holds only attributes. */
+const WITHOUT_RESOURCES = ['power'];
+
+/** The directories below a device in which there is never a disk. Some of them, such as a GPU's `drm`, are large. */
+const WITHOUT_DISKS = [...WITHOUT_RESOURCES, 'drm', 'hwmon', 'input', 'net', 'rc', 'sound', 'tty', 'video4linux'];
+
 function interfacesOfDevice(folder: string, removedWith: string[]): Resource[] {
   const { paths, complete } = interfacesIn(folder);
   const seen = paths.map((path): Resource => ({ kind: 'interface', path, idle: !isUp(path), removedWith }));
@@ -19,8 +25,9 @@ function interfacesOfDevice(folder: string, removedWith: string[]): Resource[] {
  * Recursively collects the disks, interfaces and other resources in a sysfs directory.
  *
  * @param above The modules that drive the directory's parent devices.
+ * @param skipped The names of the directories to leave out.
  */
-function resourcesAt(path: string, module: string, above: string[]): Resource[] {
+function resourcesAt(path: string, module: string, above: string[], skipped: string[]): Resource[] {
   if (basename(path) === 'net') return interfacesOfDevice(path, above);
   const entries = readEntries(path);
   // Some directories are empty, and a device may have been unplugged since we found it. Neither has anything to lose.
@@ -33,9 +40,8 @@ function resourcesAt(path: string, module: string, above: string[]): Resource[] 
   // as an empty string.
   const driver = has('driver') ? (moduleDriving(path) ?? '') : module;
   const removedWith = above.includes(driver) ? above : [...above, driver];
-  // Every device has a directory called `power`, which holds only attributes.
-  const folders = entries.filter((entry) => entry.isDirectory() && entry.name !== 'power');
-  const below = folders.flatMap(({ name }) => resourcesAt(`${path}/${name}`, module, removedWith));
+  const folders = entries.filter((entry) => entry.isDirectory() && !skipped.includes(entry.name));
+  const below = folders.flatMap(({ name }) => resourcesAt(`${path}/${name}`, module, removedWith, skipped));
   return driver === module ? below : [{ kind: 'child device', path, removedWith }, ...below];
 }
 
@@ -44,7 +50,7 @@ function resourcesAt(path: string, module: string, above: string[]): Resource[] 
  *
  * @param drivers The sysfs directories of the drivers that unloading the module would remove.
  */
-export function resourcesBelow(module: string, drivers: string[]): Resource[] {
+export function resourcesBelow(module: string, drivers: string[], skipped = WITHOUT_RESOURCES): Resource[] {
   const hiddenDrivers = drivers.filter((driver) => !exists(`${driver}/uevent`));
   // Include SR-IOV virtual functions. Unloading the physical function's driver removes them, even though they have a
   // driver of their own.
@@ -53,7 +59,12 @@ export function resourcesBelow(module: string, drivers: string[]): Resource[] {
     const ancestors = ancestorsOf(device);
     if (ancestors.some((path) => devices.has(path))) return [];
     const above = ancestors.flatMap((path) => moduleDriving(path) ?? []);
-    return resourcesAt(device, module, [...above, module]);
+    return resourcesAt(device, module, [...above, module], skipped);
   });
   return [...hiddenDrivers.map(unreadable), ...resources];
+}
+
+/** A faster form of `resourcesBelow` that returns only the disks, and the `unreadable` paths that might hide one. */
+export function disksBelow(module: string, drivers: string[]): Resource[] {
+  return resourcesBelow(module, drivers, WITHOUT_DISKS).filter(({ kind }) => kind === 'disk' || kind === 'unreadable');
 }

@@ -1,20 +1,20 @@
 // Finds a module's resources: the disks, network interfaces and devices that would disappear if it were unloaded. This
 // code is shared by `explainModule`, by the check for disks that are in use, and by the `protect` and `dependencies`
 // options, so that they all agree.
-import { exists, ignoringErrors, noticingFailures, readFolder, readText } from '../base/files';
+import { exists, ignoringErrors, noticingFailures, readText } from '../base/files';
 import { memoized, once } from '../base/memo';
 import { NVME_TRANSPORTS } from '../devices/families';
 import { readDeviceAliases } from '../kernel/installed';
-import { type ModuleInfo, readModules } from '../kernel/proc-modules';
+import { mayHaveUsers, type ModuleInfo, readModules } from '../kernel/proc-modules';
 import { driversOf, isHidden, isSysfsVisible } from '../kernel/sys-devices';
-import { readLoadedModules, readRefCount, sysfsFolder } from '../kernel/sys-module';
+import { readLoadedModules, sysfsFolder } from '../kernel/sys-module';
 import { neighboursOf } from '../kernel/sys-net';
-import { resourcesBelow } from './device-tree';
+import { disksBelow, resourcesBelow } from './device-tree';
 import { diskUseChecker } from './disks-in-use';
 import { allDisplays } from './displays';
 import { driversRemovedWith } from './drivers';
 import { disksOf, listDisks, withModules } from './module-disks';
-import { disksCarriedBy, REMOTE_CLASSES, remoteDisksAmong } from './remote-disks';
+import { disksCarriedBy, mayHaveRemoteDisks, remoteDisksAmong } from './remote-disks';
 import { interfacesOnSharedAdapter } from './shared-adapters';
 import { type ClaimsReader, claimsReader } from './sysfs-claims';
 import { type Resource, unreadable } from './types';
@@ -47,26 +47,16 @@ function isGone(module: string): boolean {
   return ignoringErrors(readModules)?.every(({ name, state }) => name !== module || state === 'unloading') ?? false;
 }
 
-/** Returns whether something other than a dependent module may hold a reference to a module. */
-function mayHaveUsers(module: string, folder: string): boolean {
-  const count = readRefCount(module);
-  return count !== 0 && count !== readFolder(`${folder}/holders`)?.length;
-}
-
-/**
- * Creates a function that returns the disks, interfaces and other resources of any module. The function caches what it
- * reads from sysfs, so create a new one to see the current state.
- */
-export function resourceReader(): ResourceReader {
+function fullReader(): ResourceReader {
   const modulesAlias = once(readDeviceAliases);
   const hasSysfs = once(isSysfsVisible);
   const loaded = once((): ModuleInfo[] => readLoadedModules() ?? []);
+  const unused = once(() => new Set(loaded().flatMap((module) => (mayHaveUsers(module) ? [] : module.name))));
   const procDevices = once(() => readText('/proc/devices') ?? '');
   const claims = once(() => claimsReader(loaded(), procDevices(), modulesAlias()));
   const claimsOn: ClaimsReader = (kind, folder) => claims()(kind, folder);
   const listedDisks = once(listDisks);
   const everyDisk = once(() => withModules(only(listedDisks(), 'disk'), claimsOn));
-  const classes = once(() => readFolder('/sys/class') ?? []);
   const remoteDisks = once(() => remoteDisksAmong(only(listedDisks(), 'disk').map(({ path }) => path)));
   const checkUse = once(() => diskUseChecker(loaded(), claimsOn));
   const displays = once(() => allDisplays(claimsOn));
@@ -111,9 +101,9 @@ export function resourceReader(): ResourceReader {
 
   /** Returns the remote disks that may be reached through a module, other than the module's own disks. */
   function readCarriedDisks(module: string): Resource[] {
-    if (classes().length === 0) return [unreadable('/sys/class')];
-    if (!REMOTE_CLASSES.some((name) => classes().includes(name))) return [];
+    if (!mayHaveRemoteDisks()) return [];
     if (remoteDisks().length === 0) return only(listedDisks(), 'unreadable');
+    if (isHidden('/sys/class')) return [unreadable('/sys/class')];
     const hidden = hasSysfs() ? only([...below(module), ...interfaces(module)], 'unreadable') : [unreadable('/sys')];
     if (hidden.length > 0) return hidden;
     const carried = disksCarriedBy(module, remoteDisks(), interfaces(module), loaded());
@@ -135,7 +125,7 @@ export function resourceReader(): ResourceReader {
    * nvme_tcp.
    */
   function disksToCheck(module: string, mayBeReferenced: boolean): Resource[] {
-    const inTree = driversOf(module).length > 0 ? only(below(module), 'disk', 'unreadable') : [];
+    const inTree = disksBelow(module, driversOf(module));
     const hidden = only(inTree, 'unreadable');
     if (mayBeReferenced) return [...disks(module), ...hidden, ...hiddenDisks(), ...hiddenMajors()];
     if (Object.hasOwn(NVME_TRANSPORTS, module)) return [...disks(module), ...hidden, ...hiddenDisks()];
@@ -174,7 +164,7 @@ export function resourceReader(): ResourceReader {
     if (!exists(`${folder}/holders`)) return isHidden(folder) ? [unreadable(hasSysfs() ? folder : '/sys')] : [];
     return [
       ...(wantsIdleOnes ? allIn(groups, module) : []),
-      ...(groups.includes('disks in use') ? disksInUse(module, mayHaveUsers(module, folder)) : []),
+      ...(groups.includes('disks in use') ? disksInUse(module, !unused().has(module)) : []),
       ...(groups.includes('unguarded disks') ? disksInUse(module, false) : []),
     ];
   }
@@ -184,10 +174,31 @@ export function resourceReader(): ResourceReader {
   }
 
   return (module, groups) => {
-    if (groups.length === 0) return [];
     const found = noticingFailures(noteFailure, () => read(module, groups));
     // A failed read makes its path look hidden too. The failure is the better explanation, so it replaces those paths.
     const resources = failure ? [...found.filter(({ kind }) => kind !== 'unreadable'), failure] : found;
     return only(resources, 'unreadable').length > 0 && isGone(module) ? [] : resources;
+  };
+}
+
+/**
+ * Returns true if a module surely has no unguarded disks, as is the case for most. This is all that a plain unload of
+ * such a module reads, so it only tests whether a few paths exist.
+ */
+function isUnrelatedToDisks(module: string): boolean {
+  const folder = sysfsFolder(module);
+  if (folder === undefined || Object.hasOwn(NVME_TRANSPORTS, module)) return false;
+  return exists(`${folder}/holders`) && !exists(`${folder}/drivers`) && !mayHaveRemoteDisks();
+}
+
+/**
+ * Creates a function that returns the disks, interfaces and other resources of any module. The function caches what it
+ * reads from sysfs, so create a new one to see the current state.
+ */
+export function resourceReader(): ResourceReader {
+  const reader = once(fullReader);
+  return (module, groups) => {
+    const needsNoScan = groups.every((group) => group === 'unguarded disks' && isUnrelatedToDisks(module));
+    return needsNoScan ? [] : reader()(module, groups);
   };
 }

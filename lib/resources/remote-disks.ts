@@ -19,7 +19,14 @@ export interface RemoteDisk {
 }
 
 /** The classes in /sys/class that exist once the drivers for NVMe over Fabrics, iSCSI, SRP or FCoE are loaded. */
-export const REMOTE_CLASSES = ['nvme-fabrics', 'iscsi_session', 'infiniband_srp', 'fc_host'];
+const REMOTE_CLASSES = ['nvme-fabrics', 'iscsi_session', 'infiniband_srp', 'fc_host'];
+
+/**
+ * Returns false if no driver for remote disks is loaded. This runs before every unload, and takes less time than listing
+ * /sys/class. The class `mem` always exists, so it shows that /sys/class is not hidden.
+ */
+export const mayHaveRemoteDisks = (): boolean =>
+  REMOTE_CLASSES.some((name) => exists(`/sys/class/${name}`)) || !exists('/sys/class/mem');
 
 /**
  * Returns the fabric of a remote disk, or `undefined` for any other disk. A SCSI disk on a Fibre Channel adapter is not

@@ -23,19 +23,22 @@ function without(resources: Resource[], others: Resource[]): Resource[] {
 /** The errors that a later read may no longer get. Anything else that is unreadable stays so. */
 const SHORTAGES = ['EMFILE', 'ENFILE', 'ENOMEM'];
 
-function groupsFor({ protect = [], allowDiskLoss, force, holders, dryRun }: UnloadOptions): readonly Group[] {
+/**
+ * Returns the groups of resources to scan for.
+ *
+ * If an open disk holds a reference to a module, the kernel refuses to unload that module. We need to find such a disk
+ * only if `needsAll` says that we cannot leave it at that, or if `protect` is to report it.
+ */
+function groupsFor({ protect = [], allowDiskLoss }: UnloadOptions, needsAll: boolean): readonly Group[] {
   if (allowDiskLoss) return protect;
-  // If a disk holds a reference to the module, the kernel refuses the unload by itself. We need to know about such a
-  // disk only if we would override that refusal, unload other modules first, or report more than the kernel's error.
-  const needsAll = force || holders || dryRun || protect.length > 0;
-  return [...protect, needsAll ? 'disks in use' : 'unguarded disks'];
+  return [...protect, needsAll || protect.length > 0 ? 'disks in use' : 'unguarded disks'];
 }
 
 export class Protection {
   /** The milliseconds that have been spent reading /sys since the last call of `forget`. */
   cost = 0;
   readonly #categories: readonly Category[];
-  readonly #groups: readonly Group[];
+  readonly #options: UnloadOptions;
   readonly #state: JobState;
   readonly #system: System;
   /** A cache of each module's protected disks and interfaces. It is cleared at the start of each round of the job. */
@@ -55,7 +58,7 @@ export class Protection {
 
   constructor(options: UnloadOptions, state: JobState, system: System) {
     this.#categories = options.protect ?? [];
-    this.#groups = groupsFor(options);
+    this.#options = options;
     this.#state = state;
     this.#system = system;
   }
@@ -65,11 +68,17 @@ export class Protection {
    * scanned only once.
    */
   read(modules: readonly string[]): void {
+    // With these options, we would override the kernel's refusal, unload other modules before it, or never get it.
+    const { force, holders, dryRun } = this.#options;
+    this.#scan(modules, groupsFor(this.#options, Boolean(force || holders || dryRun)));
+  }
+
+  #scan(modules: readonly string[], groups: readonly Group[]): void {
     const began = this.#system.now();
     const resourcesOf = this.#system.resourceReader();
     for (const module of modules.filter((one) => !this.#scanned.has(one))) {
       this.#scanned.add(module);
-      const current = resourcesOf(module, this.#groups).filter(({ idle }) => !idle);
+      const current = resourcesOf(module, groups).filter(({ idle }) => !idle);
       const stillDown = without(this.#broughtDown.get(module) ?? [], current);
       this.#broughtDown.set(module, stillDown);
       const found = [...current, ...stillDown];
@@ -136,11 +145,11 @@ export class Protection {
   }
 
   /** Scans /sys again, and returns an error if unloading this one module would remove something protected. */
-  refusalNow(module: string, snapshot: Snapshot): ModuleProtectedError | undefined {
+  refusalNow(module: string, isForced: boolean, snapshot: Snapshot): ModuleProtectedError | undefined {
     this.#found.delete(module);
     this.#scanned.delete(module);
-    this.read([module]);
-    return this.refusalFor(module, [module], snapshot);
+    this.#scan([module], groupsFor(this.#options, isForced));
+    return this.#found.has(module) ? this.refusalFor(module, [module], snapshot) : undefined;
   }
 
   #lossesOf(modules: readonly string[]): Resource[] {

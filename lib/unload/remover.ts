@@ -36,6 +36,12 @@ export class Remover {
   readonly #system: System;
   /** True if only one module is to be unloaded, so that no list of the loaded modules is needed to plan the work. */
   readonly #isSimple: boolean;
+  /**
+   * True if the next module need not be scanned again before it is unloaded, because nothing slow has happened since the
+   * scan at the start of the round. That holds only for the first unload of a round with a single requested module, and
+   * only if neither the caller's callback nor the start of a child process comes before the system call.
+   */
+  #isScanFresh = false;
   #snapshot = emptySnapshot();
   /** Set only if the `dependencies` option was given, once the list of loaded modules has been read. */
   #dependencies: Dependencies | undefined;
@@ -56,15 +62,17 @@ export class Remover {
     const { unloaded } = this.#state;
     const before = unloaded.size;
     this.#takeSnapshot();
+    this.#isScanFresh = this.#state.requested.size === 1 && !this.#options.onProgress && !this.#options.isolate;
     const planner = this.#options.holders ? this.#planner(this.allowed(mayWait)) : undefined;
-    for (const [index, name] of this.#state.pending().entries()) {
+    for (const name of this.#state.pending()) {
       if (unloaded.has(name)) continue;
-      // Let the event loop run between modules. An attempt that makes no system call, as in a dry run, never waits for
-      // I/O, so a long list of modules would otherwise block the event loop.
-      if (index > 0) await yieldToEventLoop(this.#options.signal);
+      // Each module is about to be scanned synchronously. Let the event loop run first, so that the scans do not add up to
+      // one long block. An attempt that makes no system call, as in a dry run, would never let it run.
+      if (!this.#isScanFresh) await yieldToEventLoop(this.#options.signal);
       const refusal = await this.#removeRequested(name, planner);
       if (refusal) this.#state.recordRefusal(name, refusal);
     }
+    this.#isScanFresh = false;
     // Retry the dependencies that were still in use earlier, because the unloads above may have released them.
     await this.#removeIdle([...(this.#dependencies?.freed ?? [])]);
     return unloaded.size - before;
@@ -73,6 +81,7 @@ export class Remover {
   /** Tries to force each module in turn, and stops at the first success. Returns that module's name, or `undefined`. */
   async forceOneOf(names: string[]): Promise<string | undefined> {
     for (const name of names) {
+      await yieldToEventLoop(this.#options.signal);
       const refusal = await this.#removeWithDependencies(name, FORCE);
       if (!refusal) return name;
       this.#state.recordRefusal(name, refusal);
@@ -249,9 +258,10 @@ export class Remover {
     const stack = freed.toReversed();
     for (let name = stack.pop(); name !== undefined; name = stack.pop()) {
       if (this.#state.refusals.has(name) || !this.#dependencies?.isUnreferenced(name)) continue;
-      // `isIdle` reads /sys synchronously for each dependency, which can be slow, so let the event loop run first.
+      // `isIdle` and `#remove` both read /sys synchronously, which can be slow, so let the event loop run before each.
       await yieldToEventLoop(this.#options.signal);
       if (!this.#dependencies.isIdle(name)) continue;
+      await yieldToEventLoop(this.#options.signal);
       const refusal = await this.#remove(name, O_NONBLOCK);
       if (!refusal) stack.push(...this.#dependencies.freedBy(name).toReversed());
       else if (!canChange(refusal)) this.#state.recordRefusal(name, refusal);
@@ -259,11 +269,9 @@ export class Remover {
   }
 
   async #remove(name: string, flags: number): Promise<DeleteModuleError | undefined> {
-    // A simple unload has only just scanned for protected disks and interfaces. It need not scan again, unless the
-    // caller's callback, the start of a child process or a failed normal attempt comes before the system call.
-    const { onProgress, isolate } = this.#options;
-    const isJustChecked = this.#isSimple && !onProgress && !isolate && flags !== FORCE;
-    const checkAgain = () => this.protection.refusalNow(name, this.#snapshot);
+    const isJustChecked = this.#isScanFresh;
+    this.#isScanFresh = false;
+    const checkAgain = () => this.protection.refusalNow(name, flags === FORCE, this.#snapshot);
     const refusal = await this.calls.remove(name, flags, isJustChecked ? undefined : checkAgain);
     if (!refusal || refusal.code === 'ENOENT') this.#snapshot.modules.delete(name);
     return refusal;

@@ -24,7 +24,7 @@ function withEmpty(folders: string[], command: string[]) {
 /** Code that fills an empty /sys with the directories that `unloadModule` looks for before it unloads `not.a.module`. */
 const FAKE_SYS = `
   fs.mkdirSync('/sys/module/not.a.module/holders', { recursive: true });
-  for (let i = 0; i < 60; i++) fs.mkdirSync('/sys/class/class' + i, { recursive: true });`;
+  fs.mkdirSync('/sys/class/mem', { recursive: true });`;
 
 export async function loading() {
   const file = program(`

@@ -370,9 +370,12 @@ suite('among many disks and interfaces, the unload of a module that has neither'
     );
   }
 
-  it("reads only the module's own directory in /sys, and the list of classes, by default", async () => {
+  it("reads only the module's own directory in /sys, and whether a driver for remote disks is loaded, by default", async () => {
     const paths = await pathsReadFor('nls_utf8', {});
-    expect(paths.filter((path) => !path.startsWith('/sys/module/nls_utf8/'))).to.eql(['/sys/class']);
+    const classes = ['nvme-fabrics', 'iscsi_session', 'infiniband_srp', 'fc_host', 'mem'];
+    expect(paths.filter((path) => !path.startsWith('/sys/module/nls_utf8/'))).to.eql(
+      classes.map((name) => `/sys/class/${name}`),
+    );
   });
 
   it('lists no disks while it waits for a module that is busy', async () => {
