@@ -47,6 +47,7 @@ function isGone(module: string): boolean {
   return ignoringErrors(readModules)?.every(({ name, state }) => name !== module || state === 'unloading') ?? false;
 }
 
+/** Creates the reader that `resourceReader` uses for any module that needs a scan. */
 function fullReader(): ResourceReader {
   const modulesAlias = once(readDeviceAliases);
   const hasSysfs = once(isSysfsVisible);
@@ -182,10 +183,10 @@ function fullReader(): ResourceReader {
 }
 
 /**
- * Returns true if a module surely has no unguarded disks, as is the case for most. This is all that a plain unload of
- * such a module reads, so it only tests whether a few paths exist.
+ * Returns true if a module surely has no unguarded disks, because it has no drivers and no driver for remote disks is
+ * loaded. That holds for most modules. A plain unload of them reads nothing else, so this only tests for a few paths.
  */
-function isUnrelatedToDisks(module: string): boolean {
+export function isUnrelatedToDisks(module: string): boolean {
   const folder = sysfsFolder(module);
   if (folder === undefined || Object.hasOwn(NVME_TRANSPORTS, module)) return false;
   return exists(`${folder}/holders`) && !exists(`${folder}/drivers`) && !mayHaveRemoteDisks();

@@ -50,6 +50,7 @@ function simulatedSystem(list: ModuleInfo[] | undefined, real: System, isRelease
     readPins: remaining.pinsOf,
     resourceReader: real.resourceReader,
     isSysfsVisible: real.isSysfsVisible,
+    isUnrelatedToDisks: real.isUnrelatedToDisks,
     honoursForce: real.honoursForce,
     preconditionErrno: () => 0,
     now: () => clock,

@@ -21,6 +21,12 @@ import { snapshotOf } from './snapshot';
 
 const FORCE = O_NONBLOCK | O_TRUNC;
 
+/**
+ * How long a module that has nothing to do with disks is assumed to stay that way. To change that, someone would have to
+ * load a driver for remote disks, connect a disk and start to use it.
+ */
+const UNRELATED_FOR_MS = 500;
+
 const NOT_WAITED_FOR =
   '; it was not waited for, because the check for disks that are in use cannot read all of /sys and /proc, and so would refuse the unload';
 
@@ -36,12 +42,10 @@ export class Remover {
   readonly #system: System;
   /** True if only one module is to be unloaded, so that no list of the loaded modules is needed to plan the work. */
   readonly #isSimple: boolean;
-  /**
-   * True if the next module need not be scanned again before it is unloaded, because nothing slow has happened since the
-   * scan at the start of the round. That holds only for the first unload of a round with a single requested module, and
-   * only if neither the caller's callback nor the start of a child process comes before the system call.
-   */
+  /** True if nothing slow has happened since the scan that began the round, which holds until its first unload. */
   #isScanFresh = false;
+  /** For each module that has nothing to do with disks, the time until which it needs no new scan. */
+  #unrelatedUntil = new Map<string, number>();
   #snapshot = emptySnapshot();
   /** Set only if the `dependencies` option was given, once the list of loaded modules has been read. */
   #dependencies: Dependencies | undefined;
@@ -62,7 +66,7 @@ export class Remover {
     const { unloaded } = this.#state;
     const before = unloaded.size;
     this.#takeSnapshot();
-    this.#isScanFresh = this.#state.requested.size === 1 && !this.#options.onProgress && !this.#options.isolate;
+    this.#noteNeedlessScans();
     const planner = this.#options.holders ? this.#planner(this.allowed(mayWait)) : undefined;
     for (const name of this.#state.pending()) {
       if (unloaded.has(name)) continue;
@@ -145,6 +149,20 @@ export class Remover {
         this.#system,
       );
     }
+  }
+
+  /**
+   * Each module is normally scanned again just before its unload. This notes where the scan that began the round is
+   * enough. It never is for a list of modules, or if the caller's callback or the start of a child process comes first.
+   */
+  #noteNeedlessScans(): void {
+    const { onProgress, isolate, holders, force, protect = [] } = this.#options;
+    this.#isScanFresh = this.#state.requested.size === 1 && !onProgress && !isolate;
+    const checksOnlyUnguardedDisks = !force && protect.length === 0;
+    if (!this.#isScanFresh || !holders || !checksOnlyUnguardedDisks) return;
+    const until = this.#system.now() + UNRELATED_FOR_MS;
+    const unrelated = this.#modulesToUnloadFor(this.#state.pending()).filter(this.#system.isUnrelatedToDisks);
+    this.#unrelatedUntil = new Map(unrelated.map((name) => [name, until]));
   }
 
   /** Returns the given modules and, with the `holders` option, all modules that depend on them. */
@@ -269,7 +287,7 @@ export class Remover {
   }
 
   async #remove(name: string, flags: number): Promise<DeleteModuleError | undefined> {
-    const isJustChecked = this.#isScanFresh;
+    const isJustChecked = this.#isScanFresh || this.#system.now() < (this.#unrelatedUntil.get(name) ?? 0);
     this.#isScanFresh = false;
     const checkAgain = () => this.protection.refusalNow(name, flags === FORCE, this.#snapshot);
     const refusal = await this.calls.remove(name, flags, isJustChecked ? undefined : checkAgain);

@@ -126,6 +126,7 @@ export function modelKernel({
     readPins: (name) => pinsOn(name).flatMap(({ owner, shown }) => (shown && showsSys ? [[owner]] : [])),
     resourceReader,
     isSysfsVisible: () => showsSys,
+    isUnrelatedToDisks: (name) => showsSys && resourcesOf(name).length === 0,
     honoursForce: () => (hasConfig ? !ignoresForce : null),
     preconditionErrno: () => 0,
     now: () => kernel.clock,
