@@ -8,19 +8,16 @@ import { isLost } from '../resources/module-disks';
 import { driversRemovedWith } from '../resources/drivers';
 import { diskUsersIn, namesOf, uncertainDisksIn } from '../resources/names';
 import { resourceReader } from '../resources/module-resources';
-import { DISKS_IN_USE, type Resource } from '../resources/types';
+import { DISKS_IN_USE, only, type Resource } from '../resources/types';
 import type { UsersFor } from './find-users';
 import type { ExplainedModule } from './types';
 
-const ofKind = (resources: Resource[], wanted: Resource['kind']): Resource[] =>
-  resources.filter(({ kind }) => kind === wanted);
-
 function interfaceFields(resources: Resource[]) {
   const asInterface = ({ path, idle }: Resource) => ({ name: basename(path), up: !idle });
-  const possibleInterfaces = ofKind(resources, 'possible interface').map(asInterface);
-  const someAreHidden = ofKind(resources, 'hidden interface').length > 0;
+  const possibleInterfaces = only(resources, 'possible interface').map(asInterface);
+  const someAreHidden = only(resources, 'hidden interface').length > 0;
   return {
-    interfaces: ofKind(resources, 'interface').map(asInterface),
+    interfaces: only(resources, 'interface').map(asInterface),
     ...((someAreHidden || possibleInterfaces.length > 0) && { hiddenInterfaces: true }),
     ...(!someAreHidden && possibleInterfaces.length > 0 && { possibleInterfaces }),
     ...(resources.some((one) => one.mayHaveHiddenUppers) && { hiddenStackedInterfaces: true }),
@@ -35,7 +32,7 @@ function diskAndDeviceFields(resources: Resource[]): Partial<ExplainedModule> {
     uncertainDisks: uncertainDisksIn(resources),
     diskUsers: diskUsersIn(resources),
     displays: namesOf(resources, 'display'),
-    inputDevices: ofKind(resources, 'input').map(asInput),
+    inputDevices: only(resources, 'input').map(asInput),
   } satisfies Partial<ExplainedModule>;
   return Object.fromEntries(Object.entries(lists).filter(([, list]) => list.length > 0));
 }

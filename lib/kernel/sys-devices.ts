@@ -30,7 +30,8 @@ export function isHidden(path: string): boolean {
   const sysfs = fileSystemOf('/sys/module/kernel');
   if (sysfs === undefined) return true;
   const own = fileSystemOf(path);
-  return own === undefined ? isHidden(dirname(path)) : own !== sysfs;
+  if (own !== undefined) return own !== sysfs;
+  return !path.startsWith('/sys/') || isHidden(dirname(path));
 }
 
 /**

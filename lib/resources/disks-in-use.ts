@@ -5,16 +5,17 @@ import { basename } from 'node:path';
 import { groupBy } from '../base/group';
 import { memoized, once } from '../base/memo';
 import type { ModuleInfo } from '../kernel/proc-modules';
+import { isHidden } from '../kernel/sys-devices';
 import { readRefCount } from '../kernel/sys-module';
 import { type DiskUse, DiskUseScanner, isMount } from '../usage/disk-uses';
 import { type CountedDevice, idleProver, type Verdict } from './idle-proof';
 import { groupOf } from './module-disks';
 import { diskName } from './names';
 import type { ClaimsReader } from './sysfs-claims';
-import type { Resource } from './types';
+import { type Resource, unreadable } from './types';
 import { type Witnesses, witnessesOf } from './witnesses';
 
-/** Returns a module's references apart from those of its holders: as they were listed in `loaded`, and as they are now. */
+/** Returns a module's references apart from those of its holders, both as `loaded` lists them and as they are now. */
 function countsOf(name: string, loaded: ModuleInfo[]): number[] | undefined {
   const module = loaded.find((one) => one.name === name);
   if (!module || module.refCount === null) return undefined;
@@ -28,6 +29,7 @@ function countsOf(name: string, loaded: ModuleInfo[]): number[] | undefined {
  * @param loaded The loaded modules. They must have been listed before this function is called.
  */
 export function diskUseChecker(loaded: ModuleInfo[], claimsOn: ClaimsReader): (disk: Resource) => Resource[] {
+  if (isHidden('/sys/dev/block')) return () => [unreadable('/sys/dev/block')];
   const scanner = new DiskUseScanner();
   const devicesOfDisk = groupBy(scanner.devices, ({ diskFolder }) => basename(diskFolder));
   const witnessesOfGroup = new Map<string, Witnesses>();

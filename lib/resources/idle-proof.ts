@@ -4,8 +4,8 @@
 // a container sees neither the host's mounts nor its processes. But reference counts are the same everywhere, and
 // whatever opens a disk takes a reference to each of the disk's witnesses (see witnesses.ts).
 //
-// For example, suppose that nvme0n1 is mounted on /, that no use of nvme1n1 was found, and that lsmod shows a count of 1
-// for nvme_core apart from its holders. The mount accounts for that reference, so nothing can have nvme1n1 open.
+// For example, suppose that nvme0n1 is mounted on /, that no use of nvme1n1 was found, and that nvme_core has one
+// reference apart from those of its holders. The mount accounts for that reference, so nothing can have nvme1n1 open.
 //
 // The proof is only sound if we never count more references than the visible uses really hold, because one too many
 // would cover up a hidden use. So a use counts only if it surely holds a reference of its own, and lasts. A process's

@@ -22,8 +22,8 @@ export interface RemoteDisk {
 const REMOTE_CLASSES = ['nvme-fabrics', 'iscsi_session', 'infiniband_srp', 'fc_host'];
 
 /**
- * Returns false if no driver for remote disks is loaded. This runs before every unload, and takes less time than listing
- * /sys/class. The class `mem` always exists, so it shows that /sys/class is not hidden.
+ * Returns false if no driver for remote disks is loaded. This runs before every unload, so it only tests for a few
+ * paths. The class `mem` always exists, so it shows that /sys/class is not hidden.
  */
 export const mayHaveRemoteDisks = (): boolean =>
   REMOTE_CLASSES.some((name) => exists(`/sys/class/${name}`)) || !exists('/sys/class/mem');
@@ -57,7 +57,7 @@ export function remoteDisksAmong(disks: string[]): RemoteDisk[] {
   });
 }
 
-/** Returns whether a device of the given class lies below one of a module's devices, or below their virtual functions. */
+/** Returns whether a device of the given class lies below a module's devices, or below their virtual functions. */
 function drivesOneOf(className: string, module: string): boolean {
   const own = boundDevices(module).flatMap(({ path }) => [path, ...virtualFunctionsOf(path)]);
   return devicesInClass(className).some((device) => own.some((path) => device.startsWith(`${path}/`)));

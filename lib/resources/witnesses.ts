@@ -8,13 +8,13 @@ import { ancestorsOf, driverModuleOf, symlinkTargetName } from '../kernel/sys-de
 import type { ClaimsReader } from './sysfs-claims';
 
 export interface Witnesses {
-  /** The driver of the disk's SCSI host or NVMe controller, such as usb_storage or nvme. It has the fewer disks. */
+  /** The driver of the disk's SCSI host or NVMe controller, such as usb_storage or nvme. It is the narrower witness. */
   host: string | undefined;
   /** The module that provides the disk, such as sd_mod or nvme_core. */
   driver: string | undefined;
 }
 
-/** These drivers are witnesses although their hosts have another name: "(null)", "mpt2sas" on older cards, and "ahci". */
+/** These drivers are witnesses although their hosts are named "(null)", "mpt2sas" (on older cards) and "ahci". */
 const WITH_OTHER_NAME = ['uas', 'mpt3sas', 'ahci_platform'];
 
 /** These modules are witnesses of the hosts that are named after them, although sysfs shows them above no host. */

@@ -49,7 +49,7 @@ function describeUse({ user }: DiskUse): Description[] {
   }
 }
 
-/** Services and containers can mount one file system many times. Such mounts are listed last, in case the list is cut. */
+/** Services and containers can mount one file system many times. Those mounts come last, in case the list is cut. */
 const isRepeat = ({ user }: DiskUse): boolean => user?.type === 'mount' && user.sameAs !== undefined;
 
 function describeKnownUses(disks: Resource[]): string[] {

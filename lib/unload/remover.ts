@@ -22,8 +22,8 @@ import { snapshotOf } from './snapshot';
 const FORCE = O_NONBLOCK | O_TRUNC;
 
 /**
- * How long a module that has nothing to do with disks is assumed to stay that way. To change that, someone would have to
- * load a driver for remote disks, connect a disk and start to use it.
+ * How long a module that has nothing to do with disks is assumed to stay that way. To change that, someone would have
+ * to load a driver for remote disks, connect a disk and start to use it.
  */
 const UNRELATED_FOR_MS = 500;
 
@@ -70,8 +70,8 @@ export class Remover {
     const planner = this.#options.holders ? this.#planner(this.allowed(mayWait)) : undefined;
     for (const name of this.#state.pending()) {
       if (unloaded.has(name)) continue;
-      // Each module is about to be scanned synchronously. Let the event loop run first, so that the scans do not add up to
-      // one long block. An attempt that makes no system call, as in a dry run, would never let it run.
+      // Each module is about to be scanned synchronously. Let the event loop run first, so that the scans do not add
+      // up to one long block. An attempt that makes no system call, as in a dry run, would never let it run.
       if (!this.#isScanFresh) await yieldToEventLoop(this.#options.signal);
       const refusal = await this.#removeRequested(name, planner);
       if (refusal) this.#state.recordRefusal(name, refusal);

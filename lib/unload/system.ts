@@ -1,7 +1,8 @@
 // Every operation that an unload performs on the system, gathered in one object so that a dry run can substitute a
 // simulation.
 import { sleep } from '../base/timers';
-import { isUnrelatedToDisks, resourceReader } from '../resources/module-resources';
+import { isUnrelatedToDisks } from '../resources/disk-finder';
+import { resourceReader } from '../resources/module-resources';
 import { honoursForce } from '../kernel/config';
 import { readPins } from '../kernel/pins';
 import { isSysfsVisible } from '../kernel/sys-devices';

@@ -21,7 +21,7 @@ function withEmpty(folders: string[], command: string[]) {
   return run('unshare', ['-Urm', 'sh', '-ec', `${mounts}exec "$@"`, 'sh', ...command]);
 }
 
-/** Code that fills an empty /sys with the directories that `unloadModule` looks for before it unloads `not.a.module`. */
+/** Code that fills an empty /sys with the directories that `unloadModule` looks for before it makes the call. */
 const FAKE_SYS = `
   fs.mkdirSync('/sys/module/not.a.module/holders', { recursive: true });
   fs.mkdirSync('/sys/class/mem', { recursive: true });`;

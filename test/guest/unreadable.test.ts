@@ -56,11 +56,11 @@ suite('an unload that cannot check for disks that are in use', () => {
     const forever = { wait: 1e9 };
     const controller = shell('realpath /sys/bus/pci/drivers/xhci_hcd/0000*').trim();
     const parts = ['/sys', '/sys/module', '/sys/module/xhci_pci', '/sys/bus', '/sys/bus/pci/drivers/xhci_hcd'];
-    const devices = ['/sys/devices', controller, `${controller}/usb2`];
+    const devices = ['/sys/dev', '/sys/devices', controller, `${controller}/usb2`];
     for (const prefix of [UNMOUNTED, hiding('/sys', '/proc'), ...[...parts, ...devices].map((part) => hiding(part))]) {
       expectUnread(await unloadBehind(prefix, 'xhci_pci', forever), 'mounted in full');
     }
-    for (const readable of [[], ['/proc'], ['/proc', '/sys/module', '/sys/class']]) {
+    for (const readable of [[], ['/proc'], ['/proc', '/sys/module', '/sys/class', '/sys/bus']]) {
       expectUnread(await unloadConfined(readable, 'xhci_pci', forever), '--allow-fs-read=/sys');
     }
     expectUnread(await unloadWithoutDescriptors('xhci_pci'), 'ulimit -n');

@@ -1,5 +1,5 @@
-// Connects remote disks whose target is the guest's own kernel. Each is backed by a file, so that a test can see whether
-// a write has reached the target.
+// Connects remote disks whose target is the guest's own kernel. Each is backed by a file, so that a test can see
+// whether a write has reached the target.
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { until } from '../../support/common';
 import { addNvmePort, configure, connectNvme, FC_NAMES } from './configfs';
