@@ -1,5 +1,6 @@
 // Tests that a refusal says who is using a disk, and follows the remedy that it gives.
 import { mkdirSync, writeFileSync } from 'node:fs';
+import { release } from 'node:os';
 import { expect } from 'chai';
 import { explainModule, findUsers, unloadModule } from 'linux-delete-module';
 import { failureOf } from '../support/common';
@@ -15,7 +16,18 @@ import {
   mountInOtherNamespace,
   useAsSwap,
 } from './support/disks';
-import { hold, modprobe, mountForTest, run, startHelper, stickInDriver, suite, undo, whenFree } from './support/kernel';
+import {
+  hold,
+  modprobe,
+  mountForTest,
+  refCount,
+  run,
+  startHelper,
+  stickInDriver,
+  suite,
+  undo,
+  whenFree,
+} from './support/kernel';
 import { command } from './support/processes';
 import { asUser } from './support/users';
 
@@ -113,5 +125,16 @@ suite('a disk that cannot be shown to be idle', () => {
       .and.not.include('release');
     await stop();
     await expectIdle('nvme_tcp', 'nvme1n1');
+  });
+
+  it('is refused in the same way if swap on another disk takes two references, as it does on Linux 6.1', async () => {
+    await addTwoNvmeDisks();
+    const before = refCount('nvme_core');
+    useAsSwap('/dev/nvme0n1');
+    const takesTwo = release().startsWith('6.1.');
+    expect(refCount('nvme_core') - before).to.equal(takesTwo ? 2 : 1);
+    if (!takesTwo) return expectIdle('nvme_tcp', 'nvme1n1');
+    const { message } = await expectInUse('nvme_tcp', { disks: ['nvme1n1'], uncertainDisks: ['nvme1n1'] });
+    expect(message).to.include("'nvme_core'").and.not.include('release');
   });
 });

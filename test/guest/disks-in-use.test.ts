@@ -98,6 +98,16 @@ suite('a mounted USB disk', () => {
     expect(readFileSync(`${mount('vfat', '/dev/sda').path}/precious`, 'utf8')).to.equal('text');
   });
 
+  it('keeps an unwritten file that was written through a loop device', async () => {
+    const detach = attachLoopTo(await addUsbDisk());
+    const unmount = mountFat('/dev/loop7');
+    writeFileSync('/mnt/looped', 'text');
+    expect(await expectInUse('xhci_pci', { disks: ['sda'] })).not.to.have.property('uncertainDisks');
+    await unmount();
+    await detach();
+    expect(readFileSync(`${mount('vfat', '/dev/sda').path}/looped`, 'utf8')).to.equal('text');
+  });
+
   it('is found by a mount of one of its partitions', async () => {
     run('addpart', await addUsbDisk(), '1', '2048', '16384');
     await untilOpenable('/dev/sda1');

@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import { explainModule } from 'linux-delete-module';
 import { until } from '../../support/common';
 import { expectIdle, expectInUse, mountAsFat } from '../support/disks';
-import { hold, modprobe, refCount, shell, suite, undo, undoAll, untilOpenable } from '../support/kernel';
+import { hold, modprobe, refCount, shell, suite, undo, undoAll, untilDisk, untilOpenable } from '../support/kernel';
 import { asBuiltIn, command, inNode, unloadBehind, WITHOUT_HOST_MOUNTS } from '../support/processes';
 
 suite('a disk that is in use', () => {
@@ -41,6 +41,17 @@ suite('a disk that is in use', () => {
       if (module === 'uas') expect((await unloadBehind(asBuiltIn('sd_mod'), 'xhci_pci')).unloaded).to.eql(['xhci_pci']);
     });
   }
+
+  it('does not keep the controller of an idle UAS disk loaded, although sd_mod has an unexplained reference', async () => {
+    modprobe('sd_mod', 'ahci');
+    await untilDisk();
+    await hold('open', '/dev/sda');
+    modprobe('xhci_pci', 'uas');
+    await untilOpenable('/dev/sdb', '/dev/sdc');
+    await until(() => refCount('sd_mod') === 1);
+    const { disks } = (await explainModule('uas')).modules[0];
+    await expectIdle('xhci_pci', disks[0]);
+  });
 
   it('is found in persistent memory, also in sector mode, where it holds no reference to nd_pmem', async () => {
     modprobe('nfit', 'nd_pmem');
