@@ -17,8 +17,8 @@ An unload that would remove a disk that is in use is refused.
       --dependencies    afterwards unload the modules that it depended on, if idle
       --protect LIST    refuse to remove any disk, or a network interface that is up;
                         LIST is disks, interfaces or disks,interfaces
-      --allow-disk-loss unload it even if that removes a disk that is in use; this
-                        loses the data that has not been written to the disk yet
+      --allow-disk-loss do not check for disks that are in use, and remove them too;
+                        this loses the data that has not been written to them yet
   -w, --wait MS         retry for up to MS milliseconds while it is in use;
                         MS may be Infinity
       --timeout MS      exit after MS milliseconds, even if a module hangs

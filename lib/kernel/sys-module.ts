@@ -42,7 +42,10 @@ export function readRefCount(name: string): number | undefined {
 
 /** Lists the loaded modules from /proc/modules, or else from /sys/module. Returns `undefined` if both are hidden. */
 export function readLoadedModules(): ModuleInfo[] | undefined {
-  return ignoringErrors(readModules) ?? (readFolder('/sys/module')?.length ? readSysModules() : undefined);
+  const modules = ignoringErrors(readModules);
+  // /proc/modules is also empty if a sandbox has mounted /dev/null over it.
+  if (modules?.length) return modules;
+  return readFolder('/sys/module')?.length ? readSysModules() : modules;
 }
 
 const STATES: Partial<Record<string, ModuleInfo['state']>> = { live: 'live', coming: 'loading', going: 'unloading' };

@@ -20,7 +20,10 @@ const ITEM = new RegExp(
 const nameIn = (text: string): string => underscored(MODULE_FILE.exec(text)?.[1] ?? text);
 
 /** Returns an item of a list without its quotes and brackets. A path may contain those, so it is returned as it is. */
-const unwrapped = (item: string): string[] => (MODULE_FILE.test(item) ? [item] : item.split(WRAPPER).filter(Boolean));
+function unwrapped(item: string): string[] {
+  const isPath = item.includes('/') && MODULE_FILE.test(item);
+  return isPath ? [item] : item.split(WRAPPER).filter(Boolean);
+}
 
 /**
  * Returns the names in a text that is really a list, such as `vfat msdos`, `vfat,`, `["vfat"]` or

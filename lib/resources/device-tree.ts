@@ -12,7 +12,10 @@ const KIND_OF_CLASS: Partial<Record<string, Resource['kind']>> = { block: 'disk'
 /** Every device has a directory called `power`, which holds only attributes. */
 const WITHOUT_RESOURCES = ['power'];
 
-/** The directories below a device in which there is never a disk. Some of them, such as a GPU's `drm`, are large. */
+/**
+ * The directories below a device that hold no local disk. Some of them, such as a GPU's `drm`, are large. An FCoE disk
+ * lies below `net`, but remote-disks.ts finds that.
+ */
 const WITHOUT_DISKS = [...WITHOUT_RESOURCES, 'drm', 'hwmon', 'input', 'net', 'rc', 'sound', 'tty', 'video4linux'];
 
 function interfacesOfDevice(folder: string, removedWith: string[]): Resource[] {

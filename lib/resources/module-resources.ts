@@ -36,7 +36,9 @@ export type ResourceReader = (module: string, groups: readonly Group[]) => Resou
  * being unloaded disappear from sysfs while we read them, which must not be mistaken for a hidden /sys.
  */
 function isGone(module: string): boolean {
-  return ignoringErrors(readModules)?.every(({ name, state }) => name !== module || state === 'unloading') ?? false;
+  const modules = ignoringErrors(readModules) ?? [];
+  // An empty list proves nothing, because container runtimes mask a file by mounting /dev/null over it.
+  return modules.length > 0 && modules.every(({ name, state }) => name !== module || state === 'unloading');
 }
 
 /** Creates the reader that `resourceReader` uses for any module that needs a scan. */

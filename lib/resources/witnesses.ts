@@ -20,7 +20,7 @@ const WITH_OTHER_NAME = ['uas', 'mpt3sas', 'ahci_platform'];
 /** These modules are witnesses of the hosts that are named after them, although sysfs shows them above no host. */
 const WITHOUT_DEVICE = ['scsi_debug', 'ib_srp'];
 
-const NO_WITNESSES = [
+const NOT_WITNESSES = [
   // These drivers take no reference for an open disk.
   ...['advansys', 'nsp32', 'nsp_cs'],
   // These iSCSI drivers also take one for each session, so their count could never show that a disk is idle.
@@ -41,7 +41,7 @@ export function scsiHostOf(disk: string): { folder: string; name: string } | und
  */
 function scsiHostWitness(disk: string): string | undefined {
   const host = scsiHostOf(disk);
-  if (!host || NO_WITNESSES.includes(host.name)) return undefined;
+  if (!host || NOT_WITNESSES.includes(host.name)) return undefined;
   if (WITHOUT_DEVICE.includes(host.name)) return host.name;
   const adapter = ancestorsOf(host.folder).find((device) => symlinkTargetName(`${device}/driver`));
   const module = adapter && driverModuleOf(adapter);

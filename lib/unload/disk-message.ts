@@ -1,8 +1,9 @@
 // Builds the part of a `ModuleProtectedError`'s message that says who is using a disk, and how to release it. It gives
 // only the remedies for the uses that were found.
+import { groupBy } from '../base/group';
 import { printable, quote, shortList } from '../base/text';
-import { diskUsersIn } from '../resources/names';
-import type { Resource } from '../resources/types';
+import { diskUsersIn, namesOf } from '../resources/names';
+import { only, type Resource } from '../resources/types';
 import { describeCgroup } from '../usage/cgroup';
 import type { DiskUse } from '../usage/disk-uses';
 import { watchdogWarnings } from '../usage/users';
@@ -70,12 +71,15 @@ const UNSEEN_USES =
 
 /** Says why the disks for which no use was found do not count as idle. */
 function describeDoubts(disks: Resource[]): string[] {
-  const witnesses = new Set(disks.filter(({ kind }) => kind === 'possibly used disk').map(({ witness }) => witness));
-  return Array.from(witnesses, (witness) =>
-    witness === undefined
-      ? `this process cannot tell whether they are, because it finds no reference count for their driver, which may be built into the kernel; they may have ${UNSEEN_USES}`
-      : `this process cannot tell whether they are, because it cannot explain the references to ${quote(witness)}; those may belong to another of that driver's disks, or to ${UNSEEN_USES}`,
-  );
+  const byWitness = groupBy(only(disks, 'possibly used disk'), ({ witness }) => witness);
+  return Array.from(byWitness, ([witness, doubted]) => {
+    const names = printable(shortList(namesOf(doubted, 'possibly used disk'), MOST_NAMED));
+    const reason =
+      witness === undefined
+        ? `it finds no reference count for the driver, which may be built into the kernel; there may be ${UNSEEN_USES}`
+        : `it cannot explain the references to ${quote(witness)}; those may belong to another of that driver's disks, or to ${UNSEEN_USES}`;
+    return `this process cannot tell whether anything is using ${names}, because ${reason}`;
+  });
 }
 
 /** Returns the clauses that follow the names of the disks that are or may be in use. */
@@ -83,7 +87,7 @@ export function describeDiskUses(disks: Resource[]): string[] {
   const known = describeKnownUses(disks);
   const doubts = describeDoubts(disks);
   const conditions = [
-    ...(known.length === 0 ? ['you are sure that they are idle'] : []),
+    ...(known.length === 0 ? ['you are sure that these disks are idle'] : []),
     ...(disks.every(({ mayBeCarried }) => mayBeCarried) ? ['you are sure that they are reached in another way'] : []),
     'you accept losing their unwritten data',
   ];

@@ -6,7 +6,6 @@ import { memoized, once } from '../base/memo';
 import { hasNonHolderReferences, type ModuleInfo, nonHolderReferences } from '../kernel/proc-modules';
 import { selfReferenceOf } from '../kernel/self-references';
 import type { ResourceReader } from '../resources/module-resources';
-import { isUncertain } from '../resources/types';
 import { diagnose } from '../syscall/diagnose';
 import { O_TRUNC } from '../syscall/flags';
 import { Job } from './job';
@@ -68,7 +67,8 @@ function simulatedSystem(list: ModuleInfo[] | undefined, real: System, isRelease
  * disk's unseen user, such as g_mass_storage, or the transport of one path of a remote disk.
  */
 function withoutUncertainDisks(resourcesOf: ResourceReader): ResourceReader {
-  return (module, groups) => resourcesOf(module, groups).filter((resource) => !isUncertain(resource));
+  return (module, groups) =>
+    resourcesOf(module, groups).filter(({ kind, mayBeCarried }) => kind !== 'possibly used disk' && !mayBeCarried);
 }
 
 /**

@@ -40,7 +40,8 @@ export interface UnloadOptions {
   protect?: readonly ('disks' | 'interfaces')[] | undefined;
   /**
    * Unload a module even if that removes a disk that is in use, which loses any data that has not been written yet. By
-   * default, such an unload fails with a `ModuleProtectedError`. This option does not override `protect`.
+   * default, such an unload fails with a `ModuleProtectedError`. This option skips the whole check, so it also
+   * allows an unload that may cut off a remote disk, or that cannot read /sys. It does not override `protect`.
    */
   allowDiskLoss?: boolean | undefined;
   /**
@@ -57,7 +58,8 @@ export interface UnloadOptions {
   force?: boolean | undefined;
   /**
    * If a requested module is not loaded, list it in the result's `missing` instead of failing. A module that is built
-   * into the kernel is still an error, and so is an alias or another letter case of a module that stays loaded.
+   * into the kernel is still an error, and so is another name for a module that stays loaded, such as an alias or the
+   * name of its file system.
    */
   ignoreMissing?: boolean | undefined;
   /** Unload nothing, and return the expected result of a real run. A dry run needs no privileges and does not wait. */

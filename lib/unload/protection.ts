@@ -27,7 +27,7 @@ const SHORTAGES = ['EMFILE', 'ENFILE', 'ENOMEM'];
  * Returns the groups of resources to scan for.
  *
  * If an open disk holds a reference to a module, the kernel refuses to unload that module. We need to find such a disk
- * only if `needsAll` says that we cannot leave it at that, or if `protect` is to report it.
+ * only if `protect` must report it, or if `needsAll` is set because we cannot rely on the kernel's refusal.
  */
 function groupsFor({ protect = [], allowDiskLoss }: UnloadOptions, needsAll: boolean): readonly Group[] {
   if (allowDiskLoss) return protect;

@@ -42,7 +42,7 @@ export class Remover {
   readonly #system: System;
   /** True if only one module is to be unloaded, so that no list of the loaded modules is needed to plan the work. */
   readonly #isSimple: boolean;
-  /** True if nothing slow has happened since the scan that began the round, which holds until its first unload. */
+  /** True while the scan that began the round can stand in for the scan before an unload. The first call ends that. */
   #isScanFresh = false;
   /** For each module that has nothing to do with disks, the time until which it needs no new scan. */
   #unrelatedUntil = new Map<string, number>();
@@ -153,11 +153,12 @@ export class Remover {
 
   /**
    * Each module is normally scanned again just before its unload. This notes where the scan that began the round is
-   * enough. It never is for a list of modules, or if the caller's callback or the start of a child process comes first.
+   * enough. That scan is never enough if several modules were requested, or if an option puts slow work before the
+   * system call.
    */
   #noteNeedlessScans(): void {
-    const { onProgress, isolate, holders, force, protect = [] } = this.#options;
-    this.#isScanFresh = this.#state.requested.size === 1 && !onProgress && !isolate;
+    const { onProgress, isolate, dependencies, holders, force, protect = [] } = this.#options;
+    this.#isScanFresh = this.#state.requested.size === 1 && !onProgress && !isolate && !dependencies;
     const checksOnlyUnguardedDisks = !force && protect.length === 0;
     if (!this.#isScanFresh || !holders || !checksOnlyUnguardedDisks) return;
     const until = this.#system.now() + UNRELATED_FOR_MS;
@@ -225,7 +226,8 @@ export class Remover {
     const obstacle = planner?.planFor(name).obstacle ?? (holders && module ? withoutHolders(module) : module);
     if (!obstacle || errnoFor(obstacle, force) === 0) return error;
     const refusal = refusalFor(name, obstacle, O_NONBLOCK);
-    return wait && this.isUncheckable(name) ? withSuffix(refusal, NOT_WAITED_FOR) : refusal;
+    const skipsWait = wait && refusal.reason === 'references' && this.isUncheckable(name);
+    return skipsWait ? withSuffix(refusal, NOT_WAITED_FOR) : refusal;
   }
 
   /**

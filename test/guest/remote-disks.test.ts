@@ -7,7 +7,7 @@ import { expectInUse, mountFat, unmountLazily } from './support/disks';
 import { isModule } from './support/drivers';
 import { loaded, modprobe, suite } from './support/kernel';
 import { ip } from './support/network';
-import { command, hiding, unloadBehind, WITHOUT_HOST_MOUNTS } from './support/processes';
+import { command, EMPTY_MODULE_LIST, hiding, unloadBehind, WITHOUT_HOST_MOUNTS } from './support/processes';
 import { expectGone, expectRefused } from './support/protect';
 import { addFcoeDisk, addNvmeDisk, addNvmeFcDisk, addNvmeRdmaDisk, addSrpDisk } from './support/remote-disks';
 
@@ -41,7 +41,9 @@ suite('a remote disk', () => {
       const { message } = await expectInUse(module, { ...fields, diskUsers });
       expect(message).to.include(`remote disks that are in use (${disk}) may be reached through this module`);
       expect((await explainModule(module)).modules[0]).to.deep.include({ ...fields, disksInUse: [disk], diskUsers });
-      expect(await unloadBehind(WITHOUT_HOST_MOUNTS, module)).to.deep.include(fields);
+      for (const prefix of [WITHOUT_HOST_MOUNTS, EMPTY_MODULE_LIST]) {
+        expect(await unloadBehind(prefix, module)).to.deep.include(fields);
+      }
       modprobe('nls_utf8');
       await expectGone('nls_utf8', PLAIN);
 

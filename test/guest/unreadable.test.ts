@@ -4,7 +4,15 @@ import { expect } from 'chai';
 import { nodeCommand, outputOf } from '../support/common';
 import { addTcpDisk, addUsbDisk, mountFat } from './support/disks';
 import { load, loaded, modprobe, shell, suite } from './support/kernel';
-import { hiding, inNode, PACKAGE, PERMISSION_MODEL, PIDS_ONLY, unloadBehind } from './support/processes';
+import {
+  EMPTY_MODULE_LIST,
+  hiding,
+  inNode,
+  PACKAGE,
+  PERMISSION_MODEL,
+  PIDS_ONLY,
+  unloadBehind,
+} from './support/processes';
 import { mount } from './support/users';
 
 const UNMOUNTED = ['unshare', '-m', 'sh', '-ec', '/busybox/umount -l /sys; exec "$@"', 'sh'];
@@ -57,7 +65,12 @@ suite('an unload that cannot check for disks that are in use', () => {
     const controller = shell('realpath /sys/bus/pci/drivers/xhci_hcd/0000*').trim();
     const parts = ['/sys', '/sys/module', '/sys/module/xhci_pci', '/sys/bus', '/sys/bus/pci/drivers/xhci_hcd'];
     const devices = ['/sys/dev', '/sys/devices', controller, `${controller}/usb2`];
-    for (const prefix of [UNMOUNTED, hiding('/sys', '/proc'), ...[...parts, ...devices].map((part) => hiding(part))]) {
+    for (const prefix of [
+      UNMOUNTED,
+      hiding('/sys', '/proc'),
+      [...EMPTY_MODULE_LIST, ...UNMOUNTED],
+      ...[...parts, ...devices].map((part) => hiding(part)),
+    ]) {
       expectUnread(await unloadBehind(prefix, 'xhci_pci', forever), 'mounted in full');
     }
     for (const readable of [[], ['/proc'], ['/proc', '/sys/module', '/sys/class', '/sys/bus']]) {

@@ -29,7 +29,11 @@ describe('a text that is given as one name', () => {
       const words = items.map(([name, file]) => from + (file ? file[0] + name + file[1] : name) + to);
       expect(listedNames(open + words.join(comma) + close)).to.eql(items.map(([name]) => name));
     });
-    expect(['[nbd]', '[nbd, msdos]'].map(listedNames)).to.eql([['nbd'], ['nbd', 'msdos']]);
+    expect(['[nbd]', '[nbd, msdos]', '[nbd.ko, x.ko]'].map(listedNames)).to.eql([
+      ['nbd'],
+      ['nbd', 'msdos'],
+      ['nbd', 'x'],
+    ]);
   });
 
   it('is refused if it is longer than a path can be', () => {

@@ -34,6 +34,9 @@ export const hiding = (...folders) =>
     folders.map((folder) => `-t tmpfs none ${folder}`),
   );
 
+/** A prefix under which /proc/modules is masked in the way that container runtimes mask a file. */
+export const EMPTY_MODULE_LIST = afterMounting(['-m'], ['--bind /dev/null /proc/modules']);
+
 /** A prefix under which /proc shows processes and nothing else, as with systemd's `ProcSubset=pid`. */
 export const PIDS_ONLY = afterMounting(['-m'], ['-t proc -o subset=pid proc /proc']);
 
