@@ -79,9 +79,12 @@ function fullReader(): ResourceReader {
       return wantsIdleOnes && loaded().some(({ name }) => name === module) ? [unreadable('/sys')] : [];
     }
     // Only a module that is loaded, and not built into the kernel, has a directory called `holders`.
-    if (!exists(`${folder}/holders`)) return isHidden(folder) ? [unreadable(hasSysfs() ? folder : '/sys')] : [];
+    const isVisible = exists(`${folder}/holders`);
+    if (!isVisible && !isHidden(folder)) return [];
+    const ofAnyState = wantsIdleOnes ? allIn(groups, module) : [];
+    if (!isVisible) return [unreadable(hasSysfs() ? folder : '/sys'), ...ofAnyState];
     return [
-      ...(wantsIdleOnes ? allIn(groups, module) : []),
+      ...ofAnyState,
       ...(groups.includes('disks in use') ? disks.inUse(module) : []),
       ...(groups.includes('unguarded disks') ? disks.unguarded(module) : []),
     ];
