@@ -35,6 +35,9 @@ export class Calls {
   ): Promise<DeleteModuleError | undefined> {
     const { isolate, signal } = this.#options;
     const caller = isolate ? await abortable(signal, () => this.#readyIsolate()) : this.#system;
+    // `checkProtection` reads /sys synchronously, and we may have just done another slow synchronous read. Yield
+    // between the two reads, so that they do not add up to one long block of the event loop.
+    if (checkProtection) await yieldToEventLoop(signal);
     this.report({ type: 'unloading', module: name });
     const protectedError = checkProtection?.();
     if (protectedError) return protectedError;

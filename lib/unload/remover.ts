@@ -68,11 +68,11 @@ export class Remover {
     this.#takeSnapshot();
     this.#noteNeedlessScans();
     const planner = this.#options.holders ? this.#planner(this.allowed(mayWait)) : undefined;
-    for (const name of this.#state.pending()) {
+    for (const [index, name] of this.#state.pending().entries()) {
       if (unloaded.has(name)) continue;
-      // Each module is about to be scanned synchronously. Let the event loop run first, so that the scans do not add
-      // up to one long block. An attempt that makes no system call, as in a dry run, would never let it run.
-      if (!this.#isScanFresh) await yieldToEventLoop(this.#options.signal);
+      // Let the event loop run between modules. An attempt that makes no system call, as in a dry run, never waits for
+      // I/O, so a long list of modules would otherwise block the event loop.
+      if (index > 0) await yieldToEventLoop(this.#options.signal);
       const refusal = await this.#removeRequested(name, planner);
       if (refusal) this.#state.recordRefusal(name, refusal);
     }
@@ -85,7 +85,6 @@ export class Remover {
   /** Tries to force each module in turn, and stops at the first success. Returns that module's name, or `undefined`. */
   async forceOneOf(names: string[]): Promise<string | undefined> {
     for (const name of names) {
-      await yieldToEventLoop(this.#options.signal);
       const refusal = await this.#removeWithDependencies(name, FORCE);
       if (!refusal) return name;
       this.#state.recordRefusal(name, refusal);
@@ -278,10 +277,9 @@ export class Remover {
     const stack = freed.toReversed();
     for (let name = stack.pop(); name !== undefined; name = stack.pop()) {
       if (this.#state.refusals.has(name) || !this.#dependencies?.isUnreferenced(name)) continue;
-      // `isIdle` and `#remove` both read /sys synchronously, which can be slow, so let the event loop run before each.
+      // `isIdle` reads /sys synchronously for each dependency, which can be slow, so let the event loop run first.
       await yieldToEventLoop(this.#options.signal);
       if (!this.#dependencies.isIdle(name)) continue;
-      await yieldToEventLoop(this.#options.signal);
       const refusal = await this.#remove(name, O_NONBLOCK);
       if (!refusal) stack.push(...this.#dependencies.freedBy(name).toReversed());
       else if (!canChange(refusal)) this.#state.recordRefusal(name, refusal);

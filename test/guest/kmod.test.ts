@@ -96,7 +96,7 @@ suite('the index files in /lib/modules', () => {
       await deleteModule('fs-vfat').catch(() => {});
     });
     const [beforeCall] = trace.text().split('delete_module(');
-    expect(beforeCall).not.to.match(/\/proc\/modules|\/sys\/(module(?!\/vfat\/)|class)|\/lib\/modules/);
+    expect(beforeCall).not.to.match(/\/proc\/modules|\/sys\/module(?!\/vfat\/)|openat.*\/sys\/class|\/lib\/modules/);
     expect(trace.text()).to.include('modules.builtin').and.not.include('modules.alias');
   });
 

@@ -85,7 +85,7 @@ suite('with ignoreMissing, an alias or another letter case of a module', () => {
   });
 
   it("is an error if it is the name of the module's file system", async () => {
-    modprobe('kafs');
+    modprobe('pcbc', 'fcrypt', 'kafs');
     const error = await failureOf(unloadModule('afs', { ignoreMissing }));
     expect(error).to.deep.include({ name: 'ModuleNotFoundError', missing: [] });
     expect(error.message).to.include("alias of 'kafs'");
