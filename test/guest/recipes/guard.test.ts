@@ -1,10 +1,10 @@
 import { expect } from 'chai';
-import { addNvmePort, connectNvme } from '../support/configfs';
 import { addTcpDisk, addUsbDisk } from '../support/disks';
 import { RECIPES, runExample, SILENT } from '../support/examples';
-import { hold, loaded, modprobe, run, suite, untilOpenable } from '../support/kernel';
-import { addNamespace, addRdmaAdapter, ip } from '../support/network';
+import { hold, loaded, modprobe, suite } from '../support/kernel';
+import { addNamespace, ip } from '../support/network';
 import { IN_CONTAINER } from '../support/processes';
+import { addNvmeRdmaDisk } from '../support/remote-disks';
 
 async function expectSpared(name, kept, prefix) {
   const { status, stdout, stderr } = await runExample(RECIPES.guard, [name], prefix);
@@ -57,15 +57,11 @@ suite('the recipe to protect network interfaces and disks', () => {
     });
   }
 
-  it("refuses to unload nvme_rdma while its disk is in use but, as documented, not the RDMA adapter's driver", async () => {
-    addRdmaAdapter();
-    addNvmePort('rdma');
-    connectNvme('rdma');
-    await untilOpenable('/dev/nvme0n1');
+  it("refuses to unload nvme_rdma and the RDMA adapter's driver while their disk is in use", async () => {
+    await addNvmeRdmaDisk();
     const { stop } = await hold('open', '/dev/nvme0n1');
-    await expectSpared('nvme_rdma', 'nvme0n1');
-    await expectUnloaded('rdma_rxe');
+    for (const name of ['nvme_rdma', 'rdma_rxe']) await expectSpared(name, 'nvme0n1');
     await stop();
-    expect(() => run('sh', '-c', 'dd if=/dev/zero of=/dev/nvme0n1 count=1 conv=nocreat,fsync 2>&1')).to.throw();
+    await expectUnloaded('rdma_rxe');
   });
 });
