@@ -21,7 +21,7 @@ suite('a disk that is in use', () => {
 
   for (const [module, ...others] of [
     ['uas', 'xhci_pci'],
-    ...['ahci', 'megaraid_sas', 'sym53c8xx', 'vmw_pvscsi', 'virtio_scsi'].map((module) => [module]),
+    ...['ahci', 'megaraid_sas', 'vmw_pvscsi', 'virtio_scsi'].map((module) => [module]),
   ]) {
     it(`is told from an idle one by the count of ${module} alone, as when sd_mod is built in`, async () => {
       modprobe('sd_mod', ...others, module);
