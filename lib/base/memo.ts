@@ -1,9 +1,14 @@
-/** Wraps `read` so that its result is cached for each name. */
-export function memoized<T>(read: (name: string) => T): (name: string) => T {
+/**
+ * Wraps `read` so that its result is cached for each name.
+ *
+ * @param keyOf Names that have the same key share one result, which is that of the first of them.
+ */
+export function memoized<T>(read: (name: string) => T, keyOf = (name: string) => name): (name: string) => T {
   const known = new Map<string, T>();
   return (name) => {
-    if (!known.has(name)) known.set(name, read(name));
-    return known.get(name) as T;
+    const key = keyOf(name);
+    if (!known.has(key)) known.set(key, read(name));
+    return known.get(key) as T;
   };
 }
 

@@ -5,7 +5,7 @@ import { exists, readEntries } from '../base/files';
 import { interfacesIn, isUp } from '../kernel/sys-net';
 import { ancestorsOf, devicesOf, isHidden, virtualFunctionsOf, symlinkTargetName } from '../kernel/sys-devices';
 import { moduleDriving } from './drivers';
-import { type Resource, unreadable } from './types';
+import { only, type Resource, unreadable } from './types';
 
 const KIND_OF_CLASS: Partial<Record<string, Resource['kind']>> = { block: 'disk', input: 'input' };
 
@@ -69,5 +69,5 @@ export function resourcesBelow(module: string, drivers: string[], skipped = WITH
 
 /** A faster form of `resourcesBelow` that returns only the disks, and the `unreadable` paths that might hide one. */
 export function disksBelow(module: string, drivers: string[]): Resource[] {
-  return resourcesBelow(module, drivers, WITHOUT_DISKS).filter(({ kind }) => kind === 'disk' || kind === 'unreadable');
+  return only(resourcesBelow(module, drivers, WITHOUT_DISKS), 'disk', 'unreadable');
 }

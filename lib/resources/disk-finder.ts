@@ -33,8 +33,9 @@ interface DiskFinder {
 }
 
 /**
- * Returns true if a module surely has no unguarded disks, because it has no drivers and no driver for remote disks is
- * loaded. That holds for most modules. A plain unload of them reads nothing else, so this only tests for a few paths.
+ * Returns true if a module surely has no unguarded disks: it has no drivers, it is not an NVMe transport, and no driver
+ * for remote disks is loaded. That holds for most modules. This runs before every plain unload, so it only tests
+ * whether a few paths exist.
  */
 export function isUnrelatedToDisks(module: string): boolean {
   const folder = sysfsFolder(module);

@@ -13,7 +13,7 @@ import { groupOf } from './module-disks';
 import { diskName } from './names';
 import type { ClaimsReader } from './sysfs-claims';
 import { type Resource, unreadable } from './types';
-import { type Witnesses, witnessesOf } from './witnesses';
+import { witnessesOf } from './witnesses';
 
 /** Returns a module's references apart from those of its holders, both as `loaded` lists them and as they are now. */
 function countsOf(name: string, loaded: ModuleInfo[]): number[] | undefined {
@@ -32,13 +32,7 @@ export function diskUseChecker(loaded: ModuleInfo[], claimsOn: ClaimsReader): (d
   if (isHidden('/sys/dev/block')) return () => [unreadable('/sys/dev/block')];
   const scanner = new DiskUseScanner();
   const devicesOfDisk = groupBy(scanner.devices, ({ diskFolder }) => basename(diskFolder));
-  const witnessesOfGroup = new Map<string, Witnesses>();
-
-  function witnessesAt(diskFolder: string): Witnesses {
-    const witnesses = witnessesOfGroup.get(groupOf(diskFolder)) ?? witnessesOf(diskFolder, claimsOn);
-    witnessesOfGroup.set(groupOf(diskFolder), witnesses);
-    return witnesses;
-  }
+  const witnessesAt = memoized((diskFolder) => witnessesOf(diskFolder, claimsOn), groupOf);
 
   /** Scans for uses, and returns a function that judges a disk by them, given the disk's name. */
   function judgeBy(scope: 'this process' | 'all processes'): (name: string) => Verdict & { uses: DiskUse[] } {

@@ -2,7 +2,7 @@
 // example, where a resource has its path in sysfs.
 import { basename } from 'node:path';
 import type { ModuleUser } from '../usage/users';
-import { DISKS_IN_USE, isUncertain, type Resource } from './types';
+import { DISKS_IN_USE, type Resource } from './types';
 
 /**
  * Returns the name of a disk, given its directory in sysfs. With NVMe multipathing, nvme0c0n1 and nvme0c1n1 are two
@@ -20,10 +20,13 @@ export function namesOf(resources: Resource[], ...kinds: Resource['kind'][]): st
   return [...new Set(kinds.flatMap((wanted) => resources.filter(({ kind }) => kind === wanted)).map(nameOf))];
 }
 
-/** Returns the names of the disks that are protected only as a precaution. A disk can be listed for several modules. */
+/**
+ * Returns the names of the disks that are protected only as a precaution: they may be idle, or may not need the module.
+ * A disk that is listed for several modules is left out if it is in use and one of them would surely remove it.
+ */
 export function uncertainDisksIn(resources: Resource[]): string[] {
-  const certain = resources.filter((resource) => !isUncertain(resource));
-  const certainNames = new Set(namesOf(certain, 'used disk'));
+  const surelyRemoved = resources.filter(({ mayBeCarried }) => !mayBeCarried);
+  const certainNames = new Set(namesOf(surelyRemoved, 'used disk'));
   return namesOf(resources, ...DISKS_IN_USE).filter((name) => !certainNames.has(name));
 }
 

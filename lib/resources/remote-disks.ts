@@ -3,7 +3,7 @@
 // that provides the right kind of adapter is assumed to carry the disk.
 import { dirname } from 'node:path';
 import { exists, readText } from '../base/files';
-import { once } from '../base/memo';
+import { memoized, once } from '../base/memo';
 import type { ModuleInfo } from '../kernel/proc-modules';
 import { boundDevices, devicesInClass, driversOf, virtualFunctionsOf } from '../kernel/sys-devices';
 import { groupOf } from './module-disks';
@@ -48,11 +48,9 @@ function fabricOf(disk: string): Fabric | undefined {
 
 /** Returns the remote ones among the given disks, which are directories in sysfs. */
 export function remoteDisksAmong(disks: string[]): RemoteDisk[] {
-  const fabricOfGroup = new Map<string, Fabric | undefined>();
+  const fabricAt = memoized(fabricOf, groupOf);
   return disks.flatMap((path) => {
-    const group = groupOf(path);
-    if (!fabricOfGroup.has(group)) fabricOfGroup.set(group, fabricOf(path));
-    const fabric = fabricOfGroup.get(group);
+    const fabric = fabricAt(path);
     return fabric ? { path, fabric } : [];
   });
 }

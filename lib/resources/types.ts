@@ -54,10 +54,6 @@ export interface Resource {
 /** The kinds of resource that an unload does not remove unless the `allowDiskLoss` option is set. */
 export const DISKS_IN_USE: readonly Resource['kind'][] = ['used disk', 'possibly used disk'];
 
-/** Returns whether a resource is a disk that is protected as a precaution: it may be idle, or not need the module. */
-export const isUncertain = ({ kind, mayBeCarried }: Resource): boolean =>
-  kind === 'possibly used disk' || (kind === 'used disk' && mayBeCarried === true);
-
 export const unreadable = (path: string): Resource => ({ kind: 'unreadable', path, removedWith: [] });
 
 export const only = (resources: Resource[], ...kinds: Resource['kind'][]): Resource[] =>
